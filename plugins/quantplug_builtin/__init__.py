@@ -1,0 +1,1 @@
+"""The plugins that ship with quantplug. They use only `quantplug.api`, like any other."""

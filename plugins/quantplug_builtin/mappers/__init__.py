@@ -1,0 +1,1 @@
+"""Mappers: reads or alignments in, hits out."""

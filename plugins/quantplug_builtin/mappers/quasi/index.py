@@ -1,0 +1,75 @@
+"""The quasi mapper's part of an index: building it, and loading it for the kernels."""
+
+import logging
+from collections.abc import Iterator
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from quantplug.api import Bytes, IndexData, IndexSetup, Int32s, PackedSequences, QuantplugError, Reference
+from quantplug_builtin.mappers.quasi.decoys import SLICE_BASES, competing_pieces, shared_keys
+from quantplug_builtin.mappers.quasi.scan import scan
+from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, SeedShape, SeedTable
+from quantplug_builtin.mappers.quasi.table import seed_shape, seed_table, sorted_keys
+
+log = logging.getLogger("quantplug")
+
+BLOCK_BITS = 9
+
+
+class Targets(NamedTuple):
+    """The transcripts, and after them the pieces of decoy."""
+
+    sequences: PackedSequences
+    of_block: Int32s  # the target at the start of each block of positions
+    has_unknown: Bytes
+    transcript_count: int
+
+
+def build_index(k: int, setup: IndexSetup) -> IndexData:
+    sequences = own = setup.reference.packed
+    arrays = {}
+    if setup.decoys is not None:
+        sequences = PackedSequences.of(chain([own.codes(own.starts[0], own.starts[-1])], _decoy_pieces(k, setup)))
+        starts = np.concatenate([own.starts, sequences.starts[2:]])
+        sequences = sequences._replace(starts=starts)
+        arrays = sequences._asdict()
+        log.info("Kept %s bases of decoy that could compete with a transcript.", f"{starts[-1] - own.starts[-1]:,}")
+    shape = seed_shape(k, int(own.starts[-1]), int(sequences.starts[-1]))
+    table = seed_table(sorted_keys(scan(own, shape, setup.threads), setup.threads), shape)
+    if setup.decoys is not None:
+        pieces = sequences._replace(starts=sequences.starts[len(setup.reference) :])
+        shared = shared_keys(pieces, own, table, setup.threads)
+        del table
+        table = seed_table(sorted_keys(chain([shared], scan(own, shape, setup.threads)), setup.threads), shape)
+    return IndexData({"buckets": table.buckets, "entries": table.entries, **arrays}, {"k": k, **shape._asdict()})
+
+
+def _decoy_pieces(k: int, setup: IndexSetup) -> Iterator[Bytes]:
+    own = setup.reference.packed
+    shape = seed_shape(k, int(own.starts[-1]), max(int(own.starts[-1]), 2 * SLICE_BASES))
+    table = seed_table(sorted_keys(scan(own, shape, setup.threads), setup.threads), shape)
+    for decoy in setup.decoys or ():
+        yield from competing_pieces(decoy, own, table, setup.threads)
+
+
+def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Targets]:
+    shape = SeedShape(*(int(data.settings[name]) for name in SeedShape._fields))
+    table = SeedTable(shape, data.arrays["buckets"], data.arrays["entries"])
+    sequences = reference.packed
+    if "words" in data.arrays:
+        sequences = PackedSequences(*(data.arrays[name] for name in PackedSequences._fields))
+    if (
+        len(table.buckets) != (1 << shape.bucket_bits) + 1
+        or len(table.entries) != int(table.buckets[-1]) * ENTRY_BYTES + 8
+    ):
+        raise QuantplugError("the index's seed table does not fit its settings. Build the index anew.")
+
+    starts = sequences.starts
+    first_blocks = (starts + (1 << BLOCK_BITS) - 1) >> BLOCK_BITS
+    first_blocks[0] = 0
+    of_block = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(first_blocks))
+    runs_ended = np.searchsorted(sequences.unknown_ends, starts[:-1], "right")
+    has_unknown = np.searchsorted(sequences.unknown_starts, starts[1:]) > runs_ended
+    return table, Targets(sequences, of_block, has_unknown.view(np.uint8), len(reference))

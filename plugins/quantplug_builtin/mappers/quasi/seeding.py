@@ -1,0 +1,209 @@
+"""From a read's text to its candidates: the places where one of its seeds occurs."""
+
+from quantplug.api import (
+    Int64s,
+    Reads,
+    bases_at,
+    inline,
+    pack_letters,
+    popcount,
+    prefetch,
+    reverse_complement,
+    shift_right,
+    subroutine,
+)
+from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
+from quantplug_builtin.mappers.quasi.scoring import Scoring
+from quantplug_builtin.mappers.quasi.seeds import (
+    ENTRY_BYTES,
+    PLACE_MASK,
+    SeedTable,
+    bucket_of,
+    entry_at,
+    minimizer,
+    occurrences,
+    seed_key,
+)
+from quantplug_builtin.mappers.quasi.workspace import (
+    ANCHOR_BITS,
+    QUICK_SEEDS,
+    Workspace,
+    candidate_of,
+    diagonal_of,
+    first_word,
+)
+
+LOW_BITS = 0x5555555555555555
+END_MARGIN = 4  # the first bases of a read are the likeliest to lie across a splice junction or be misprimed
+FEW_OCCURRENCES = 64  # always worth following, even if another seed of the read has fewer
+MAX_PERIOD = 6  # of a simple repeat
+
+
+@inline
+def first_bases(count: int) -> int:
+    """The low bit of each of the first `count` bases of a word, for any `count`."""
+    return 0 if count <= 0 else shift_right(LOW_BITS, 64 - 2 * min(count, 32))
+
+
+@inline
+def pack_read(reads: Reads, record: int, work: Workspace, read: int) -> None:
+    length, forward, reverse = reads.length[record] + 0, first_word(read, 0), first_word(read, 1)
+    words, known_bases = (length + 31) >> 5, 0
+    for word in range(words):
+        bases, unknown = pack_letters(reads.text, reads.start[record] + 32 * word)
+        work.bases[forward + word] = bases
+        work.known[forward + word] = known = first_bases(length - 32 * word) & ~unknown
+        known_bases += popcount(known)
+    work.known[forward + words] = work.known[reverse + words] = 0
+    for word in range(words):
+        at = 32 * (forward - word - 1) + length
+        work.bases[reverse + word] = reverse_complement(bases_at(work.bases, at))
+        work.known[reverse + word] = reverse_complement(~bases_at(work.known, at))
+    state = work.reads[read]
+    state["length"], state["unknown_bases"] = length, length - known_bases
+    state["candidates"] = state["seeds"] = state["common_seeds"] = 0
+
+
+@inline
+def _seed_at(work: Workspace, read: int, offset: int, table: SeedTable, k: int) -> tuple[int, int]:
+    """The key and place of the seed of k bases of a read. The place is −1 if they are not all there."""
+    at = 32 * first_word(read, 0) + offset
+    if ~bases_at(work.known, at) & first_bases(k):
+        return 0, -1
+    ranked = minimizer(bases_at(work.bases, at), table.shape)
+    return seed_key(ranked, table.shape), (offset << 1) + (ranked & PLACE_MASK)
+
+
+@inline
+def choose_quick_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> None:
+    """Two, apart if the read allows: then a place with one mismatch is sure to be found."""
+    state = work.reads[read]
+    last = max(state["length"] - k, 0)
+    offset = min(END_MARGIN, max(last - k, 0) >> 1)
+    for seed in range(QUICK_SEEDS):
+        key, state["place"][seed] = _seed_at(work, read, min(offset + seed * k, last), table, k)
+        state["key"][seed] = key
+        prefetch(table.buckets, bucket_of(key))
+
+
+@inline
+def prefetch_entries(table: SeedTable, key: int) -> None:
+    bucket = bucket_of(key)
+    prefetch(table.entries, table.buckets[bucket] * ENTRY_BYTES)
+    prefetch(table.entries, table.buckets[bucket + 1] * ENTRY_BYTES)
+
+
+@inline
+def insert_sorted(values: Int64s, first: int, last: int, value: int) -> None:
+    """Add to values[first:last], which is sorted. Values come nearly in order, so little moves."""
+    while last > first and values[last - 1] > value:
+        values[last] = values[last - 1]
+        last -= 1
+    values[last] = value
+
+
+@inline
+def merge_spare(work: Workspace, read: int, count: int) -> None:
+    """Add the first `count` spare values, which are sorted candidates, to those that the read has."""
+    state, base = work.reads[read], read * work.capacity
+    had = state["candidates"]
+    new = at = 0
+    for index in range(count):
+        value = work.spare[index]
+        while at < had and work.candidates[base + at] >> ANCHOR_BITS < value >> ANCHOR_BITS:
+            at += 1
+        work.spare[new] = value
+        new += at == had or work.candidates[base + at] >> ANCHOR_BITS != value >> ANCHOR_BITS
+    if had + new > work.capacity:
+        state["common_seeds"] += 1
+        return
+    state["candidates"] = had + new
+    while new:
+        if had and work.candidates[base + had - 1] > work.spare[new - 1]:
+            had -= 1
+            work.candidates[base + had + new] = work.candidates[base + had]
+        else:
+            new -= 1
+            work.candidates[base + had + new] = work.spare[new]
+
+
+@inline
+def _is_simple_repeat(work: Workspace, read: int, place: int, length: int) -> bool:
+    bases = bases_at(work.bases, 32 * first_word(read, 0) + (place >> 1))
+    for period in range(1, MAX_PERIOD + 1):
+        if (bases ^ bases >> 2 * period) & (1 << 2 * (length - period)) - 1 == 0:
+            return True
+    return False
+
+
+@inline
+def _follow_seed(work: Workspace, read: int, place: int, first: int, last: int, limit: int, table: SeedTable) -> None:
+    """Make candidates of a seed's entries, unless there are more than `limit`."""
+    state, length = work.reads[read], table.shape.length
+    state["seeds"] += 1
+    if last - first > limit or (last - first > FEW_OCCURRENCES and _is_simple_repeat(work, read, place, length)):
+        state["common_seeds"] += 1
+        return
+    offset, position_mask = place >> 1, (1 << table.shape.position_bits) - 1
+    mirrored = state["length"] - length - offset
+    for index in range(last - first):
+        entry = entry_at(table, first + index)
+        strand = (entry ^ place) & 1
+        start = mirrored if strand else offset
+        candidate = candidate_of((entry >> 1 & position_mask) - start, strand, start + (length >> 1))
+        insert_sorted(work.spare, 0, index, candidate)
+    merge_spare(work, read, last - first)
+
+
+@inline
+def _occurrence_limit(fewest: int, scoring: Scoring) -> int:
+    return min(max(FEW_OCCURRENCES, 4 * fewest), scoring.max_occurrences)
+
+
+@inline
+def follow_quick_seeds(work: Workspace, read: int, table: SeedTable, targets: Targets, scoring: Scoring) -> None:
+    state = work.reads[read]
+    ranges = occurrences(table, state["key"][0]), occurrences(table, state["key"][1])
+    for seed in range(QUICK_SEEDS):
+        if state["place"][seed] >= 0:
+            first, last = ranges[seed]
+            other = ranges[1 - seed][1] - ranges[1 - seed][0]
+            limit = (
+                _occurrence_limit(other, scoring)
+                if other and state["place"][1 - seed] >= 0
+                else scoring.max_occurrences
+            )
+            _follow_seed(work, read, state["place"][seed], first, last, limit, table)
+    for index in range(min(state["candidates"], FEW_OCCURRENCES)):
+        diagonal = diagonal_of(work.candidates[read * work.capacity + index])
+        prefetch(targets.of_block, diagonal >> BLOCK_BITS)
+        prefetch(targets.sequences.words, diagonal >> 5)
+        prefetch(targets.sequences.words, (diagonal + state["length"] >> 5) + 1)
+
+
+@subroutine
+def follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
+    """Add the candidates of every seed of the read, but for seeds far more common than its rarest."""
+    state = work.reads[read]
+    found = work.spare[2 * work.capacity :]  # a key and a place for each seed
+    count, previous = 0, -1
+    for offset in range(state["length"] - scoring.k + 1):
+        key, place = _seed_at(work, read, offset, table, scoring.k)
+        # In a simple repeat one seed recurs at every turn, and once is enough.
+        if place >= 0 and place != previous and not (count and key == found[2 * count - 2]):
+            found[2 * count], found[2 * count + 1] = key, place
+            prefetch(table.buckets, bucket_of(key))
+            count += 1
+        previous = place
+    for seed in range(count):
+        prefetch_entries(table, found[2 * seed])
+    fewest = scoring.max_occurrences
+    for seed in range(count):
+        first, last = occurrences(table, found[2 * seed])
+        found[2 * seed] = first << 31 | min(last - first, 1 << 30)
+        if last > first:
+            fewest = min(fewest, last - first)
+    limit = _occurrence_limit(fewest, scoring)
+    for seed in range(count):
+        first = found[2 * seed] >> 31
+        _follow_seed(work, read, found[2 * seed + 1], first, first + (found[2 * seed] & (1 << 31) - 1), limit, table)

@@ -1,0 +1,103 @@
+"""Scoring a candidate without gaps: XOR, and count the bits."""
+
+from quantplug.api import bases_at, inline, popcount, subroutine, trailing_zeros
+from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
+from quantplug_builtin.mappers.quasi.scoring import Scoring
+from quantplug_builtin.mappers.quasi.seeding import LOW_BITS, first_bases
+from quantplug_builtin.mappers.quasi.workspace import (
+    ANCHOR_MASK,
+    WINDOW_MARGIN,
+    Workspace,
+    diagonal_of,
+    first_word,
+    strand_of,
+)
+
+
+@inline
+def target_of(candidate: int, targets: Targets) -> int:
+    position = diagonal_of(candidate) + (candidate & ANCHOR_MASK)
+    target = targets.of_block[position >> BLOCK_BITS] + 0
+    while targets.sequences.starts[target + 1] <= position:
+        target += 1
+    return target
+
+
+@inline
+def usable_span(length: int, usable: int, strand: int) -> tuple[int, int]:
+    """The first `usable` bases of a read, as offsets in the oriented read."""
+    kept = min(length, usable)
+    return (length - kept, length) if strand else (0, kept)
+
+
+@inline
+def on_target(low: int, high: int, diagonal: int, target: int, targets: Targets) -> tuple[int, int]:
+    starts = targets.sequences.starts
+    return max(low, starts[target] - diagonal), min(high, starts[target + 1] - diagonal)
+
+
+@inline
+def copy_window(work: Workspace, diagonal: int, length: int, target: int, targets: Targets) -> None:
+    """Copy the target around a read. N, and all beyond the target's ends, is marked as not known."""
+    sequences, first = targets.sequences, diagonal - WINDOW_MARGIN
+    words = (length + 2 * WINDOW_MARGIN >> 5) + 1
+    start, end = sequences.starts[target] - first, sequences.starts[target + 1] - first
+    for word in range(words):
+        work.window[word] = bases_at(sequences.words, first + 32 * word)
+        work.window_known[word] = first_bases(end - 32 * word) & ~first_bases(start - 32 * word)
+    if not targets.has_unknown[target]:
+        return
+    run, beyond = 0, len(sequences.unknown_ends)
+    while run < beyond:
+        middle = (run + beyond) >> 1
+        run, beyond = (middle + 1, beyond) if sequences.unknown_ends[middle] <= first else (run, middle)
+    while run < len(sequences.unknown_ends) and sequences.unknown_starts[run] < first + 32 * words:
+        start, end = sequences.unknown_starts[run] - first, sequences.unknown_ends[run] - first
+        for word in range(max(start >> 5, 0), min((end >> 5) + 1, words)):
+            work.window_known[word] &= ~first_bases(end - 32 * word) | first_bases(start - 32 * word)
+        run += 1
+
+
+@inline
+def mismatches_at(work: Workspace, read_at: int, window_at: int) -> int:
+    """The low bit of each of 32 bases that differ between a read and the window, or are not known."""
+    differing = bases_at(work.bases, read_at) ^ bases_at(work.window, window_at)
+    known = bases_at(work.known, read_at) & bases_at(work.window_known, window_at)
+    return (differing | differing >> 1 | ~known) & LOW_BITS
+
+
+@inline
+def plain_mismatches(work: Workspace, read: int, candidate: int, targets: Targets) -> int:
+    """For a whole read that lies within a target without N: the common case, which needs no window."""
+    state, first, diagonal = work.reads[read], first_word(read, strand_of(candidate)), diagonal_of(candidate)
+    count = state["unknown_bases"]
+    for word in range((state["length"] + 31) >> 5):
+        differing = work.bases[first + word] ^ bases_at(targets.sequences.words, diagonal + 32 * word)
+        count += popcount((differing | differing >> 1) & work.known[first + word])
+    return int(count)
+
+
+@subroutine
+def careful_penalty(
+    work: Workspace, read: int, candidate: int, usable: int, target: int, targets: Targets, scoring: Scoring
+) -> int:
+    """For any case: clipped, overhanging, with N, or for --sketch."""
+    length, diagonal = work.reads[read]["length"], diagonal_of(candidate)
+    read_at = 32 * first_word(read, strand_of(candidate))
+    low, high = usable_span(length, usable, strand_of(candidate))
+    penalty = scoring.match * (high - low)
+    if scoring.softclip_overhangs:
+        low, high = on_target(low, high, diagonal, target, targets)
+    copy_window(work, diagonal, length, target, targets)
+    mismatches = covered = 0
+    run_start = low
+    for offset in range(low, high, 32):
+        found = mismatches_at(work, read_at + offset, WINDOW_MARGIN + offset) & first_bases(high - offset)
+        mismatches += popcount(found)
+        while found and scoring.sketch:
+            run_end = offset + (trailing_zeros(found) >> 1)
+            covered += run_end - run_start if run_end - run_start >= scoring.k else 0
+            run_start, found = run_end + 1, found & found - 1
+    if scoring.sketch:
+        return penalty - covered - (high - run_start if high - run_start >= scoring.k else 0)
+    return penalty - scoring.match * (high - low) + scoring.mismatch * mismatches

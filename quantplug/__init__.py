@@ -1,0 +1,70 @@
+"""RNA-seq transcript quantification.
+
+Keywords are the command line's long flags in snake case: `--gcBias` is `gc_bias=True`. Bad input raises
+`QuantplugError`. Progress and warnings go to the `quantplug` logger. Plugins import `quantplug.api`; every
+other module is private.
+"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from quantplug.errors import QuantplugError
+from quantplug.version import __version__
+
+if TYPE_CHECKING:
+    from quantplug.results.result import Result
+
+__all__ = ["QuantplugError", "Result", "__version__", "index", "open", "quantify"]
+
+_Path = str | os.PathLike[str]
+_Paths = _Path | Sequence[_Path] | None
+
+
+def index(transcripts: _Path | None = None, index: _Path | None = None, **options: Any) -> Path:
+    """Build an index of a FASTA in the folder `index`, and return that folder."""
+    from quantplug.indexing import run_index
+    from quantplug.options import IndexOptions
+    from quantplug.request import Request
+
+    return run_index(Request(IndexOptions, {"transcripts": transcripts, "index": index, **options}))
+
+
+def quantify(
+    *,
+    output: _Path,
+    index: _Path | None = None,
+    transcripts: _Path | None = None,
+    mates1: _Paths = None,
+    mates2: _Paths = None,
+    unmated_reads: _Paths = None,
+    alignments: _Paths = None,
+    lib_type: str = "A",
+    **options: Any,
+) -> "Result":
+    """Quantify one sample into the folder `output`, and open the result."""
+    from quantplug.options import QuantOptions
+    from quantplug.request import Request
+    from quantplug.run import run_quant
+
+    inputs = {"mates1": mates1, "mates2": mates2, "unmated_reads": unmated_reads, "alignments": alignments}
+    given = {"index": index, "transcripts": transcripts, "lib_type": lib_type, **inputs, "output": output}
+    return open(run_quant(Request(QuantOptions, given | options)))
+
+
+def open(path: _Path) -> "Result":
+    """Open a `quant.h5`, or the output folder that holds one."""
+    from quantplug.results.result import Result
+
+    return Result(Path(path))
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "Result":  # not imported above, since it needs h5py
+            from quantplug.results.result import Result
+
+            return Result
+        raise AttributeError(f"module 'quantplug' has no attribute {name!r}")

@@ -1,0 +1,119 @@
+"""All that a plugin may import from quantplug. Importing it loads neither numba nor h5py."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from quantplug.arrays import Bytes, Float32s, Floats, Int32s, Int64s
+from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
+from quantplug.contracts.inference import Classes, Components, Factorization, Optimizer, Problem, Sampler
+from quantplug.contracts.learned import Curve, Learned
+from quantplug.contracts.mapping import (
+    MAX_READ_LENGTH,
+    Fate,
+    Hits,
+    IndexData,
+    IndexSetup,
+    Mapper,
+    MapperSetup,
+    Orientation,
+    ReadBatch,
+    Reads,
+)
+from quantplug.contracts.options import Options, option
+from quantplug.contracts.plugins import (
+    BiasPlugin,
+    FactorizationPlugin,
+    IndexType,
+    MapperPlugin,
+    OptimizerPlugin,
+    SamplerPlugin,
+)
+from quantplug.contracts.reference import PackedSequences, Reference
+from quantplug.errors import QuantplugError
+from quantplug.hookspecs import hookimpl
+from quantplug.threads import parallel_map
+
+if TYPE_CHECKING:
+    from quantplug.jit.bases import bases_at, reverse_complement
+    from quantplug.jit.decorators import inline, kernel, subroutine
+    from quantplug.jit.intrinsics import (
+        leading_zeros,
+        load_word,
+        pack_letters,
+        popcount,
+        prefetch,
+        shift_right,
+        trailing_zeros,
+        wrapping_multiply,
+    )
+    from quantplug.reads.streams import open_input
+    from quantplug.reference.names import match_names
+
+__all__ = [
+    "MAX_READ_LENGTH",
+    "AbundanceBiasModel",
+    "BiasModel",
+    "BiasPlugin",
+    "Bytes",
+    "Classes",
+    "Components",
+    "Curve",
+    "Evidence",
+    "Factorization",
+    "FactorizationPlugin",
+    "Fate",
+    "Float32s",
+    "Floats",
+    "Fragments",
+    "Hits",
+    "IndexData",
+    "IndexSetup",
+    "IndexType",
+    "Int32s",
+    "Int64s",
+    "Learned",
+    "Mapper",
+    "MapperPlugin",
+    "MapperSetup",
+    "Optimizer",
+    "OptimizerPlugin",
+    "Options",
+    "Orientation",
+    "PackedSequences",
+    "Problem",
+    "QuantplugError",
+    "ReadBatch",
+    "Reads",
+    "Reference",
+    "Sampler",
+    "SamplerPlugin",
+    "bases_at",
+    "hookimpl",
+    "inline",
+    "kernel",
+    "leading_zeros",
+    "load_word",
+    "match_names",
+    "open_input",
+    "option",
+    "pack_letters",
+    "parallel_map",
+    "popcount",
+    "prefetch",
+    "reverse_complement",
+    "shift_right",
+    "subroutine",
+    "trailing_zeros",
+    "wrapping_multiply",
+]
+
+_LOADED_ON_USE = ("reference.names", "reads.streams", "jit.decorators", "jit.intrinsics", "jit.bases")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in __all__:
+            for module in (import_module(f"quantplug.{path}") for path in _LOADED_ON_USE):
+                if hasattr(module, name):
+                    return getattr(module, name)
+        raise AttributeError(f"module 'quantplug.api' has no attribute {name!r}")

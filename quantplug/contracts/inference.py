@@ -1,0 +1,108 @@
+"""Equivalence classes, and the plugins that make and use them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quantplug.arrays import Floats, Int32s, Int64s, are_offsets
+
+
+class Components(NamedTuple):
+    """Groups of transcripts that share no class with any other, so that each can be solved alone.
+
+    Component c has classes[class_offsets[c] : class_offsets[c + 1]], and likewise members.
+    """
+
+    class_offsets: Int64s
+    classes: Int64s
+    member_offsets: Int64s
+    members: Int64s
+    entry_offsets: Int64s  # running total of the sizes of its classes: a measure of work
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Class c holds counts[c] fragments, each from one of transcripts[offsets[c] : offsets[c + 1]]."""
+
+    offsets: Int64s
+    transcripts: Int32s  # rising within a class
+    weights: Floats  # mean conditional probabilities, before division by effective length
+    counts: Floats
+    transcript_count: int
+    # Shared by copies made with `dataclasses.replace`, which may change the counts and weights.
+    _components: list[Components] = field(default_factory=list, repr=False, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def components(self) -> Components:
+        if not self._components:
+            from quantplug.offline.components import find_components
+
+            self._components.append(find_components(self))
+        return self._components[0]
+
+
+def classes_fault(classes: Classes) -> str | None:
+    """What is wrong with classes that came from a plugin or a file."""
+    offsets, transcripts = classes.offsets, classes.transcripts
+    shapes = [(array.dtype, array.shape) for array in (offsets, transcripts, classes.weights, classes.counts)]
+    rows, entries = classes.counts.size, transcripts.size
+    if shapes != [
+        (np.int64, (rows + 1,)),
+        (np.int32, (entries,)),
+        (np.float64, (entries,)),
+        (np.float64, (rows,)),
+    ]:
+        return "arrays of the wrong type or shape"
+    if not are_offsets(offsets, entries) or (np.diff(offsets) == 0).any():
+        return "offsets that do not cut the entries into classes"
+    rises = np.diff(transcripts) > 0
+    rises[offsets[1:-1] - 1] = True
+    if entries and not (rises.all() and transcripts.min() >= 0 and transcripts.max() < classes.transcript_count):
+        return "transcripts that are unknown or out of order"
+    if not all(np.isfinite(values).all() and (values > 0).all() for values in (classes.weights, classes.counts)):
+        return "weights or counts that are not finite and above 0"
+    return None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Find the counts α that explain the classes: a fragment of class c comes from transcript t with a
+    chance in proportion to α[t] × weight[c, t] / effective_lengths[t]."""
+
+    classes: Classes
+    effective_lengths: Floats
+    start: Floats  # counts to start from, above 0
+    threads: int = 1
+
+    def with_counts(self, counts: Floats) -> "Problem":
+        """The same problem with other class counts, on one thread."""
+        return replace(self, classes=replace(self.classes, counts=counts), threads=1)
+
+
+class Factorization:
+    """Decides which fragments share a class: those with the same transcripts and the same labels."""
+
+    keeps_weights = True  # False gives every transcript of a class the same weight
+
+    def labels(self, offsets: Int64s, probabilities: Floats) -> Int32s:
+        """A label for each hit, from its conditional probability. Called from several threads at once."""
+        raise NotImplementedError
+
+
+class Optimizer:
+    def optimize(self, problem: Problem) -> Floats:
+        """Each transcript's count; together, the classes' total. May be called from several threads."""
+        raise NotImplementedError
+
+
+class Sampler:
+    def sample(
+        self, problem: Problem, counts: Floats, optimizer: Optimizer, replicates: int, seed: int
+    ) -> Iterator[Floats]:
+        """Replicates of `counts`, one at a time, that depend on `seed` and not on `problem.threads`."""
+        raise NotImplementedError

@@ -1,0 +1,21 @@
+"""Kernel helpers for packed bases: A, C, G, T as 0 to 3, 32 to a word, the first in the lowest bits."""
+
+from quantplug.arrays import Int64s
+from quantplug.jit.decorators import inline
+from quantplug.jit.intrinsics import funnel_right, reverse_bits, shift_right
+
+LOW_BITS = 0x5555555555555555  # the low bit of every base
+
+
+@inline
+def bases_at(words: Int64s, position: int) -> int:
+    """The 32 bases from `position` on."""
+    word = shift_right(position, 5)  # known not to be negative, so numba's check for that falls away
+    return funnel_right(words[word + 1], words[word], 2 * position)
+
+
+@inline
+def reverse_complement(bases: int) -> int:
+    """The other strand of all 32 bases of a word."""
+    mirrored = reverse_bits(~bases)
+    return (mirrored & LOW_BITS) << 1 | shift_right(mirrored, 1) & LOW_BITS

@@ -1,0 +1,133 @@
+"""Machine instructions that numba has no name for. They work inside kernels only.
+
+Words are int64 throughout, because numba makes a float of an int64 and a uint64. Loads honour
+NUMBA_BOUNDSCHECK. The vector code is plain LLVM, which lowers it for any CPU.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.extending import intrinsic
+
+from quantplug.arrays import Bytes
+
+I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
+WORD = types.int64
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _load(context: Any, builder: Any, array_type: Any, array: Any, at: Any, kind: Any, size: int) -> Any:
+    """An unaligned load of `size` bytes from a byte array."""
+    view = context.make_array(array_type)(context, builder, array)
+    if config.BOUNDSCHECK:
+        for index in (at, builder.add(at, I64(size - 1))):
+            cgutils.do_boundscheck(context, builder, index, view.nitems)
+    return builder.load(builder.bitcast(builder.gep(view.data, [at]), kind.as_pointer()), align=1)
+
+
+def _splat(value: int, lanes: int) -> Any:
+    return ir.Constant(ir.VectorType(I8, lanes), [value] * lanes)
+
+
+def _lanes(order: list[int]) -> Any:
+    return ir.Constant(ir.VectorType(I32, len(order)), order)
+
+
+def _popcount(_: Any, word: Any) -> Any:
+    return WORD(WORD), lambda _c, builder, _s, args: builder.ctpop(args[0])
+
+
+def _trailing_zeros(_: Any, word: Any) -> Any:
+    return WORD(WORD), lambda _c, builder, _s, args: builder.cttz(args[0], I1(0))
+
+
+def _leading_zeros(_: Any, word: Any) -> Any:
+    return WORD(WORD), lambda _c, builder, _s, args: builder.ctlz(args[0], I1(0))
+
+
+def _reverse_bits(_: Any, word: Any) -> Any:
+    return WORD(WORD), lambda _c, builder, _s, args: builder.bitreverse(args[0])
+
+
+def _shift_right(_: Any, word: Any, bits: Any) -> Any:
+    return WORD(WORD, WORD), lambda _c, builder, _s, args: builder.lshr(*args)
+
+
+def _wrapping_multiply(_: Any, word: Any, factor: Any) -> Any:
+    return WORD(WORD, WORD), lambda _c, builder, _s, args: builder.mul(*args)
+
+
+def _funnel_right(_: Any, high: Any, low: Any, bits: Any) -> Any:
+    return WORD(WORD, WORD, WORD), lambda _c, builder, _s, args: _call(builder, "llvm.fshr.i64", I64, *args)
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), I8.as_pointer())
+        read, keep_close, is_data = I32(0), I32(3), I32(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
+        return context.get_dummy_value()
+
+    return types.none(array, WORD), emit
+
+
+def _load_word(_: Any, text: Any, at: Any) -> Any:
+    return WORD(text, WORD), lambda context, builder, _s, args: _load(context, builder, text, *args, I64, 8)
+
+
+def _find_byte(_: Any, text: Any, at: Any, byte: Any) -> Any:
+    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
+        block = _load(context, builder, text, args[0], args[1], ir.VectorType(I8, 64), 64)
+        first = builder.insert_element(_splat(0, 64), builder.trunc(args[2], I8), I32(0))
+        wanted = builder.shuffle_vector(first, first, _lanes([0] * 64))
+        return builder.bitcast(builder.icmp_unsigned("==", block, wanted), I64)
+
+    return WORD(text, WORD, WORD), emit
+
+
+def _pack_letters(_: Any, text: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        letters = _load(context, builder, text, *args, ir.VectorType(I8, 32), 32)
+        zero = _splat(0, 32)
+
+        def is_set(vector: Any, bit: int) -> Any:
+            return builder.icmp_unsigned("!=", builder.and_(vector, _splat(bit, 32)), zero)
+
+        def weave(even: Any, odd: Any) -> Any:
+            halves = [builder.sext(half, zero.type) for half in (even, odd)]
+            woven = builder.shuffle_vector(*halves, _lanes([i // 2 + 32 * (i % 2) for i in range(64)]))
+            return builder.bitcast(builder.icmp_signed("<", woven, _splat(0, 64)), I64)
+
+        # In ASCII, bits 1 to 3 of A, C, G, T and U give the base code by two XORs, in either case.
+        code = builder.xor(letters, builder.lshr(letters, _splat(1, 32)))
+        upper = builder.and_(letters, _splat(0x5F | 0x80, 32))
+        unknown = builder.icmp_unsigned("!=", upper, _splat(ord("A"), 32))
+        for letter in b"CGTU":
+            unknown = builder.and_(unknown, builder.icmp_unsigned("!=", upper, _splat(letter, 32)))
+        words = weave(is_set(code, 2), is_set(code, 4)), weave(unknown, is_set(zero, 1))
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(WORD, 2)(text, WORD), emit
+
+
+popcount: Callable[[int], int] = intrinsic(_popcount)
+trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)  # 64 for 0
+leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)  # 64 for 0
+reverse_bits: Callable[[int], int] = intrinsic(_reverse_bits)
+shift_right: Callable[[int, int], int] = intrinsic(_shift_right)  # fills with zeros; 0 to 63 bits
+# For hashes: numba lets the compiler assume that `*` and `+` never overflow.
+wrapping_multiply: Callable[[int, int], int] = intrinsic(_wrapping_multiply)
+funnel_right: Callable[[int, int, int], int] = intrinsic(_funnel_right)  # low 64 of (high, low) >> bits % 64
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # any index is safe
+load_word: Callable[[Bytes, int], int] = intrinsic(_load_word)  # 8 bytes, little-endian
+find_byte: Callable[[Bytes, int, int], int] = intrinsic(_find_byte)  # a bit for each match in 64 bytes
+# 32 letters as packed bases, and a word with the low bit of each that is not A, C, G, T or U.
+pack_letters: Callable[[Bytes, int], tuple[int, int]] = intrinsic(_pack_letters)

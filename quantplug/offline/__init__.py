@@ -1,0 +1,1 @@
+"""The offline phase: equivalence classes in, abundances and their uncertainty out."""

@@ -1,0 +1,54 @@
+"""From a problem to counts and replicates, for `quant` and `infer` alike."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quantplug.arrays import Floats
+from quantplug.checked import CheckedOptimizer, CheckedSampler
+from quantplug.contracts.inference import Classes, Problem
+from quantplug.options import EstimateOptions
+from quantplug.request import DEFAULT_OPTIMIZER, Choice, Request
+
+log = logging.getLogger("quantplug")
+
+
+@dataclass(frozen=True)
+class Replicates:
+    kind: str
+    count: int
+    draws: Iterator[Floats]
+
+
+class Estimator:
+    """The chosen optimizer and sampler."""
+
+    def __init__(self, request: Request[Any]) -> None:
+        self._options: EstimateOptions = request.options
+        self._threads = request.threads
+        self.optimizer = CheckedOptimizer(request.choose("optimizer", self._options.optimizer, DEFAULT_OPTIMIZER))
+        sampling = request.choose_sampler(self._options.sampler, self._options.num_replicates)
+        self._sampler = CheckedSampler(sampling[0]) if sampling else None
+        self._replicates = sampling[1] if sampling else 0
+
+    @property
+    def choices(self) -> list[Choice]:
+        return [plugin.choice for plugin in (self.optimizer, self._sampler) if plugin]
+
+    def problem(self, classes: Classes, effective_lengths: Floats, online_counts: Floats) -> Problem:
+        """It starts near equal counts. The online estimate saw few fragments, and VBEM would keep its zeros."""
+        start = np.full(classes.transcript_count, max(classes.counts.sum() / classes.transcript_count, 100.0))
+        if not self._options.init_uniform:
+            start += online_counts
+        return Problem(classes, effective_lengths, start, self._threads)
+
+    def replicates(self, problem: Problem, counts: Floats) -> Replicates | None:
+        """Drawn only as they are asked for."""
+        if not self._sampler:
+            return None
+        log.info("Drawing %s replicates.", f"{self._replicates:,}")
+        draws = self._sampler.sample(problem, counts, self.optimizer, self._replicates, self._options.seed)
+        return Replicates(self._sampler.entry.plugin.name, self._replicates, draws)

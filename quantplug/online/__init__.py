@@ -1,0 +1,1 @@
+"""The online phase: batches of hits in, equivalence classes out."""

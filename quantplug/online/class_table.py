@@ -1,0 +1,169 @@
+"""The hash table that gathers fragments into equivalence classes.
+
+Sums are fixed-point and classes are sorted at the end, so the order of batches leaves no trace. A class is
+one stretch of an int64 arena: its header, then for each entry a key (transcript and label), a sum of
+probabilities, and, if asked for, a sum of centres.
+"""
+
+import threading
+
+import numpy as np
+
+from quantplug.arrays import Floats, Int32s, Int64s, offsets_of
+from quantplug.contracts.inference import Classes, Factorization
+from quantplug.jit.decorators import inline, kernel
+from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
+from quantplug.online.weights import Merged
+
+ONE = 1 << 28  # leaves room for 2**35 fragments in a class
+SIZE, COUNT, HASH, HEADER = range(4)
+KEY, PROBABILITY, CENTRE = range(3)
+PLACE_MASK = (1 << 40) - 1  # a slot holds a class's place in the arena, under the top of its hash
+LOOK_AHEAD = 8
+MIX = 0x2545F4914F6CDD1D
+
+
+class ClassTable:
+    def __init__(self, factorization: Factorization, keeps_centres: bool) -> None:
+        self._factorization = factorization
+        self._stride = 3 if keeps_centres else 2
+        self._slots = np.zeros(1 << 16, np.int64)
+        self._arena = np.empty(1 << 20, np.int64)
+        self._used, self._classes = 1, 0  # place 0 marks an empty slot
+        self._lock = threading.Lock()
+
+    def add(self, merged: Merged) -> None:
+        fragments, entries = len(merged.offsets) - 1, len(merged.transcripts)
+        labels = self._factorization.labels(merged.offsets, merged.probabilities)
+        hashes, values = np.empty(fragments, np.int64), np.empty(entries * self._stride, np.int64)
+        _encode(merged, labels, self._stride, hashes, values)
+        with self._lock:
+            self._make_room(fragments, HEADER * fragments + len(values))
+            table = self._slots, self._arena, self._used
+            self._used, added = _insert(*table, merged.offsets, hashes, values, self._stride)
+            self._classes += added
+
+    def finish(self, transcript_count: int) -> tuple[Classes, Floats | None]:
+        """The classes, and the mean centre of each entry's fragments. The table is spent."""
+        arena, places = self._arena, np.sort(self._slots[self._slots != 0] & PLACE_MASK)
+        del self._arena, self._slots
+        # By first transcript, which puts a gene's classes together, and then by hash.
+        by_hash = places[np.argsort(arena[places + HASH])]
+        places = by_hash[np.sort(arena[by_hash + HEADER] >> 32 << 32 | np.arange(len(places))) & 0xFFFFFFFF]
+        offsets = offsets_of(arena[places + SIZE])
+        transcripts, weights = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
+        centres = np.empty(offsets[-1] if self._stride > CENTRE else 0)
+        _unpack(arena, places, self._stride, self._factorization.keeps_weights, transcripts, weights, centres)
+        classes = Classes(offsets, transcripts, weights, arena[places + COUNT].astype(float), transcript_count)
+        return classes, centres if self._stride > CENTRE else None
+
+    def _make_room(self, classes: int, words: int) -> None:
+        if self._used + words > len(self._arena):
+            arena = np.empty(2 * (self._used + words), np.int64)
+            arena[: self._used] = self._arena[: self._used]
+            self._arena = arena
+        if 2 * (self._classes + classes) > len(self._slots):
+            self._slots = np.zeros(4 << (self._classes + classes).bit_length(), np.int64)
+            _refill(self._slots, self._arena, self._used, self._stride)
+
+
+@kernel
+def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, values: Int64s) -> None:
+    for fragment in range(len(hashes)):
+        mixed = 0
+        for entry in range(merged.offsets[fragment], merged.offsets[fragment + 1]):
+            key = merged.transcripts[entry] << 32 | labels[entry] & 0xFFFFFFFF
+            values[entry * stride + KEY] = key
+            values[entry * stride + PROBABILITY] = int(merged.probabilities[entry] * ONE) + 1  # never zero
+            if stride > CENTRE:
+                values[entry * stride + CENTRE] = merged.centres[entry]
+            mixed = wrapping_multiply(mixed ^ ~key, MIX)
+            mixed ^= shift_right(mixed, 29)
+        mixed = wrapping_multiply(mixed, MIX)
+        hashes[fragment] = mixed ^ shift_right(mixed, 32)
+
+
+@inline
+def _holds(arena: Int64s, place: int, entries: Int64s, stride: int) -> bool:
+    if arena[place + SIZE] * stride != len(entries):
+        return False
+    differences = 0
+    for at in range(0, len(entries), stride):
+        differences |= arena[place + HEADER + at] ^ entries[at]
+    return differences == 0
+
+
+@inline
+def _slot_for(slots: Int64s, arena: Int64s, hashed: int, entries: Int64s, stride: int) -> int:
+    """The slot of the class with these keys, or the empty one where it belongs."""
+    slot = hashed & len(slots) - 1
+    while slots[slot]:
+        if (slots[slot] ^ hashed) & ~PLACE_MASK == 0 and _holds(arena, slots[slot] & PLACE_MASK, entries, stride):
+            break
+        slot = slot + 1 & len(slots) - 1
+    return slot
+
+
+@kernel
+def _insert(
+    slots: Int64s, arena: Int64s, used: int, offsets: Int64s, hashes: Int64s, values: Int64s, stride: int
+) -> tuple[int, int]:
+    mask, added = len(slots) - 1, 0
+    for fragment in range(len(hashes)):
+        if fragment + 2 * LOOK_AHEAD < len(hashes):
+            prefetch(slots, hashes[fragment + 2 * LOOK_AHEAD] & mask)
+            for line in range(3):
+                prefetch(arena, (slots[hashes[fragment + LOOK_AHEAD] & mask] & PLACE_MASK) + 8 * line)
+        entries = values[offsets[fragment] * stride : offsets[fragment + 1] * stride]
+        slot = _slot_for(slots, arena, hashes[fragment], entries, stride)
+        place = slots[slot] & PLACE_MASK
+        if place:
+            arena[place + COUNT] += 1
+            for at in range(0, len(entries), stride):
+                arena[place + HEADER + at + PROBABILITY] += entries[at + PROBABILITY]
+                if stride > CENTRE:
+                    arena[place + HEADER + at + CENTRE] += entries[at + CENTRE]
+        else:
+            slots[slot] = hashes[fragment] & ~PLACE_MASK | used
+            arena[used + SIZE], arena[used + COUNT], arena[used + HASH] = (
+                len(entries) // stride,
+                1,
+                hashes[fragment],
+            )
+            for at in range(len(entries)):
+                arena[used + HEADER + at] = entries[at]
+            used += HEADER + len(entries)
+            added += 1
+    return used, added
+
+
+@kernel
+def _refill(slots: Int64s, arena: Int64s, used: int, stride: int) -> None:
+    place, mask = 1, len(slots) - 1
+    while place < used:
+        slot = arena[place + HASH] & mask
+        while slots[slot]:
+            slot = (slot + 1) & mask
+        slots[slot] = arena[place + HASH] & ~PLACE_MASK | place
+        place += HEADER + arena[place + SIZE] * stride
+
+
+@kernel
+def _unpack(
+    arena: Int64s,
+    places: Int64s,
+    stride: int,
+    weighted: bool,
+    transcripts: Int32s,
+    weights: Floats,
+    centres: Floats,
+) -> None:
+    entry = 0
+    for place in places:
+        size, count = arena[place + SIZE], arena[place + COUNT]
+        for at in range(place + HEADER, place + HEADER + size * stride, stride):
+            transcripts[entry] = arena[at + KEY] >> 32
+            weights[entry] = arena[at + PROBABILITY] / count / ONE if weighted and size > 1 else 1 / size
+            if stride > CENTRE:
+                centres[entry] = arena[at + CENTRE] / count
+            entry += 1

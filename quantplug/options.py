@@ -1,0 +1,208 @@
+"""The core's options. Those of plugins are declared with the plugins."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from quantplug.contracts.options import Options, option
+
+LIBRARY_TYPES = ("A", "IU", "ISF", "ISR", "OU", "OSF", "OSR", "MU", "MSF", "MSR", "U", "SF", "SR")
+Paths = tuple[Path, ...]
+
+
+def advanced(default: Any, help: str, **settings: Any) -> Any:
+    return option(default, help, advanced=True, **settings)
+
+
+class CommonOptions(Options):
+    threads: int | None = option(None, "CPUs to use (default: all that this job may)", short="p", ge=1, le=4096)
+    quiet: bool = option(False, "print only warnings and errors", short="q")
+    plugin: Paths = advanced((), "Python files to load as plugins")
+
+
+class ReferenceOptions(Options):
+    """How a FASTA becomes an index."""
+
+    type: str | None = option(None, "kind of index: quasi (the default), fmd, kmer, or a plugin's")
+    gencode: bool = option(False, "cut names at their first |")
+    keep_duplicates: bool = option(False, "keep transcripts whose sequence repeats an earlier one")
+    no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n")
+    decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d")
+    genome: Path | None = option(None, "genome FASTA, used as decoy")
+    gtf: Path | None = option(None, "GTF or GFF3 by which to take the transcripts from --genome, without -t")
+
+    def check_sources(self, transcripts: Path | None) -> None:
+        if self.decoys and self.genome:
+            raise ValueError("-d and --genome both name decoys. Give one of them")
+        if self.gtf and (transcripts or not self.genome):
+            raise ValueError("--gtf takes transcripts from --genome. Give it with --genome and without -t")
+
+
+class IndexOptions(CommonOptions, ReferenceOptions):
+    transcripts: Path | None = option(None, "transcript FASTA", short="t")
+    index: Path = option(..., "folder for the index", short="i")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_sources(self.transcripts)
+        if not self.transcripts and not self.gtf:
+            raise ValueError("there are no transcripts. Give -t FASTA, or --genome FASTA with --gtf GTF")
+        return self
+
+
+class ExportOptions(Options):
+    """How salmon's files are written."""
+
+    aux_dir: str = advanced("aux_info", "name of the folder for auxiliary files")
+    sig_digits: int = advanced(3, "decimals of EffectiveLength and NumReads", ge=0, le=17)
+    dump_eq: bool = advanced(False, "write eq_classes.txt.gz")
+    dump_eq_weights: bool = advanced(False, "write eq_classes.txt.gz with weights", short="d")
+
+    @field_validator("aux_dir")
+    @classmethod
+    def _inside_output(cls, name: str) -> str:
+        if not Path(name).parts or Path(name).is_absolute() or ".." in Path(name).parts:
+            raise ValueError("it must name a folder inside the output, such as aux_info")
+        return str(Path(name))
+
+
+class EstimateOptions(CommonOptions, ExportOptions):
+    """What `quant` and `infer` share."""
+
+    output: Path = option(..., "folder for the results", short="o")
+    gene_map: Path | None = option(None, "GTF, GFF3 or table of transcripts and genes", short="g")
+    optimizer: str | None = option(None, "vbem (the default), em, rf-em, squarem, or a plugin's")
+    init_uniform: bool = advanced(False, "start the optimizer from equal counts, without the online estimate")
+    sampler: str | None = advanced(None, "a sampler by name, with --numReplicates")
+    num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000)
+    seed: int = advanced(0, "seed of all random draws", ge=0, lt=2**63)
+
+
+class InferOptions(EstimateOptions):
+    result: Path = option(..., "the quant.h5 whose classes are used")
+
+
+class QuantOptions(EstimateOptions, ReferenceOptions):
+    index: Path | None = option(None, "index folder", short="i")
+    transcripts: Path | None = option(
+        None, "transcript FASTA: for -a, or to index on the fly", flag="targets", short="t"
+    )
+    lib_type: str = option("A", "library type, such as ISR; A detects it", short="l")
+    mates1: Paths = option((), "files of mate 1", short="1")
+    mates2: Paths = option((), "files of mate 2", short="2")
+    unmated_reads: Paths = option((), "files of single reads", short="r")
+    interleaved: bool | Paths = option(False, "in the files of -r, or these, each read is followed by its mate")
+    alignments: Paths = option((), "SAM, BAM or CRAM files of alignments to the transcripts", short="a")
+
+    mapper: str | None = advanced(None, "a mapper by name (default: the one for the index, or for -a)")
+    factorization: str | None = advanced(None, "compatibility, rich, rank, range, full, or a plugin's")
+    bias: tuple[str, ...] = option((), "bias models by name")
+
+    skip_quant: bool = advanced(False, "map and count, but do not estimate abundances")
+    min_assigned_frags: int = advanced(10, "fail if fewer fragments are assigned", ge=0)
+    write_mappings: bool | Path = advanced(False, "write SAM to standard output, or SAM or BAM to a file", short="z")
+    write_qualities: bool = advanced(False, "put base qualities in --writeMappings")
+    write_unmapped_names: bool = advanced(False, "write unmapped_names.txt")
+    write_orphan_links: bool = advanced(False, "write orphan_links.txt")
+
+    fld_mean: float = option(250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0)
+    fld_sd: float = option(25.0, "its standard deviation", flag="fldSD", gt=0, le=100_000)
+    fld_max: int = advanced(1000, "longest fragment", ge=10, le=100_000)
+    no_length_correction: bool = advanced(False, "ignore transcript length, for 3′ tag libraries")
+    no_effective_length_correction: bool = advanced(False, "use lengths in place of effective lengths")
+    no_frag_length_dist: bool = advanced(False, "do not weigh hits by their fragment length")
+    no_single_frag_prob: bool = advanced(False, "do not weigh a lone read by whether its fragment would fit")
+
+    incompat_prior: float = advanced(0.0, "weight of hits that disagree with the library type", ge=0, le=1)
+    max_read_occ: int | None = advanced(None, "discard fragments with more hits than this", short="w", ge=1)
+    forgetting_factor: float = advanced(0.65, "decay of the online phase's step size", short="f", gt=0.5, le=1)
+    num_pre_aux_model_samples: int = advanced(5000, "fragments before the length model is applied", ge=0)
+    num_aux_model_samples: int = advanced(200_000, "fragments after which models freeze", ge=1, le=50_000_000)
+
+    num_bias_samples: int = advanced(2_000_000, "fragments sampled for bias models", ge=1, le=100_000_000)
+    bias_speed_samp: int = advanced(5, "divides the fragments tried for each effective length", ge=1, le=1000)
+    no_bias_length_threshold: bool = advanced(False, "let bias correction make short effective lengths shorter")
+    aux_target_file: Path | None = advanced(None, "list of transcripts that get no bias correction")
+
+    @property
+    def read_files(self) -> list[Paths]:
+        """One list of files for each mate, or a single list."""
+        if self.mates1:
+            return [self.mates1, self.mates2]
+        own = self.interleaved if isinstance(self.interleaved, tuple) else ()
+        return [self.unmated_reads + own] if self.unmated_reads or own else []
+
+    @property
+    def paired(self) -> bool | None:
+        """None where only the alignments can tell."""
+        return None if self.alignments else bool(self.mates1 or self.interleaved)
+
+    @field_validator("lib_type")
+    @classmethod
+    def _known_type(cls, name: str) -> str:
+        if name.upper() not in LIBRARY_TYPES:
+            raise ValueError(f"it must be one of {', '.join(LIBRARY_TYPES)}")
+        return name.upper()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_reads()
+        self._check_reference()
+        if self.fld_mean > self.fld_max:
+            raise ValueError(f"--fldMean {self.fld_mean:g} is above --fldMax {self.fld_max}. Raise --fldMax")
+        return self
+
+    def _check_reads(self) -> None:
+        if len(self.mates1) != len(self.mates2):
+            raise ValueError(
+                f"-1 has {len(self.mates1)} files and -2 has {len(self.mates2)}. Give each file's mate, in the "
+                "same order; single reads go to -r"
+            )
+        kinds = sum(map(bool, (self.mates1, self.unmated_reads or self.interleaved, self.alignments)))
+        if kinds != 1 or not (self.read_files or self.alignments):
+            raise ValueError("give one kind of input: -1 with -2, or -r (perhaps --interleaved), or -a")
+        if self.lib_type != "A" and self.paired not in (None, self.lib_type[0] in "IOM"):
+            fitting = "single reads, but these are pairs. Use IU, ISF, ISR"
+            if not self.paired:
+                fitting = "pairs, but these are single reads. Use U, SF, SR"
+            raise ValueError(f"-l {self.lib_type} is a type for {fitting} or A")
+        if self.alignments and (self.write_mappings or self.write_unmapped_names or self.write_orphan_links):
+            raise ValueError("the --write flags need reads, not -a. Leave them out, or use --sampleOut")
+
+    def _check_reference(self) -> None:
+        self.check_sources(self.transcripts)
+        if self.alignments and (not self.transcripts or self.index or self.decoys or self.genome):
+            raise ValueError("-a needs -t with the FASTA that was aligned to, and takes no index or decoys")
+        if bool(self.index) == bool(self.transcripts or self.gtf):
+            raise ValueError("give one reference: -i INDEX, or -t FASTA")
+        if self.index and (self.decoys or self.genome):
+            raise ValueError("decoys are part of an index. Give them to `quantplug index`, or use -t in place of -i")
+
+
+class ExportCommandOptions(ExportOptions):
+    result: Path = option(..., "the quant.h5 to export")
+    output: Path = option(..., "folder for the files", short="o")
+    files: tuple[str, ...] = option((), "names of the files to write (default: all that the run wrote)")
+    kallisto: bool = option(False, "also write kallisto's abundance.h5, for sleuth")
+    quiet: bool = option(False, "print only warnings and errors", short="q")
+
+
+class MergeOptions(Options):
+    quants: Paths = option(..., "output folders of the samples, or their quant.sf files", min_length=1)
+    output: Path = option(..., "a table, or a cohort file if the name ends in .h5", short="o")
+    names: tuple[str, ...] = option((), "sample names (default: the folders' names)")
+    column: Literal["len", "elen", "tpm", "numreads"] = option("tpm", "what the table holds", short="c")
+    genes: bool = option(False, "merge genes in place of transcripts")
+    missing: str = option("NA", "what to write where a sample lacks a row")
+    quiet: bool = option(False, "print only warnings and errors", short="q")
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _any_case(cls, name: object) -> object:
+        spelled = str(name).lower()
+        return {"length": "len", "effectivelength": "elen"}.get(spelled, spelled)
+
+
+class PluginListOptions(Options):
+    plugin: Paths = option((), "Python files to load as plugins")

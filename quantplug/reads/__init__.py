@@ -1,0 +1,1 @@
+"""Files and pipes in, batches of reads out."""

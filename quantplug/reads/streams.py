@@ -1,0 +1,227 @@
+"""Opening any input: a file or a pipe, compressed or not, told by its content and never by its name."""
+
+import bz2
+import codecs
+import io
+import lzma
+import os
+import stat
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from isal import isal_zlib
+
+from quantplug.errors import QuantplugError
+from quantplug.reads.pipes import Pipe, PipeGroup
+
+SNIFF_BYTES = 4096
+COMPRESSED_CHUNK_BYTES = 512 << 10
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+
+
+def source_path(path: Path) -> Path:
+    return Path("/dev/stdin") if str(path) == "-" else path
+
+
+def check_readable(path: Path) -> None:
+    """Fail now for an input that could not be opened later. A pipe is not touched."""
+    source = source_path(path)
+    try:
+        is_folder = stat.S_ISDIR(source.stat().st_mode)
+    except OSError as error:
+        raise QuantplugError(f"{path}: {error.strerror}. Check the path.") from None
+    if is_folder:
+        raise QuantplugError(f"{path}: this is a folder. Name a file.")
+    if source.is_file() and not os.access(source, os.R_OK):
+        raise QuantplugError(f"{path}: permission denied. Make the file readable.")
+
+
+class _Replay(io.RawIOBase):
+    """A stream whose first bytes can be looked at before they are read."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self.tail = b""
+        block = memoryview(bytearray(SNIFF_BYTES))
+        self._unread = self.head = bytes(block[: _fill(source, block)])
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, target: Any) -> int:
+        target = memoryview(target).cast("B")
+        if self._unread:
+            size = min(len(target), len(self._unread))
+            target[:size], self._unread = self._unread[:size], self._unread[size:]
+        else:
+            size = self._source.readinto(target)
+        self.tail = (self.tail + bytes(target[:size][-len(BGZF_END) :]))[-len(BGZF_END) :]
+        return size
+
+
+class _Rewritten(io.RawIOBase):
+    """A stream with a function applied to each chunk. An empty chunk marks the end."""
+
+    def __init__(self, source: Any, rewrite: Callable[[bytes], bytes]) -> None:
+        self._source, self._rewrite = source, rewrite
+        self._unread = b""
+
+    def readinto(self, target: Any) -> int:
+        while not self._unread:
+            chunk = self._source.read(1 << 16)
+            self._unread = self._rewrite(chunk)
+            if not chunk:
+                break
+        size = min(len(target), len(self._unread))
+        target[:size], self._unread = self._unread[:size], self._unread[size:]
+        return size
+
+
+def _fill(source: Any, target: memoryview) -> int:
+    filled = 0
+    while filled < len(target) and (size := source.readinto(target[filled:])):
+        filled += size
+    return filled
+
+
+def _decompressed(raw: _Replay) -> Any:
+    if raw.head.startswith(b"\x1f\x8b"):
+        return isal_zlib._GzipReader(raw, COMPRESSED_CHUNK_BYTES)  # inflates in place, without the GIL
+    if raw.head.startswith(b"BZh") and raw.head[3:4].isdigit():
+        return bz2.BZ2File(raw)
+    if raw.head.startswith(b"\xfd7zXZ\0"):
+        return lzma.LZMAFile(io.BufferedReader(raw))
+    if raw.head.startswith(b"\x28\xb5\x2f\xfd") or raw.head[1:4] == b"\x2a\x4d\x18":  # or a skippable frame
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+        return zstd.ZstdFile(io.BufferedReader(raw))
+    return raw
+
+
+def _as_plain_text(content: _Replay) -> _Replay:
+    """UTF-8 or a one-byte code page, without a byte-order mark, and with a newline in each line end."""
+    if encoding := _wide_encoding(content.head):
+        decoder = codecs.getincrementaldecoder(encoding)()
+        content = _Replay(_Rewritten(content, lambda chunk: decoder.decode(chunk, not chunk).encode()))
+    if content.head.startswith(codecs.BOM_UTF8):
+        content.read(len(codecs.BOM_UTF8))
+        content = _Replay(content)
+    if b"\r" in content.head[:-1] and b"\n" not in content.head and b"\0" not in content.head:
+        content = _Replay(_Rewritten(content, lambda chunk: chunk.replace(b"\r", b"\n")))
+    return content
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = head[0:8:2], head[1:8:2]
+    if len(head) >= 4 and all(even) != all(odd) and any(even) != any(odd):
+        return "utf-16-le" if any(even) else "utf-16-be"
+    return None
+
+
+class Input:
+    """The content of a file. Any failure to read it is a `QuantplugError` that names it."""
+
+    def __init__(self, path: Path, decode: bool, pipes: PipeGroup) -> None:
+        check_readable(path)
+        self.path = path
+        self._decode = decode
+        source = source_path(path)
+        self._file: Any = self._guarded(lambda: io.FileIO(source)) if source.is_file() else Pipe(source, pipes)
+        self._raw: _Replay
+        self._content: _Replay | None = None
+
+    @property
+    def head(self) -> bytes:
+        """The first few kilobytes of the content, however much has been read."""
+        return self._guarded(self._opened).head  # type: ignore[no-any-return]
+
+    def readinto(self, target: Any) -> int:
+        """Fill `target`, and return the number of bytes: fewer only at the end."""
+        view = memoryview(target).cast("B")
+        filled: int = self._guarded(lambda: _fill(self._opened(), view))
+        if filled < len(view) and self._is_cut_bgzf():
+            raise self._cut()
+        return filled
+
+    def read(self, size: int) -> bytes:
+        block = bytearray(size)
+        return bytes(memoryview(block)[: self.readinto(block)])
+
+    def position(self) -> int | None:
+        """How much of the file has been taken, before decompression. None for a pipe."""
+        return None if isinstance(self._file, Pipe) or self._file.closed else self._file.tell()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _opened(self) -> _Replay:
+        # Not done at once: one writer may open both mates' pipes before it writes to either.
+        if self._content is None:
+            self._content = self._raw = _Replay(self._file)
+            if self._decode:
+                content = self._raw
+                while (inner := _decompressed(content)) is not content:  # a file may be compressed twice
+                    content = _Replay(inner)
+                self._content = _as_plain_text(content)
+        return self._content
+
+    def _is_cut_bgzf(self) -> bool:
+        head = self._raw.head
+        return head[:4] == BGZF_END[:4] and head[12:14] == b"BC" and self._raw.tail != BGZF_END
+
+    def _cut(self) -> QuantplugError:
+        return QuantplugError(
+            f"{self.path}: the compressed data stops early, so the file is cut. Copy or download it again."
+        )
+
+    def _guarded(self, action: Callable[[], Any]) -> Any:
+        try:
+            return action()
+        except EOFError:
+            raise self._cut() from None
+        except MemoryError:
+            raise
+        except Exception as error:  # each decompressor has error classes of its own
+            if isinstance(error, OSError) and error.strerror:
+                raise QuantplugError(f"{self.path}: {error.strerror}. Check the file and its disk.") from None
+            raise QuantplugError(
+                f"{self.path}: the data is damaged ({error}). Copy or download the file again."
+            ) from None
+
+
+def open_input(path: Path, *, decode: bool = True, pipes: PipeGroup | None = None) -> Input:
+    """Open a file, a pipe, or `-` for standard input. `decode` undoes compression and text encodings."""
+    return Input(path, decode, pipes or PipeGroup())
+
+
+def describe_content(head: bytes) -> str | None:
+    """What a file that was given in error seems to be."""
+    start = head.lstrip()[:64].lower()
+    kinds = {
+        (b"<",): "a web page, as a failed download leaves",
+        (b"bam\x01", b"cram", b"@hd\t", b"@sq\t"): "alignments, which go to -a",
+        (b"pk\x03\x04",): "a zip archive or a workbook",
+        (b"\x89hdf",): "an HDF5 file",
+        (b"ncbi.sra",): "an SRA archive, which fasterq-dump turns into FASTQ",
+        (b"version https://git-lfs",): "a Git LFS pointer",
+        (b"@",): "FASTQ reads",
+        (b">",): "FASTA sequence",
+    }
+    if head[257:262] == b"ustar":
+        return "a tar archive"
+    known = (kind for starts, kind in kinds.items() if start.startswith(starts))
+    return next(known, "binary data" if b"\0" in head else None)

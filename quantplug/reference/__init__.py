@@ -1,0 +1,1 @@
+"""Transcripts, genes and decoys: FASTA, annotation, packed sequence and the index container."""

@@ -1,0 +1,106 @@
+"""Decoys: sequence that reads may come from, but that is not quantified."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from quantplug.arrays import Bytes
+from quantplug.errors import QuantplugError, examples, quoted
+from quantplug.reference.fasta import Record
+from quantplug.reference.names import bare_name
+from quantplug.reference.tables import read_lines, split_rows
+from quantplug.reference.transcripts import Digests
+
+log = logging.getLogger("quantplug")
+
+HEADER_WORDS = {
+    "decoy",
+    "decoys",
+    "name",
+    "names",
+    "id",
+    "chr",
+    "chrom",
+    "chromosome",
+    "chromosomes",
+    "contig",
+}
+HEADER_WORDS |= {"contigs", "sequence", "sequences", "seqname", "seqnames", "seqid", "scaffold", "x"}
+
+
+class DecoyList:
+    """The names given to -d, which cut a joined FASTA into transcripts and decoys."""
+
+    def __init__(self, path: Path, fasta: Path, gencode: bool) -> None:
+        self._path, self._fasta, self._gencode = path, fasta, gencode
+        self._lines: dict[str, int] = {}
+        self._titles: set[str] = set()
+        self._first_decoy: list[Record] = []
+        rows = split_rows(path, list(read_lines(path)))
+        for at, (line, cells) in enumerate(rows):
+            words = " ".join(cells).removeprefix(">").split() or [">"]
+            name = self._cut(words[0])
+            self._lines.setdefault(name, line)
+            # Only the top of the list may be a title or a header, and a mistyped name must not pass for one.
+            is_prose = len(words) > 1 and not any(letter.isdigit() for letter in words[0])
+            if at < 4 and (is_prose or words[0].lower().split("_")[0] in HEADER_WORDS):
+                if not (words[0].lower().split("_")[-1].isdigit()):
+                    self._titles.add(name)
+        if not rows:
+            raise QuantplugError(f"{path}: it names no decoys. List one name on each line, or leave out -d.")
+
+    def __contains__(self, name: str) -> bool:
+        return self._cut(name) in self._lines
+
+    def transcripts(self, records: Iterator[Record]) -> Iterator[Record]:
+        for record in records:
+            if record.name in self:
+                self._first_decoy.append(record)
+                return
+            yield record
+        self._check_all_found(set())
+
+    def decoys(self, records: Iterator[Record]) -> Iterator[Record]:
+        """The rest of the records that `transcripts` began on."""
+        found = set()
+        for record in chain([self._first_decoy.pop()], records):
+            if record.name not in self:
+                raise QuantplugError(
+                    f"{self._fasta}, line {record.line:,}: {quoted(record.name)} follows a decoy, but is not in "
+                    f"{self._path}. Put all transcripts before the decoys, or add the name to the list."
+                )
+            found.add(self._cut(record.name))
+            yield record._replace(name=self._cut(record.name))
+        self._check_all_found(found)
+
+    def _cut(self, name: str) -> str:
+        return bare_name(name) if self._gencode else name
+
+    def _check_all_found(self, found: set[str]) -> None:
+        absent = [name for name in self._lines if name not in found]
+        if missing := [name for name in absent if not found or name not in self._titles]:
+            raise QuantplugError(
+                f"{self._path}, line {self._lines[missing[0]]:,}: the decoy {examples(missing)} is not in "
+                f"{self._fasta}. Append the decoys' sequence to that FASTA, or remove the name."
+            )
+        if absent:
+            log.info("%s: took %s for a title or header.", self._path, examples(absent))
+
+
+class Decoys:
+    """The base codes of each decoy. It counts them and takes their digests as they go by."""
+
+    def __init__(self, records: Iterable[Record], digests: Digests) -> None:
+        self._records, self._digests = iter(records), digests
+        self.count = 0
+
+    def __iter__(self) -> "Decoys":
+        return self
+
+    def __next__(self) -> Bytes:
+        record = next(self._records)
+        self._digests.add("DecoySeq", record.letters)
+        self._digests.add("DecoyName", record.name.encode())
+        self.count += 1
+        return record.codes()

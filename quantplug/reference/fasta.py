@@ -1,0 +1,107 @@
+"""Reading a reference FASTA, a record at a time."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from quantplug.arrays import Bytes
+from quantplug.contracts.reference import UNKNOWN
+from quantplug.errors import QuantplugError, quoted
+from quantplug.reads.streams import Input, describe_content, open_input
+from quantplug.reference.names import decode_text
+
+CHUNK_BYTES = 4 << 20
+MAX_HEADER_BYTES = 1 << 20
+MAX_NAME_BYTES = 1000
+
+WHITE_SPACE = b" \t\n\r\v\f\x1a"
+NUCLEOTIDE_LETTERS = b"ACGTUNRYSWKMBDHVXacgtunryswkmbdhvx"
+BASE_CODES = bytes({"A": 0, "C": 1, "G": 2, "T": 3, "U": 3}.get(chr(byte).upper(), UNKNOWN) for byte in range(256))
+
+
+class Record(NamedTuple):
+    name: str  # up to the first blank
+    line: int
+    letters: bytes  # as in the file, without white space
+
+    def codes(self) -> Bytes:
+        return np.frombuffer(self.letters.translate(BASE_CODES), np.uint8)
+
+
+def read_fasta(path: Path, check_length: Callable[[str, int, int], None] | None = None) -> Iterator[Record]:
+    """`check_length(name, line, bases so far)` may refuse a record before the whole of it is in memory."""
+    with open_input(path) as source:
+        _check_start(source)
+        name, first_line, line, size = "", 0, 1, 0
+        pieces: list[bytes] = []
+        for is_header, text in _headers_and_sequence(source):
+            if is_header:
+                if first_line:
+                    yield _record(name, first_line, pieces)
+                name, first_line, size = _name(path, line, text), line, 0
+            else:
+                pieces.append(text.translate(None, WHITE_SPACE))
+                if pieces[-1].translate(None, NUCLEOTIDE_LETTERS) or (pieces[-1] and not first_line):
+                    raise _bad_letter(path, name, line, text)
+                size += len(pieces[-1])
+                if check_length:
+                    check_length(name, first_line, size)
+            line += text.count(b"\n")
+        if not first_line:
+            raise QuantplugError(f"{path}: it holds no sequence. Give a FASTA file.")
+        yield _record(name, first_line, pieces)
+
+
+def _record(name: str, line: int, pieces: list[bytes]) -> Record:
+    letters = b"".join(pieces)
+    pieces.clear()
+    return Record(name, line, letters)
+
+
+def _check_start(source: Input) -> None:
+    start = source.head.lstrip()
+    if start and not start.startswith(b">"):
+        found = describe_content(source.head) or f"text that starts with {quoted(start.splitlines()[0])}"
+        raise QuantplugError(f"{source.path}: this is {found}, not a FASTA reference. Give a FASTA file.")
+
+
+def _headers_and_sequence(source: Input) -> Iterator[tuple[bool, bytes]]:
+    """The file as header lines without their line ends, and the stretches between them."""
+    text = b""
+    while chunk := source.read(CHUNK_BYTES):
+        text, at = text + chunk, 0
+        while (header := text.find(b">", at)) >= 0 and (end := text.find(b"\n", header)) >= 0:
+            yield False, text[at:header]
+            yield True, text[header + 1 : end]
+            at = end
+        unfinished = len(text) if header < 0 else header
+        yield False, text[at:unfinished]
+        text = text[unfinished:]
+        if len(text) > MAX_HEADER_BYTES:
+            break
+    if text:
+        yield True, text[1:]
+
+
+def _name(path: Path, line: int, header: bytes) -> str:
+    words = header.split(None, 1)
+    if len(header) >= MAX_HEADER_BYTES or (words and len(words[0]) > MAX_NAME_BYTES):
+        raise QuantplugError(
+            f"{path}, line {line:,}: the name is longer than {MAX_NAME_BYTES:,} bytes, or its header line than "
+            f"{MAX_HEADER_BYTES:,}. Shorten it, and check the file's line ends."
+        )
+    if not words or re.search(rb"[\x00-\x1f\x7f]", words[0]):
+        raise QuantplugError(f"{path}, line {line:,}: the record has no readable name. Write one after the >.")
+    return decode_text(words[0])
+
+
+def _bad_letter(path: Path, name: str, line: int, text: bytes) -> QuantplugError:
+    stray = text.translate(None, NUCLEOTIDE_LETTERS + WHITE_SPACE)[:1] or text.lstrip()[:1]
+    line += text.count(b"\n", 0, text.find(stray))
+    place = f"{path}, line {line:,}: {quoted(stray)} in {quoted(name)} is not a nucleotide"
+    if stray.upper() in b"EFIJLOPQZ*":
+        return QuantplugError(f"{place}, so this looks like protein. Give the cDNA sequences.")
+    return QuantplugError(f"{place}. Remove gaps, numbers and other marks from the sequence.")

@@ -1,0 +1,130 @@
+"""From FASTA records to a `Reference`: names checked, tails clipped, duplicates found, digests taken."""
+
+import hashlib
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from quantplug.arrays import Bytes
+from quantplug.contracts.reference import PackedSequences, Reference
+from quantplug.errors import QuantplugError, examples, quoted
+from quantplug.reference.fasta import Record
+from quantplug.reference.names import bare_name
+
+log = logging.getLogger("quantplug")
+
+POLY_A_TAIL = 10
+MAX_TRANSCRIPT_LENGTH = 10_000_000
+MAX_TRANSCRIPTS = 50_000_000
+CHROMOSOME_LENGTH = 500_000  # no known mature transcript is as long
+GENOME_REMEDY = "Give the transcripts' FASTA; a genome goes to --genome, or to -d as a list of decoy names."
+
+
+class Digests:
+    """salmon's digests of a reference, by which tximeta knows it."""
+
+    def __init__(self) -> None:
+        self._hashes = {
+            "SeqHash": hashlib.sha256(),
+            "NameHash": hashlib.sha256(),
+            "SeqHash512": hashlib.sha512(),
+            "NameHash512": hashlib.sha512(),
+            "DecoySeqHash": hashlib.sha256(),
+            "DecoyNameHash": hashlib.sha256(),
+        }
+
+    def add(self, kind: str, content: bytes) -> None:
+        for key in (f"{kind}Hash", f"{kind}Hash512"):
+            if key in self._hashes:
+                self._hashes[key].update(content)
+
+    def as_text(self) -> dict[str, str]:
+        return {key: digest.hexdigest() for key, digest in self._hashes.items()}
+
+
+@dataclass
+class TranscriptReader:
+    path: Path
+    gencode: bool = False
+    keep_duplicates: bool = False
+    clip_tails: bool = True
+    digests: Digests = field(default_factory=Digests)
+    duplicates: list[tuple[str, str]] = field(default_factory=list)  # the first of its kind, and a copy
+
+    def check_length(self, name: str, line: int, length: int) -> None:
+        if length > MAX_TRANSCRIPT_LENGTH:
+            raise QuantplugError(
+                f"{self.path}, line {line:,}: {quoted(name)} is longer than {MAX_TRANSCRIPT_LENGTH:,} bases, "
+                f"so this looks like a genome. {GENOME_REMEDY}"
+            )
+
+    def read(self, records: Iterable[Record]) -> Reference:
+        names: list[bytes] = []
+        lengths: list[int] = []
+        packed = PackedSequences.of(self._kept(records, names, lengths))
+        reference = Reference(np.array(names, np.bytes_), np.array(lengths, np.int64), packed)
+        self._check_whole(reference)
+        if self.duplicates:
+            log.info(
+                "%s transcripts repeat the sequence of an earlier one (%s). %s",
+                f"{len(self.duplicates):,}",
+                examples(copy for _, copy in self.duplicates),
+                "Copies share their reads equally."
+                if self.keep_duplicates
+                else "They are left out, and listed in duplicate_clusters.tsv; --keepDuplicates keeps them.",
+            )
+        return reference
+
+    def _kept(self, records: Iterable[Record], names: list[bytes], lengths: list[int]) -> Iterator[Bytes]:
+        lines: dict[str, int] = {}
+        first_with: dict[bytes, str] = {}
+        for record in records:
+            name = bare_name(record.name) if self.gencode else record.name
+            self._check_name(name, record.line, lines)
+            codes = record.codes()
+            first = first_with.setdefault(hashlib.sha256(codes).digest(), name) if len(codes) else name
+            if self.clip_tails and len(codes) > POLY_A_TAIL and codes[-POLY_A_TAIL:].tobytes() == bytes(POLY_A_TAIL):
+                codes = codes[: len(record.letters.rstrip(b"Aa"))]
+            self.digests.add("Seq", record.letters)
+            self.digests.add("Name", name.encode() if len(codes) else b"")
+            if first != name:
+                self.duplicates.append((first, name))
+            if first == name or self.keep_duplicates:
+                names.append(name.encode())
+                lengths.append(len(record.letters))
+                yield codes
+
+    def _check_name(self, name: str, line: int, lines: dict[str, int]) -> None:
+        if name in lines:
+            raise QuantplugError(
+                f"{self.path}, lines {lines[name]:,} and {line:,}: the name {quoted(name)} is used twice. "
+                f"Rename or remove one; a name ends at its first blank{' or |' if self.gencode else ''}."
+            )
+        lines[name] = line
+        if len(lines) > MAX_TRANSCRIPTS:
+            raise QuantplugError(
+                f"{self.path}, line {line:,}: it has more than {MAX_TRANSCRIPTS:,} records, so these look "
+                "like reads. Give the transcripts' FASTA."
+            )
+
+    def _check_whole(self, reference: Reference) -> None:
+        lengths = reference.full_lengths
+        if not lengths.sum():
+            raise QuantplugError(f"{self.path}: it holds no transcript sequence. Give the transcripts' FASTA.")
+        if lengths[lengths >= CHROMOSOME_LENGTH].sum() > lengths.sum() / 2:
+            longest = int(lengths.argmax())
+            raise QuantplugError(
+                f"{self.path}: {quoted(reference.names[longest])} has {lengths[longest]:,} bases, and most of "
+                f"the file is in such records, so this looks like a genome. {GENOME_REMEDY}"
+            )
+        if len(lengths) >= 1000 and lengths.max() <= 301 and np.mean(lengths == lengths.max()) > 0.5:
+            if any(
+                name.endswith(("/1", "/2")) or name.count(":") >= 4 or name[1:3] == "RR" for name in reference.names[:9]
+            ):
+                raise QuantplugError(
+                    f"{self.path}: its records have the names and the one length of reads. "
+                    "Give the transcripts' FASTA to -t, and reads to -r, or -1 and -2."
+                )

@@ -1,0 +1,1 @@
+"""The HDF5 result, and everything that is made from it."""

@@ -1,0 +1,197 @@
+"""Reading `quant.h5`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantplug.arrays import Floats, Int64s
+from quantplug.contracts.inference import Classes, classes_fault
+from quantplug.contracts.learned import Curve, Learned
+from quantplug.errors import QuantplugError
+from quantplug.hdf5 import damaged, open_file, read_json, reading
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT = "quantplug result"
+FORMAT_VERSION = 1
+RESULT_FILE = "quant.h5"
+REMEDY = "Give the quant.h5 that `quantplug quant` wrote, or run it again."
+
+
+def tpm_of(counts: Floats, effective_lengths: Floats) -> Floats:
+    rates = counts / effective_lengths
+    return rates * (1e6 / rates.sum()) if rates.any() else rates
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of `quant.sf` or `quant.genes.sf`."""
+
+    names: list[str]
+    lengths: Floats | Int64s
+    effective_lengths: Floats
+    tpm: Floats
+    counts: Floats
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """With salmon's column names, indexed by Name."""
+        try:
+            import pandas
+        except ImportError:
+            raise QuantplugError("pandas is not installed. Install quantplug with its [pandas] extra.") from None
+        columns = {
+            "Length": self.lengths,
+            "EffectiveLength": self.effective_lengths,
+            "TPM": self.tpm,
+            "NumReads": self.counts,
+        }
+        return pandas.DataFrame(columns, index=pandas.Index(self.names, name="Name"))
+
+
+class Uncertainty(NamedTuple):
+    """Of each transcript's count, over the replicates. `low` and `high` bound the central 95%."""
+
+    mean: Floats
+    variance: Floats
+    low: Floats
+    high: Floats
+
+
+class Result:
+    """One run. Arrays are read when first asked for, in the order of `quant.sf`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path / RESULT_FILE if path.is_dir() else path
+        self._file = open_file(self.path, FORMAT, FORMAT_VERSION, REMEDY)
+        with reading(self.path, REMEDY):
+            self.info: dict[str, Any] = read_json(self._file, "run")
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self._names("transcripts/name")
+
+    @cached_property
+    def lengths(self) -> Int64s:
+        return self._read("transcripts/length")
+
+    @cached_property
+    def effective_lengths(self) -> Floats:
+        return self._read("transcripts/effective_length")
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self._estimate("count")
+
+    @cached_property
+    def tpm(self) -> Floats:
+        return self._estimate("tpm")
+
+    @property
+    def transcripts(self) -> Table:
+        return Table(self.names, self.lengths, self.effective_lengths, self.tpm, self.counts)
+
+    @cached_property
+    def genes(self) -> Table | None:
+        """None for a run without a gene map. Lengths are means weighted by TPM, or plain means at TPM 0."""
+        if not self._has("genes"):
+            return None
+        gene = self._read("genes/of_transcript")
+        tpm = np.bincount(gene, self.tpm)
+        weights = np.where(tpm[gene] > 0, self.tpm, 1)
+        lengths, effective_lengths = (
+            np.bincount(gene, weights * values) / np.bincount(gene, weights)
+            for values in (self.lengths, self.effective_lengths)
+        )
+        return Table(self._names("genes/name"), lengths, effective_lengths, tpm, np.bincount(gene, self.counts))
+
+    @cached_property
+    def fragment_lengths(self) -> Floats:
+        """The probability of each length from 0."""
+        return self._read("fragment_lengths")
+
+    @cached_property
+    def classes(self) -> Classes:
+        offsets, transcripts, weights, counts = (
+            self._read(f"classes/{name}") for name in ("offsets", "transcripts", "weights", "counts")
+        )
+        classes = Classes(offsets, transcripts, weights, counts, len(self.lengths))
+        lengths = self.effective_lengths
+        if classes_fault(classes) or lengths.shape != self.lengths.shape or not (lengths > 0).all():
+            raise damaged(self.path, REMEDY)
+        return classes
+
+    @cached_property
+    def uncertainty(self) -> Uncertainty | None:
+        """None for a run without replicates."""
+        if not self._has("replicates"):
+            return None
+        return Uncertainty._make(self._read(f"replicates/{name}") for name in Uncertainty._fields)
+
+    def replicates(self) -> Iterator[Floats]:
+        """The counts of each replicate, one at a time."""
+        for row in range(self.info["replicates"]["count"] if self.info["replicates"] else 0):
+            yield self._read("replicates/counts", row)
+
+    @cached_property
+    def learned(self) -> dict[str, Learned]:
+        """What each plugin learned, by its name."""
+        return {
+            plugin: Learned(
+                self._read_all(f"models/{plugin}/arrays"),
+                [
+                    Curve(
+                        **{
+                            **curve,
+                            "x": np.array(curve["x"]),
+                            "lines": {name: np.array(y) for name, y in curve["lines"].items()},
+                        }
+                    )
+                    for curve in curves
+                ],
+                {name: data.tobytes() for name, data in self._read_all(f"models/{plugin}/files").items()},
+            )
+            for plugin, curves in self.info["curves"].items()
+        }
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        return self.transcripts.to_pandas()
+
+    def _has(self, name: str) -> bool:
+        if not self._file:
+            raise QuantplugError(f"{self.path}: the result is closed. Read from it before closing it.")
+        with reading(self.path, REMEDY):
+            return name in self._file
+
+    def _read(self, name: str, part: Any = ()) -> NDArray[Any]:
+        self._has(name)
+        with reading(self.path, REMEDY):
+            return np.asarray(self._file[name][part])
+
+    def _read_all(self, group: str) -> dict[str, NDArray[Any]]:
+        with reading(self.path, REMEDY):
+            return {name: self._read(f"{group}/{name}") for name in self._file.get(group, ())}
+
+    def _names(self, name: str) -> list[str]:
+        return b"\n".join(self._read(name).tolist()).decode(errors="replace").split("\n")
+
+    def _estimate(self, name: str) -> Floats:
+        if not self._has("transcripts/count"):
+            raise QuantplugError(
+                f"{self.path}: it has no estimates, because of --skipQuant. Run `quantplug infer` on it."
+            )
+        return self._read(f"transcripts/{name}")

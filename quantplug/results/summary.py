@@ -1,0 +1,53 @@
+"""What became of the fragments, in plain words: the closing summary, and warnings with their likely cause."""
+
+import logging
+from collections.abc import Mapping
+
+log = logging.getLogger("quantplug")
+
+FATE_WORDS = {
+    "assigned": "assigned to transcripts",
+    "too_short": "too short, or too many N",
+    "no_match": "no match in the transcripts",
+    "too_repetitive": "only in repeats",
+    "low_score": "aligned too poorly",
+    "orphan": "one mate only, discarded",
+    "decoy": "fit a decoy better",
+    "wrong_strand": "wrong strand or orientation",
+    "too_many_hits": "too many hits",
+}
+LOW_MAPPING_RATE = 0.5
+# A share of the fragments above which a fate deserves a warning, and its likely cause.
+ALARMS = {
+    "too_short": (0.1, "Reads must have k bases in a row without N. Trim less, or index with a smaller -k."),
+    "wrong_strand": (0.2, "The library type may be wrong, or -1 and -2 swapped. Try -l A."),
+    "decoy": (0.3, "The sample may be rich in unspliced RNA or genomic DNA."),
+    "too_repetitive": (0.1, "Poly-A or poly-G reads, from degraded RNA or a failed run, cause this."),
+}
+
+
+def report_fates(fates: Mapping[str, int]) -> None:
+    total = sum(fates.values())
+    if not total:
+        log.warning("The input holds no fragments. Check the step that made it.")
+        return
+    log.info("%s fragments:", f"{total:,}")
+    for fate, count in fates.items():
+        if count or fate == "assigned":
+            log.info("%s", f"  {count:>{len(f'{total:,}')},} {count / total:6.1%}  {FATE_WORDS[fate]}")
+    explained = 0
+    for fate, (share, cause) in ALARMS.items():
+        if fates[fate] > share * total:
+            explained += fates[fate]
+            log.warning(
+                "%s of the fragments were not assigned: %s. %s",
+                f"{fates[fate] / total:.0%}",
+                FATE_WORDS[fate],
+                cause,
+            )
+    if fates["assigned"] < LOW_MAPPING_RATE * (total - explained):
+        log.warning(
+            "The mapping rate is low: %s. Likely causes are another species or a partial reference, rRNA, "
+            "intronic RNA or genomic DNA, and untrimmed barcodes or adapters.",
+            f"{fates['assigned'] / total:.1%}",
+        )
