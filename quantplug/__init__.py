@@ -7,6 +7,7 @@ other module is private.
 
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,9 +15,10 @@ from quantplug.errors import QuantplugError
 from quantplug.version import __version__
 
 if TYPE_CHECKING:
+    from quantplug.results.cohort import Cohort
     from quantplug.results.result import Result
 
-__all__ = ["QuantplugError", "Result", "__version__", "index", "open", "quantify"]
+__all__ = ["Cohort", "QuantplugError", "Result", "__version__", "index", "open", "open_cohort", "quantify"]
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | None
@@ -60,11 +62,16 @@ def open(path: _Path) -> "Result":
     return Result(Path(path))
 
 
+def open_cohort(path: _Path) -> "Cohort":
+    """Open a file that `quantplug quantmerge -o NAME.h5` wrote."""
+    from quantplug.results.cohort import Cohort
+
+    return Cohort(Path(path))
+
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name == "Result":  # not imported above, since it needs h5py
-            from quantplug.results.result import Result
-
-            return Result
+        if name in ("Cohort", "Result"):  # not imported above, since they need h5py
+            return getattr(import_module(f"quantplug.results.{name.lower()}"), name)
         raise AttributeError(f"module 'quantplug' has no attribute {name!r}")

@@ -18,6 +18,7 @@ from quantplug.contracts.mapping import (
     Orientation,
     ReadBatch,
     Reads,
+    Scores,
 )
 from quantplug.contracts.options import Options, option
 from quantplug.contracts.plugins import (
@@ -87,6 +88,7 @@ __all__ = [
     "Reference",
     "Sampler",
     "SamplerPlugin",
+    "Scores",
     "bases_at",
     "hookimpl",
     "inline",

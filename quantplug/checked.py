@@ -12,7 +12,7 @@ from quantplug.arrays import Floats, Int32s, Int64s
 from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Learned
-from quantplug.contracts.mapping import Hits, MapperSetup
+from quantplug.contracts.mapping import Hits, MapperSetup, Scores
 from quantplug.contracts.reference import Reference
 from quantplug.online.hits import HIT_TYPES, first_fault
 from quantplug.request import Choice
@@ -66,6 +66,9 @@ class CheckedMapper(_Checked):
     def __init__(self, choice: Choice, setup: MapperSetup) -> None:
         super().__init__(choice, setup)
         self._transcript_count = len(setup.reference)
+        with self.entry.blamed():
+            *scores, softclip = self._inner.scores
+            self.scores = Scores._make([*(abs(int(score)) for score in scores), bool(softclip)])
         self.whole_molecules = bool(getattr(self._inner, "whole_molecules", False))
 
     @property

@@ -2,16 +2,19 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import h5py
 import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
 
 from quantplug.errors import QuantplugError
 
+CHUNK_VALUES = 1 << 14
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -89,8 +92,9 @@ def open_file(path: Path, kind: str, newest: int, remedy: str) -> Any:
     with reading(path, remedy):
         # Cluster file systems often lack locking, and our files never change once they have their name.
         file = h5py.File(path, "r", locking=False)
-        if file.attrs.get("format") != kind.encode():
-            raise foreign
+        if (found := file.attrs.get("format")) != kind.encode():
+            is_ours = isinstance(found, bytes) and found.startswith(b"quantplug ")
+            raise QuantplugError(f"{path}: this is a {found.decode()}, not a {kind}. {remedy}") if is_ours else foreign
         if (version := int(file.attrs["format_version"])) > newest:
             raise QuantplugError(
                 f"{path}: it has format {version}, and this quantplug reads up to {newest}. Upgrade quantplug."
@@ -109,3 +113,58 @@ def read_json(group: Any, name: str) -> Any:
     if zlib.crc32(text) != group[name].attrs["crc32"]:
         raise ValueError(f"{name} fails its checksum")
     return json.loads(text)
+
+
+class StoredFile:
+    """A result or a cohort. It stays open, so that a rerun in the same place cannot mix into what is read."""
+
+    def __init__(self, path: Path, kind: str, newest: int, remedy: str) -> None:
+        self.path, self._remedy = path, remedy
+        self._file = open_file(path, kind, newest, remedy)
+        with reading(path, remedy):
+            self.info: dict[str, Any] = read_json(self._file, "run")
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _has(self, name: str) -> bool:
+        if not self._file:
+            raise QuantplugError(f"{self.path}: the file is closed. Read from it before closing it.")
+        with reading(self.path, self._remedy):
+            return name in self._file
+
+    def _read(self, name: str, part: Any = ()) -> NDArray[Any]:
+        self._has(name)
+        with reading(self.path, self._remedy):
+            return np.asarray(self._file[name][part])
+
+    def _read_all(self, group: str) -> dict[str, NDArray[Any]]:
+        with reading(self.path, self._remedy):
+            return {name: self._read(f"{group}/{name}") for name in self._file.get(group, ())}
+
+    def _names(self, name: str) -> list[str]:
+        return b"\n".join(self._read(name).tolist()).decode(errors="replace").split("\n")
+
+
+def encode_names(names: Iterable[str]) -> NDArray[np.bytes_]:
+    return np.array([name.encode(errors="replace") for name in names], np.bytes_)
+
+
+def create_rows(group: Any, name: str, rows: int, columns: int) -> Any:
+    """A compressed matrix for `write_row` to fill."""
+    chunks = (1, min(columns, CHUNK_VALUES))
+    return group.create_dataset(name, (rows, columns), np.float64, chunks=chunks, compression="gzip")
+
+
+def write_row(matrix: Any, row: int, values: NDArray[Any]) -> None:
+    """Compressed by isal, which is several times as fast as HDF5's own zlib."""
+    width = matrix.chunks[1]
+    padded = np.append(values, np.zeros(-len(values) % width))
+    for first in range(0, len(padded), width):
+        matrix.id.write_direct_chunk((row, first), isal_zlib.compress(padded[first : first + width].data, 1))

@@ -17,6 +17,10 @@ from quantplug.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choi
 from quantplug.staging import Stage
 
 BIAS_OPTIONS = ("num_bias_samples", "bias_speed_samp", "no_bias_length_threshold", "aux_target_file")
+PLACING_OPTIONS = (
+    *("fld_mean", "fld_sd", "no_effective_length_correction", "no_frag_length_dist", "no_single_frag_prob"),
+    *("incompat_prior", "max_read_occ"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,35 +40,64 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
     check_read_files([*options.alignments, *(path for files in options.read_files for path in files)])
     for path in filter(None, (options.gene_map, options.aux_target_file)):
         check_readable(path)
-    estimator = Estimator(request)
+    index = load_index(options.index, request.threads) if options.index else None
+    mapper_choice = _choose_mapper(request, index)
+    estimator = Estimator(request, mapper_choice.entry.plugin.optimizer)
     preferred = estimator.optimizer.entry.plugin.factorization
     factorization = CheckedFactorization(request.choose("factorization", options.factorization, preferred))
     bias_choices = request.choose_all("bias model", options.bias)
-    _set_aside_idle_options(request, bool(bias_choices))
 
-    index, mapper_choice = _index_and_mapper(request)
-    reference = index.reference
-    genes = read_gene_map(options.gene_map, reference.names) if options.gene_map else None
-    setup = MapperSetup(
-        reference, index.data, options.lib_type, options.fld_max, request.threads, stage.folder, stage.scratch,
-        options.alignments, options.transcripts, options.seed,
-    )  # fmt: skip
-    mapper = CheckedMapper(mapper_choice, setup)
-    if bias_choices and (mapper.whole_molecules or options.no_length_correction):
-        raise QuantplugError("bias models correct lengths, and this run has no length correction. Leave them out.")
+    index = index or build_index(request, options.transcripts, mapper_choice.entry)
+    genes = read_gene_map(options.gene_map, index.reference.names) if options.gene_map else None
     names = tuple(choice.entry.plugin.name for choice in bias_choices)
-    models = [CheckedBiasModel(choice, reference, names) for choice in bias_choices]
-    request.report_unused()
+    models = [CheckedBiasModel(choice, index.reference, names) for choice in bias_choices]
+    bias = BiasCorrection(models, index.reference, options, request.threads)
+    mapper = CheckedMapper(mapper_choice, _mapper_setup(request, index, stage))
+    if models and (mapper.whole_molecules or options.no_length_correction):
+        raise QuantplugError("bias models correct lengths, and this run has no length correction. Leave them out.")
     choices = [mapper_choice, factorization.choice, *bias_choices, *estimator.choices]
-    return Plan(
-        index,
-        genes,
-        mapper,
-        factorization,
-        BiasCorrection(models, reference, options, request.threads),
-        estimator,
-        choices,
+    if not mapper_choice.entry.plugin.places_fragments:
+        _check_without_places(request, mapper_choice, bias, factorization.entry.plugin.name != preferred)
+        request.set_aside(*factorization.entry.plugin.options.model_fields)
+        choices.remove(factorization.choice)
+    _set_aside_idle_options(request, bool(models))
+    request.report_unused()
+    return Plan(index, genes, mapper, factorization, bias, estimator, choices)
+
+
+def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) -> MapperSetup:
+    options = request.options
+    return MapperSetup(
+        reference=index.reference,
+        index=index.data,
+        library_type=options.lib_type,
+        max_fragment_length=options.fld_max,
+        threads=request.threads,
+        folder=stage.folder,
+        scratch=stage.scratch,
+        alignments=options.alignments,
+        transcripts=options.transcripts,
+        seed=options.seed,
     )
+
+
+def _check_without_places(
+    request: Request[QuantOptions], mapper: Choice, bias: BiasCorrection, chose_factorization: bool
+) -> None:
+    options = request.options
+    needing_places = {
+        "a bias model of fragments": bias.fragment_models,
+        "a factorization": chose_factorization or options.factorization,
+        "--writeMappings": options.write_mappings,
+        "--writeOrphanLinks": options.write_orphan_links,
+        "--noLengthCorrection": options.no_length_correction,
+    }
+    for what, asked in needing_places.items():
+        if asked:
+            raise QuantplugError(
+                f"{mapper.entry} does not place fragments, which {what} needs. Leave that out, or use another index."
+            )
+    request.set_aside(*PLACING_OPTIONS)
 
 
 def _set_aside_idle_options(request: Request[QuantOptions], has_bias: bool) -> None:
@@ -77,9 +110,8 @@ def _set_aside_idle_options(request: Request[QuantOptions], has_bias: bool) -> N
         request.set_aside("write_qualities")
 
 
-def _index_and_mapper(request: Request[QuantOptions]) -> tuple[Index, Choice]:
+def _choose_mapper(request: Request[QuantOptions], index: Index | None) -> Choice:
     options = request.options
-    index = load_index(options.index, request.threads) if options.index else None
     default = DEFAULT_ALIGNMENT_MAPPER
     if not options.alignments and not options.mapper:
         index_type = index.info["type"] if index else options.type or DEFAULT_INDEX_TYPE
@@ -93,4 +125,4 @@ def _index_and_mapper(request: Request[QuantOptions]) -> tuple[Index, Choice]:
             f"{options.index}: its type is {index.info['type']}, and {choice.entry} needs another. "
             f"Build one with --type {plugin.index.name}."
         )
-    return index or build_index(request, options.transcripts, choice.entry), choice
+    return choice

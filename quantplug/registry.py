@@ -95,6 +95,14 @@ class Registry:
             if len(self.problems) > known:
                 raise QuantplugError(f"{self.problems[known]} Mend it, or leave out --plugin.")
 
+    def include(self, plugin: plugins.Plugin) -> str:
+        """Add one description, in place of any of its kind and name. Returns its kind."""
+        kind = next(kind for kind, (_, expected) in KINDS.items() if isinstance(plugin, expected))
+        self.entries = [entry for entry in self.entries if (entry.kind, entry.plugin.name) != (kind, plugin.name)]
+        self._clashes.pop((kind, plugin.name), None)
+        self.entries.append(Entry(kind, plugin, "the check", "none"))
+        return kind
+
     def of_kind(self, kind: str) -> list[Entry]:
         return [entry for entry in self.entries if entry.kind == kind]
 

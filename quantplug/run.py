@@ -89,7 +89,7 @@ def _map(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mappe
     def show_progress() -> None:
         progress.update(int(online.fates.sum()), int(online.fates[Fate.ASSIGNED]), source.share_done())
 
-    with closing(source), MappingFiles(options, reference, stage) as files:
+    with closing(source), MappingFiles(options, reference, mapper.scores, stage) as files:
         run_workers(map_next_batch, threads, show_progress)
     mapped = online.finish()
     if own := mapper.own_classes(mapped.models.library_type):

@@ -118,10 +118,21 @@ class MapperSetup:
     seed: int = 0
 
 
+class Scores(NamedTuple):
+    """The scores by which `--writeMappings` aligns each hit. All are positive."""
+
+    match: int = 2
+    mismatch: int = 4
+    gap_open: int = 6
+    gap_extend: int = 2
+    softclip: bool = False
+
+
 class Mapper:
     """Finds the hits of fragments. Only `map` is required."""
 
     whole_molecules = False  # True for long reads: no fragment length model and no length correction
+    scores = Scores()
     rejected_hits = 0  # alignments of mapped fragments that scored too low, if the mapper counts them
 
     def map(self, batch: Any) -> Hits:

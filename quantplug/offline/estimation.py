@@ -26,10 +26,11 @@ class Replicates:
 class Estimator:
     """The chosen optimizer and sampler."""
 
-    def __init__(self, request: Request[Any]) -> None:
+    def __init__(self, request: Request[Any], default_optimizer: str | None = None) -> None:
         self._options: EstimateOptions = request.options
         self._threads = request.threads
-        self.optimizer = CheckedOptimizer(request.choose("optimizer", self._options.optimizer, DEFAULT_OPTIMIZER))
+        default = default_optimizer or DEFAULT_OPTIMIZER
+        self.optimizer = CheckedOptimizer(request.choose("optimizer", self._options.optimizer, default))
         sampling = request.choose_sampler(self._options.sampler, self._options.num_replicates)
         self._sampler = CheckedSampler(sampling[0]) if sampling else None
         self._replicates = sampling[1] if sampling else 0

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from quantplug.contracts.mapping import Fate, Hits, Orientation, ReadBatch
+from quantplug.contracts.mapping import Fate, Hits, Orientation, ReadBatch, Scores
 from quantplug.contracts.reference import Reference
 from quantplug.options import QuantOptions
 from quantplug.staging import Stage
@@ -15,9 +15,9 @@ from quantplug.threads import Turns
 
 
 class MappingFiles(ExitStack):
-    def __init__(self, options: QuantOptions, reference: Reference, stage: Stage) -> None:
+    def __init__(self, options: QuantOptions, reference: Reference, scores: Scores, stage: Stage) -> None:
         super().__init__()
-        self._options, self._reference, self._stage = options, reference, stage
+        self._options, self._reference, self._scores, self._stage = options, reference, scores, stage
         self._writers: list[tuple[Callable[[ReadBatch, Hits], bytes], Callable[[bytes], object]]] = []
         self._turns = Turns()
 
@@ -29,10 +29,12 @@ class MappingFiles(ExitStack):
             self._add_aux("orphan_links.txt", orphan_links)
         if options.write_mappings:
             from quantplug.results.sam import open_mappings
+            from quantplug.results.sam_records import SamEncoder
 
             path = None if options.write_mappings in (True, Path("-")) else Path(str(options.write_mappings))
-            writer = self.enter_context(open_mappings(path, self._stage, self._reference, options.write_qualities))
-            self._writers.append((writer.encode, writer.write))
+            encoder = SamEncoder(self._reference, self._scores, options.write_qualities)
+            write = self.enter_context(open_mappings(path, self._stage, self._reference))
+            self._writers.append((encoder.encode, write))
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, traceback: object) -> None:

@@ -30,7 +30,7 @@ def mapped_contents(request: Request[QuantOptions], plan: Plan, mapped: Mapped) 
         **_mapping_record(request.options, mapped),
         "reference": plan.index.info,
         "rejected_hits": plan.mapper.rejected_hits,
-        "uses_fragment_lengths": not plan.mapper.whole_molecules,
+        "uses_fragment_lengths": plan.mapper.entry.plugin.places_fragments and not plan.mapper.whole_molecules,
     }
     return Contents(
         info=info,

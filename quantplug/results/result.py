@@ -4,16 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.inference import Classes, classes_fault
 from quantplug.contracts.learned import Curve, Learned
 from quantplug.errors import QuantplugError
-from quantplug.hdf5 import damaged, open_file, read_json, reading
+from quantplug.hdf5 import StoredFile, damaged
 
 if TYPE_CHECKING:
     import pandas
@@ -63,23 +62,11 @@ class Uncertainty(NamedTuple):
     high: Floats
 
 
-class Result:
+class Result(StoredFile):
     """One run. Arrays are read when first asked for, in the order of `quant.sf`."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path / RESULT_FILE if path.is_dir() else path
-        self._file = open_file(self.path, FORMAT, FORMAT_VERSION, REMEDY)
-        with reading(self.path, REMEDY):
-            self.info: dict[str, Any] = read_json(self._file, "run")
-
-    def close(self) -> None:
-        self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        super().__init__(path / RESULT_FILE if path.is_dir() else path, FORMAT, FORMAT_VERSION, REMEDY)
 
     @cached_property
     def names(self) -> list[str]:
@@ -170,24 +157,6 @@ class Result:
 
     def to_pandas(self) -> "pandas.DataFrame":
         return self.transcripts.to_pandas()
-
-    def _has(self, name: str) -> bool:
-        if not self._file:
-            raise QuantplugError(f"{self.path}: the result is closed. Read from it before closing it.")
-        with reading(self.path, REMEDY):
-            return name in self._file
-
-    def _read(self, name: str, part: Any = ()) -> NDArray[Any]:
-        self._has(name)
-        with reading(self.path, REMEDY):
-            return np.asarray(self._file[name][part])
-
-    def _read_all(self, group: str) -> dict[str, NDArray[Any]]:
-        with reading(self.path, REMEDY):
-            return {name: self._read(f"{group}/{name}") for name in self._file.get(group, ())}
-
-    def _names(self, name: str) -> list[str]:
-        return b"\n".join(self._read(name).tolist()).decode(errors="replace").split("\n")
 
     def _estimate(self, name: str) -> Floats:
         if not self._has("transcripts/count"):

@@ -32,8 +32,7 @@ def quant_sf(result: Result, decimals: int) -> Iterator[bytes]:
 
 def quant_genes_sf(result: Result) -> Iterator[bytes]:
     assert result.genes
-    # Nine digits where salmon has six, which would round a count of a million to tens.
-    return _table(result.genes, "%s\t%.9g\t%.9g\t%.9g\t%.9g\n")
+    return _table(result.genes, "%s\t%g\t%g\t%g\t%g\n")
 
 
 def ambig_info(result: Result) -> Iterator[bytes]:

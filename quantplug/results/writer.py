@@ -6,19 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import NDArray
 
 from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.inference import Classes
 from quantplug.contracts.learned import Learned
-from quantplug.hdf5 import create_file, write_json
+from quantplug.hdf5 import CHUNK_VALUES, create_file, create_rows, encode_names, write_json, write_row
 from quantplug.journal import Journal
 from quantplug.offline.estimation import Replicates
 from quantplug.reference.genes import GeneMap
 from quantplug.results.result import FORMAT, FORMAT_VERSION, tpm_of
 
-CHUNK_VALUES = 1 << 14
 SUMMARY_VALUES = 1 << 23  # replicates × transcripts in memory while intervals are taken
 
 
@@ -53,7 +51,7 @@ def write_result(path: Path, contents: Contents, journal: Journal) -> None:
         arrays["transcripts/count"] = contents.counts
         arrays["transcripts/tpm"] = tpm_of(contents.counts, contents.effective_lengths)
     if genes := contents.genes:
-        arrays["genes/name"] = np.array([name.encode() for name in genes.names])
+        arrays["genes/name"] = encode_names(genes.names)
         arrays |= {"genes/of_transcript": genes.of_transcript, "genes/unlisted_transcripts": genes.unlisted}
     curves = {}
     for plugin, learned in contents.learned.items():
@@ -84,20 +82,6 @@ def write_result(path: Path, contents: Contents, journal: Journal) -> None:
 
 def _plain(values: Any) -> list[float]:
     return [float(value) for value in values]
-
-
-def create_rows(group: Any, name: str, rows: int, columns: int) -> Any:
-    """A compressed matrix for `write_row` to fill."""
-    chunks = (1, min(columns, CHUNK_VALUES))
-    return group.create_dataset(name, (rows, columns), np.float64, chunks=chunks, compression="gzip")
-
-
-def write_row(matrix: Any, row: int, values: Floats) -> None:
-    """Compressed by isal, which is several times as fast as HDF5's own zlib."""
-    width = matrix.chunks[1]
-    padded = np.append(values, np.zeros(-len(values) % width))
-    for first in range(0, len(padded), width):
-        matrix.id.write_direct_chunk((row, first), isal_zlib.compress(padded[first : first + width].data, 1))
 
 
 def _write_replicates(group: Any, replicates: Replicates, transcripts: int) -> None:

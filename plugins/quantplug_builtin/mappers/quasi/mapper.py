@@ -4,7 +4,7 @@ import threading
 
 import numpy as np
 
-from quantplug.api import Hits, Mapper, MapperSetup, ReadBatch
+from quantplug.api import Hits, Mapper, MapperSetup, ReadBatch, Scores
 from quantplug_builtin.mappers.quasi.fragment import map_fragments
 from quantplug_builtin.mappers.quasi.index import load_index
 from quantplug_builtin.mappers.quasi.options import QuasiOptions
@@ -18,6 +18,8 @@ class QuasiMapper(Mapper):
     def __init__(self, options: QuasiOptions, setup: MapperSetup) -> None:
         self._table, self._targets = load_index(setup.reference, setup.index)
         self._scoring = scoring_of(options, setup)
+        used = options.with_preset()
+        self.scores = Scores(used.ma, abs(used.mp), used.go, used.ge, used.softclip)
         self._local = threading.local()
         self._lock = threading.Lock()
 

@@ -1,0 +1,108 @@
+"""Fragment GC bias. The log factor is linear between the centres of the bins.
+
+Steps in place of lines would leave the slope within a bin unexplained, and flatten the whole curve.
+"""
+
+import numpy as np
+
+from quantplug.api import (
+    BiasModel,
+    Curve,
+    Evidence,
+    Floats,
+    Fragments,
+    Int64s,
+    Learned,
+    PackedSequences,
+    Reference,
+    bases_at,
+    inline,
+    kernel,
+    popcount,
+    shift_right,
+)
+from quantplug_builtin.bias.smoothing import fit_log_ratio, roughness
+
+STEPS = 201  # of GC content, which is measured to half a percent
+CONTEXT_BASES = 6  # at each end
+LOW_BITS = 0x5555555555555555
+
+
+class GcBias(BiasModel):
+    def __init__(self, reference: Reference, bins: int, contexts: int) -> None:
+        self._packed, self._bins, self._contexts = reference.packed, bins, contexts
+        content, centres = np.linspace(0, 1, STEPS), (np.arange(bins) + 0.5) / bins
+        tents = np.array([np.interp(content, centres, unit) for unit in np.eye(bins)]).T
+        # One curve for all contexts, and with several a more tightly held departure for each.
+        scale = 25 / bins
+        priors = [roughness(bins, 3.0, 0.2 * scale**0.5, 0.1 * scale**1.5)]
+        membership = np.ones((contexts, 1))
+        if contexts > 1:
+            priors += [roughness(bins, 0.2, 0.02 * scale**0.5)] * contexts
+            membership = np.hstack([membership, np.eye(contexts)])
+        self._basis = np.kron(membership, tents)
+        self._precision = sum(
+            np.kron(np.diag(unit), prior) for unit, prior in zip(np.eye(len(priors)), priors, strict=True)
+        )
+        self._coefficients = np.zeros(self._basis.shape[1])
+        self._table = np.ones(contexts * STEPS)
+        self._counts = [self._table, self._table]
+
+    def features(self, fragments: Fragments) -> Int64s:
+        cells = np.empty(len(fragments.start), np.int64)
+        _cells(self._packed, fragments, self._contexts, cells)
+        return cells
+
+    def fit(self, observed: Evidence, expected: Evidence) -> None:
+        self._counts = [np.bincount(side.features, side.weights, len(self._table)) for side in (observed, expected)]
+        seen, drawn = self._counts
+        self._coefficients = fit_log_ratio(seen, drawn, self._basis, np.asarray(self._precision), self._coefficients)
+        self._table = np.exp(self._basis @ self._coefficients)
+        self._table /= np.average(self._table, weights=drawn)
+
+    def factors(self, features: Int64s) -> Floats:
+        return self._table.take(features)
+
+    def learned(self) -> Learned:
+        bin_of_step = np.minimum(np.arange(STEPS) * self._bins // (STEPS - 1), self._bins - 1)
+        observed, expected = (counts.reshape(-1, STEPS) @ np.eye(self._bins)[bin_of_step] for counts in self._counts)
+        factors = self._table.reshape(-1, STEPS)
+        share = np.cumsum(self._counts[1].reshape(-1, STEPS).sum(axis=0)) / self._counts[1].sum()
+        shown = slice(np.searchsorted(share, 0.001), np.searchsorted(share, 0.999) + 1)
+        edges = [f"{edge:.0%}" for edge in np.linspace(0, 1, self._contexts + 1)]
+        lines = {f"ends {edges[at]}–{edges[at + 1]} GC": row[shown] for at, row in enumerate(factors)}
+        return Learned(
+            {"factors": factors, "observed": observed, "expected": expected},
+            [Curve("GC bias", "fragment GC content, %", np.linspace(0, 100, STEPS)[shown], lines)],
+            {"obs_gc.gz": _salmon_file(observed), "exp_gc.gz": _salmon_file(expected)},
+        )
+
+
+def _salmon_file(counts: Floats) -> bytes:
+    totals = counts.sum(axis=1)
+    shares = counts / np.maximum(totals, 1e-300)[:, None]
+    is_log = np.zeros(1, "<i4")
+    return b"".join([is_log.tobytes(), np.array(counts.shape, "<i8").tobytes(), totals.tobytes(), shares.tobytes("F")])
+
+
+@inline
+def _strong_bases(words: Int64s, start: int, length: int) -> int:
+    """G and C are the codes whose two bits differ."""
+    count = 0
+    for offset in range(0, length, 32):
+        bases = bases_at(words, start + offset)
+        count += popcount((bases ^ bases >> 1) & shift_right(LOW_BITS, 64 - 2 * min(length - offset, 32)))
+    return count
+
+
+@kernel
+def _cells(packed: PackedSequences, fragments: Fragments, contexts: int, cells: Int64s) -> None:
+    for at in range(len(cells)):
+        start, length = packed.starts[fragments.transcript[at]] + fragments.start[at], fragments.length[at] + 0
+        cells[at] = int(_strong_bases(packed.words, start, length) * (STEPS - 1) / length + 0.5)
+        if contexts > 1:
+            reach = min(length, CONTEXT_BASES)
+            ends = _strong_bases(packed.words, start, reach) + _strong_bases(
+                packed.words, start + length - reach, reach
+            )
+            cells[at] += STEPS * int((ends + 0.5) * contexts / (2 * CONTEXT_BASES + 1))

@@ -1,0 +1,44 @@
+"""Bootstraps and Gibbs samples."""
+
+from quantplug.api import Options, Sampler, SamplerPlugin, hookimpl, option
+
+
+class BootstrapOptions(Options):
+    bootstrap_reproject: bool = option(False, "share out the original classes by each replicate", advanced=True)
+
+
+class GibbsOptions(Options):
+    thinning_factor: int = option(16, "sweeps for each sample that is kept", advanced=True, ge=1, le=1_000_000)
+    no_gamma_draw: bool = option(False, "sample only the assignment of reads, without shot noise", advanced=True)
+
+
+def _bootstrap(options: BootstrapOptions) -> Sampler:
+    from quantplug_builtin.samplers.bootstrap import Bootstrap
+
+    return Bootstrap(options.bootstrap_reproject)
+
+
+def _gibbs(options: GibbsOptions) -> Sampler:
+    from quantplug_builtin.samplers.gibbs import Gibbs
+
+    return Gibbs(options.thinning_factor, not options.no_gamma_draw)
+
+
+@hookimpl
+def quantplug_samplers() -> list[SamplerPlugin]:
+    return [
+        SamplerPlugin(
+            name="bootstrap",
+            summary="resampling the fragments, and estimating again",
+            count_flag="numBootstraps",
+            options=BootstrapOptions,
+            create=_bootstrap,
+        ),
+        SamplerPlugin(
+            name="gibbs",
+            summary="Gibbs sampling from the posterior",
+            count_flag="numGibbsSamples",
+            options=GibbsOptions,
+            create=_gibbs,
+        ),
+    ]

@@ -1,0 +1,47 @@
+"""`quantplug export`: a run's files again, from its `quant.h5`."""
+
+import logging
+from pathlib import Path
+
+from quantplug.errors import QuantplugError, quoted
+from quantplug.options import ExportCommandOptions, ExportOptions
+from quantplug.request import Request
+from quantplug.results.exports import KALLISTO_FILE, SEALS, earlier_files, export_contents, write_files
+from quantplug.results.kallisto import write_abundance
+from quantplug.results.result import RESULT_FILE, Result
+from quantplug.staging import staging
+
+log = logging.getLogger("quantplug")
+
+CLASSES_FILE = "eq_classes.txt.gz"
+
+
+def run_export(request: Request[ExportCommandOptions]) -> Path:
+    options = request.options
+    wanted = {Path(name).name for name in options.files}
+    with Result(options.result) as result, staging(options.output) as stage:
+        neighbour = options.output / RESULT_FILE
+        in_place = neighbour.exists() and neighbour.samefile(result.path)
+        if neighbour.exists() and not in_place:
+            raise QuantplugError(f"{options.output}: it holds another run's {RESULT_FILE}. Name another folder.")
+        # The run's own way of writing, but for what is asked now.
+        settings = {key: result.info["options"][key] for key in ExportOptions.model_fields}
+        settings |= options.model_dump(include=options.model_fields_set & settings.keys())
+        settings["dump_eq"] |= CLASSES_FILE in wanted
+        style = ExportOptions(**settings)
+
+        contents = export_contents(result, style)
+        available = [*(Path(name).name for name in contents), KALLISTO_FILE]
+        if missing := sorted(wanted - set(available)):
+            raise QuantplugError(f"{result.path}: it has no {quoted(missing[0])}. Choose from {', '.join(available)}.")
+        write_files(
+            stage.folder, {name: made for name, made in contents.items() if not wanted or Path(name).name in wanted}
+        )
+        if options.kallisto or KALLISTO_FILE in wanted:
+            write_abundance(stage.folder / KALLISTO_FILE, result)
+        if in_place or wanted:
+            stage.replace_files()
+        else:
+            stage.replace_run(SEALS, earlier_files(style.aux_dir))
+    log.info("Exported to %s.", options.output)
+    return options.output
