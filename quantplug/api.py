@@ -30,7 +30,7 @@ from quantplug.contracts.plugins import (
     SamplerPlugin,
 )
 from quantplug.contracts.reference import PackedSequences, Reference
-from quantplug.errors import QuantplugError
+from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.hookspecs import hookimpl
 from quantplug.threads import parallel_map
 
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from quantplug.jit.bases import bases_at, reverse_complement
     from quantplug.jit.decorators import inline, kernel, subroutine
     from quantplug.jit.intrinsics import (
+        find_byte,
         leading_zeros,
         load_word,
         pack_letters,
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
         trailing_zeros,
         wrapping_multiply,
     )
-    from quantplug.reads.streams import open_input
+    from quantplug.reads.streams import describe_content, open_input
+    from quantplug.reference.fasta import read_fasta
     from quantplug.reference.names import match_names
 
 __all__ = [
@@ -90,6 +92,9 @@ __all__ = [
     "SamplerPlugin",
     "Scores",
     "bases_at",
+    "describe_content",
+    "examples",
+    "find_byte",
     "hookimpl",
     "inline",
     "kernel",
@@ -102,6 +107,8 @@ __all__ = [
     "parallel_map",
     "popcount",
     "prefetch",
+    "quoted",
+    "read_fasta",
     "reverse_complement",
     "shift_right",
     "subroutine",
@@ -109,7 +116,14 @@ __all__ = [
     "wrapping_multiply",
 ]
 
-_LOADED_ON_USE = ("reference.names", "reads.streams", "jit.decorators", "jit.intrinsics", "jit.bases")
+_LOADED_ON_USE = (
+    "reference.names",
+    "reads.streams",
+    "reference.fasta",
+    "jit.decorators",
+    "jit.intrinsics",
+    "jit.bases",
+)
 
 if not TYPE_CHECKING:
 

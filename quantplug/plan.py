@@ -17,10 +17,7 @@ from quantplug.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choi
 from quantplug.staging import Stage
 
 BIAS_OPTIONS = ("num_bias_samples", "bias_speed_samp", "no_bias_length_threshold", "aux_target_file")
-PLACING_OPTIONS = (
-    *("fld_mean", "fld_sd", "no_effective_length_correction", "no_frag_length_dist", "no_single_frag_prob"),
-    *("incompat_prior", "max_read_occ"),
-)
+PLACING_OPTIONS = ("fld_mean", "fld_sd", "fld_max", "no_frag_length_dist", "no_single_frag_prob")
 
 
 @dataclass(frozen=True)
@@ -91,6 +88,9 @@ def _check_without_places(
         "--writeMappings": options.write_mappings,
         "--writeOrphanLinks": options.write_orphan_links,
         "--noLengthCorrection": options.no_length_correction,
+        "--noEffectiveLengthCorrection": options.no_effective_length_correction,
+        "--incompatPrior": options.incompat_prior,
+        "--maxReadOcc": options.max_read_occ,
     }
     for what, asked in needing_places.items():
         if asked:

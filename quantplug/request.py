@@ -76,13 +76,7 @@ class Request(Generic[Core]):
         }
         self._unused = set(self.given)
         self.options: Core = self.validated(core)
-        for entry, _ in plugin_flag_groups(core, self.registry):
-            for options in (
-                entry.plugin.options,
-                getattr(getattr(entry.plugin, "index", None), "options", Options),
-            ):
-                if self.given.keys() & options.model_fields.keys():
-                    self._validate(options, partial=True)
+        self._check_plugin_values(core)
 
     @property
     def threads(self) -> int:
@@ -90,7 +84,10 @@ class Request(Generic[Core]):
 
     def validated(self, options: Any) -> Any:
         self._unused -= options.model_fields.keys()
-        return self._validate(options)
+        try:
+            return options(**{key: value for key, value in self.given.items() if key in options.model_fields})
+        except ValidationError as error:
+            raise QuantplugError(self._explain(error.errors()[0])) from None
 
     def choose(self, kind: str, name: str | None, default: str) -> Choice:
         """The plugin that was named or switched on, or else the default."""
@@ -141,6 +138,23 @@ class Request(Generic[Core]):
 
         return {self.flags[key].name: spelled(value) for key, value in self.given.items() if value is not False}
 
+    def _check_plugin_values(self, core: type[Options]) -> None:
+        """Refuse now a value that every plugin with that option would refuse, whether it is used or not."""
+        plugins = [entry.plugin for entry, _ in plugin_flag_groups(core, self.registry)]
+        declared = [owner.options for plugin in plugins for owner in (plugin, getattr(plugin, "index", None)) if owner]
+        for key in self.given:
+            owners = [options for options in declared if key in options.model_fields]
+            faults = [self._fault_in(options, key) for options in owners]
+            if faults and all(faults):
+                raise QuantplugError(faults[0])
+
+    def _fault_in(self, options: Any, key: str) -> str | None:
+        try:
+            options(**{key: self.given[key]})
+        except ValidationError as error:
+            return next((self._explain(fault) for fault in error.errors() if fault["loc"][:1] == (key,)), None)
+        return None
+
     def _takes_list(self, key: str, value: Any) -> bool:
         return self.flags[key].takes in (Takes.MANY, Takes.MANY_OR_NOTHING) and not isinstance(value, bool)
 
@@ -167,20 +181,14 @@ class Request(Generic[Core]):
             pass
         raise QuantplugError(f"--{flag} is {quoted(given)}. It must be {wanted}.")
 
-    def _validate(self, options: Any, partial: bool = False) -> Any:
-        try:
-            return options(**{key: value for key, value in self.given.items() if key in options.model_fields})
-        except ValidationError as error:
-            faults = [fault for fault in error.errors() if not (partial and fault["type"] == "missing")]
-            if not faults:
-                return None
-            message = faults[0]["msg"].removeprefix("Value error, ").replace("Input should", "it must")
-            if not faults[0]["loc"]:
-                raise QuantplugError(f"{message}.") from None
-            flag = self.flags[str(faults[0]["loc"][0])]
-            if faults[0]["type"] == "missing":
-                raise QuantplugError(f"--{flag.name} is missing. Give it: {flag.help}.") from None
-            raise QuantplugError(f"--{flag.name} is {quoted(faults[0]['input'])}, but {message}.") from None
+    def _explain(self, fault: Mapping[str, Any]) -> str:
+        message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        if not fault["loc"]:
+            return f"{message}."
+        flag = self.flags[str(fault["loc"][0])]
+        if fault["type"] == "missing":
+            return f"--{flag.name} is missing. Give it: {flag.help}."
+        return f"--{flag.name} is {quoted(fault['input'])}, but {message}."
 
 
 def _as_list(value: Any) -> list[Any]:

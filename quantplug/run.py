@@ -13,6 +13,7 @@ from quantplug.contracts.mapping import Fate, Hits
 from quantplug.errors import QuantplugError
 from quantplug.journal import Journal, Progress
 from quantplug.offline.estimation import Estimator
+from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.online.weights import posterior, weigh
 from quantplug.options import EstimateOptions, InferOptions, QuantOptions
@@ -93,7 +94,9 @@ def _map(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mappe
         run_workers(map_next_batch, threads, show_progress)
     mapped = online.finish()
     if own := mapper.own_classes(mapped.models.library_type):
-        return replace(mapped, classes=own[0], centres=None, models=replace(mapped.models, effective_lengths=own[1]))
+        prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
+        unplaced = replace(mapped.models, fragment_lengths=prior, online_counts=np.zeros(len(reference)))
+        return replace(mapped, classes=own[0], centres=None, models=replace(unplaced, effective_lengths=own[1]))
     return mapped
 
 

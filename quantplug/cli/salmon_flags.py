@@ -45,7 +45,8 @@ FOREIGN = {
             "it tunes salmon's use of memory",
         ),
         Foreign(
-            "numRequiredObs=/n maxRecoverReadOcc= noFragLenFactor noExtrapolateCounts alternativeInitMode useErrorModel",
+            "numRequiredObs=/n maxRecoverReadOcc= noFragLenFactor noExtrapolateCounts alternativeInitMode "
+            "useErrorModel",
             "it tunes a step of salmon's inference that quantplug does not have",
         ),
         Foreign("eqclasses=/e", "quantplug keeps classes in quant.h5. Run `quantplug infer quant.h5`", True),

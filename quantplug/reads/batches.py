@@ -127,9 +127,8 @@ class ReadSource:
             return ReadBatch(mates)
         if len(pieces) == 2:
             _check_mates(reads, pieces[1].reads, path, pieces[1].path, before)
-        elif before == 0 and len(reads.start) >= ENOUGH_TO_JUDGE and _stray(*_split(reads)) < 0:
-            if reads.name(0) != reads.name(2):
-                log.warning("%s: its reads come in pairs by name. If they are mates, add --interleaved.", path)
+        elif before == 0 and _looks_interleaved(reads):
+            log.warning("%s: its reads come in pairs by name. If they are mates, add --interleaved.", path)
         return ReadBatch(tuple(piece.reads for piece in pieces))
 
 
@@ -141,6 +140,10 @@ def _split(reads: Reads) -> tuple[Reads, Reads]:
 def _stray(first: Reads, second: Reads) -> int:
     pairs = min(len(first.start), len(second.start))
     return first_stray_mate(first.text, first.name_start[:pairs], second.text, second.name_start[:pairs])
+
+
+def _looks_interleaved(reads: Reads) -> bool:
+    return len(reads.start) >= ENOUGH_TO_JUDGE and _stray(*_split(reads)) < 0 and reads.name(0) != reads.name(2)
 
 
 def _check_mates(first: Reads, second: Reads, path: Path, mate_path: Path, before: int) -> None:

@@ -14,6 +14,7 @@ from quantplug.reference.transcripts import Digests
 
 log = logging.getLogger("quantplug")
 
+TITLE_ROWS = 4
 HEADER_WORDS = {
     "decoy",
     "decoys",
@@ -26,7 +27,13 @@ HEADER_WORDS = {
     "chromosomes",
     "contig",
 }
-HEADER_WORDS |= {"contigs", "sequence", "sequences", "seqname", "seqnames", "seqid", "scaffold", "x"}
+HEADER_WORDS |= {"contigs", "sequence", "sequences", "seqname", "seqnames", "seqid", "scaffold"}
+
+
+def _may_be_title(words: list[str]) -> bool:
+    """Prose or a usual column name. A mistyped decoy must not pass for one."""
+    has_digit = any(letter.isdigit() for letter in words[0])
+    return not has_digit and (len(words) > 1 or words[0].lower().split("_")[0] in HEADER_WORDS)
 
 
 class DecoyList:
@@ -42,11 +49,8 @@ class DecoyList:
             words = " ".join(cells).removeprefix(">").split() or [">"]
             name = self._cut(words[0])
             self._lines.setdefault(name, line)
-            # Only the top of the list may be a title or a header, and a mistyped name must not pass for one.
-            is_prose = len(words) > 1 and not any(letter.isdigit() for letter in words[0])
-            if at < 4 and (is_prose or words[0].lower().split("_")[0] in HEADER_WORDS):
-                if not (words[0].lower().split("_")[-1].isdigit()):
-                    self._titles.add(name)
+            if at < TITLE_ROWS and _may_be_title(words):
+                self._titles.add(name)
         if not rows:
             raise QuantplugError(f"{path}: it names no decoys. List one name on each line, or leave out -d.")
 

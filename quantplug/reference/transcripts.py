@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +21,7 @@ POLY_A_TAIL = 10
 MAX_TRANSCRIPT_LENGTH = 10_000_000
 MAX_TRANSCRIPTS = 50_000_000
 CHROMOSOME_LENGTH = 500_000  # no known mature transcript is as long
+READ_NAME = re.compile(r"/[12]$|^[SED]RR\d+\.\d|(:\d+){3}|^(r|f|read|frag|fragment)[_.]?\d+$", re.IGNORECASE)
 GENOME_REMEDY = "Give the transcripts' FASTA; a genome goes to --genome, or to -d as a list of decoy names."
 
 
@@ -120,11 +122,9 @@ class TranscriptReader:
                 f"{self.path}: {quoted(reference.names[longest])} has {lengths[longest]:,} bases, and most of "
                 f"the file is in such records, so this looks like a genome. {GENOME_REMEDY}"
             )
-        if len(lengths) >= 1000 and lengths.max() <= 301 and np.mean(lengths == lengths.max()) > 0.5:
-            if any(
-                name.endswith(("/1", "/2")) or name.count(":") >= 4 or name[1:3] == "RR" for name in reference.names[:9]
-            ):
-                raise QuantplugError(
-                    f"{self.path}: its records have the names and the one length of reads. "
-                    "Give the transcripts' FASTA to -t, and reads to -r, or -1 and -2."
-                )
+        is_uniform = len(lengths) >= 1000 and lengths.max() <= 301 and np.mean(lengths == lengths.max()) > 0.5
+        if is_uniform and READ_NAME.search(reference.names[0]):
+            raise QuantplugError(
+                f"{self.path}: its records have the names and the one length of reads. "
+                "Give the transcripts' FASTA to -t, and reads to -r, or -1 and -2."
+            )

@@ -35,7 +35,8 @@ def report_html(result: Result) -> str:
     info = result.info
     title = escape(info["sample"])
     sections = [
-        f'<h1>{title}</h1><p class="note">quantplug {escape(info["versions"]["quantplug"])}, {escape(info["end_time"])}</p>',
+        f"<h1>{title}</h1>",
+        f'<p class="note">quantplug {escape(info["versions"]["quantplug"])}, {escape(info["end_time"])}</p>',
         _tiles(result),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in info["warnings"]),
         f'<div class="pair"><div>{_fates(result)}</div><div>{_library(result)}</div></div>',

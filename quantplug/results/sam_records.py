@@ -126,7 +126,7 @@ def _place(
     context: Context,
     cigar: Bytes,
 ) -> Placed:
-    """Align one mate, and write its CIGAR: from its first to its last match on the transcript, with the rest clipped."""
+    """Align one mate, and write its CIGAR. All before its first and after its last match is clipped."""
     _load(work, reads, read, strand, used, start, transcript, context.sequences)
     score, count, shift = align(work, used, context.scores)
     limit = context.sequences.starts[transcript + 1] - context.sequences.starts[transcript]
