@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +126,7 @@ class CheckedOptimizer(_Checked, Optimizer):
         size = problem.classes.transcript_count
         if not len(problem.classes):
             return np.zeros(size)
-        counts = self._numbers(self._call("optimize", problem), size, "counts", zero_allowed=True)
+        counts = self._numbers(self._call("optimize", _frozen_problem(problem)), size, "counts", zero_allowed=True)
         if not np.isclose(counts.sum(), total := problem.classes.counts.sum(), rtol=1e-3):
             raise self.entry.fault(f"returned counts that sum to {counts.sum():g}, for {total:g} fragments")
         return counts
@@ -140,7 +141,7 @@ class CheckedSampler(_Checked):
             return
         drawn = 0
         with self.entry.blamed():
-            for replicate in self._inner.sample(problem, _frozen(counts), optimizer, replicates, seed):
+            for replicate in self._inner.sample(_frozen_problem(problem), _frozen(counts), optimizer, replicates, seed):
                 if (drawn := drawn + 1) > replicates:
                     break
                 yield self._numbers(replicate, len(counts), "a replicate", zero_allowed=True)
@@ -169,6 +170,13 @@ class CheckedBiasModel(_Checked):
 
     def learned(self) -> Learned:
         return self._learned(self._call("learned"))
+
+
+def _frozen_problem(problem: Problem) -> Problem:
+    classes = problem.classes
+    arrays = {name: _frozen(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")}
+    lengths, start = _frozen(problem.effective_lengths), _frozen(problem.start)
+    return Problem(replace(classes, **arrays), lengths, start, problem.threads)
 
 
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -10,7 +10,7 @@ LOW_BITS = 0x5555555555555555  # the low bit of every base
 @inline
 def bases_at(words: Int64s, position: int) -> int:
     """The 32 bases from `position` on."""
-    word = shift_right(position, 5)  # known not to be negative, so numba's check for that falls away
+    word = position >> 5
     return funnel_right(words[word + 1], words[word], 2 * position)
 
 

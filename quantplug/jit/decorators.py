@@ -1,7 +1,8 @@
 """The only place that calls `numba.njit`.
 
 Kernels run without the GIL and without numba's runtime. So they count no references when arrays are
-passed or sliced, and they cannot allocate: the Python function that calls one hands it its arrays.
+passed or sliced, and they cannot allocate: the Python function that calls one hands it its arrays. A
+variable index must not be negative.
 """
 
 from collections.abc import Callable
@@ -11,10 +12,17 @@ import numba
 
 from quantplug.jit.cache import KernelCache
 from quantplug.jit.cpu import choose_cpu
+from quantplug.jit.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SETTINGS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+SETTINGS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
 
 choose_cpu()
 

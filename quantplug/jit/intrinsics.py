@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import intrinsic
 
-from quantplug.arrays import Bytes
+from quantplug.arrays import Bytes, Int64s
 
 I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 WORD = types.int64
@@ -24,7 +24,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _load(context: Any, builder: Any, array_type: Any, array: Any, at: Any, kind: Any, size: int) -> Any:
-    """An unaligned load of `size` bytes from a byte array."""
+    """An unaligned load of `size` elements of an array."""
     view = context.make_array(array_type)(context, builder, array)
     if config.BOUNDSCHECK:
         for index in (at, builder.add(at, I64(size - 1))):
@@ -93,6 +93,24 @@ def _find_byte(_: Any, text: Any, at: Any, byte: Any) -> Any:
     return WORD(text, WORD, WORD), emit
 
 
+def _mismatches_in_128(_: Any, words: Any, position: Any, bases: Any, known: Any, at: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        four = ir.VectorType(I64, 4)
+
+        def load(argument: int, index: Any) -> Any:
+            return _load(context, builder, signature.args[argument], args[argument], index, four, 4)
+
+        word = builder.lshr(args[1], I64(5))
+        shift = builder.insert_element(four([0] * 4), builder.shl(args[1], I64(1)), I32(0))
+        halves = load(0, builder.add(word, I64(1))), load(0, word)
+        stored = _call(builder, "llvm.fshr.v4i64", four, *halves, builder.shuffle_vector(shift, shift, _lanes([0] * 4)))
+        differing = builder.xor(stored, load(2, args[4]))
+        counted = builder.and_(builder.or_(differing, builder.lshr(differing, four([1] * 4))), load(3, args[4]))
+        return _call(builder, "llvm.vector.reduce.add.v4i64", I64, _call(builder, "llvm.ctpop.v4i64", four, counted))
+
+    return WORD(words, WORD, bases, known, WORD), emit
+
+
 def _pack_letters(_: Any, text: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         letters = _load(context, builder, text, *args, ir.VectorType(I8, 32), 32)
@@ -129,5 +147,7 @@ funnel_right: Callable[[int, int, int], int] = intrinsic(_funnel_right)  # low 6
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # any index is safe
 load_word: Callable[[Bytes, int], int] = intrinsic(_load_word)  # 8 bytes, little-endian
 find_byte: Callable[[Bytes, int, int], int] = intrinsic(_find_byte)  # a bit for each match in 64 bytes
+# Of 128 packed bases from a position, how many differ from bases[at : at + 4], where known[at : at + 4] has a low bit.
+mismatches_in_128: Callable[[Int64s, int, Int64s, Int64s, int], int] = intrinsic(_mismatches_in_128)
 # 32 letters as packed bases, and a word with the low bit of each that is not A, C, G, T or U.
 pack_letters: Callable[[Bytes, int], tuple[int, int]] = intrinsic(_pack_letters)

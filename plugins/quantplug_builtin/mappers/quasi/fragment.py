@@ -1,11 +1,10 @@
 """Mapping a batch: the stages of the ring, and what is decided for each fragment."""
 
-from quantplug.api import Fate, Hits, Reads, inline, kernel
+from quantplug.api import Fate, Hits, Reads, inline, kernel, prefetch
 from quantplug_builtin.mappers.quasi.align import forget_alignments
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import (
     TOO_MANY,
-    find_targets,
     place_alone,
     place_pairs,
     score_gapped,
@@ -19,11 +18,12 @@ from quantplug_builtin.mappers.quasi.seeding import (
     follow_quick_seeds,
     pack_read,
     prefetch_entries,
+    prefetch_sequence,
 )
-from quantplug_builtin.mappers.quasi.seeds import SeedTable
-from quantplug_builtin.mappers.quasi.workspace import QUICK_SEEDS, REJECTED_HITS, SLOTS, Workspace
+from quantplug_builtin.mappers.quasi.seeds import SeedTable, bucket_of
+from quantplug_builtin.mappers.quasi.verify import verify_candidates
+from quantplug_builtin.mappers.quasi.workspace import GROUP, QUICK_SEEDS, REJECTED_HITS, SLOTS, STAGES, Workspace
 
-STAGE_GAP = 3  # fragments between one stage and the next
 QUICK, THOROUGH, ORPHANS = range(3)
 
 
@@ -34,6 +34,28 @@ def _is_trusted(work: Workspace, read: int, mates: int, placed: int, scoring: Sc
     for mate in range(mates):
         trusted &= placement["penalty"][mate] <= worst_trusted_penalty(work.reads[read + mate]["length"], scoring)
     return bool(trusted)
+
+
+@inline
+def _is_convincing(work: Workspace, read: int, mates: int, total: int, scoring: Scoring) -> bool:
+    """Whether a poor fragment is still too good for more seeds to find it a better place."""
+    first, last = work.reads[read], work.reads[read + mates - 1]
+    return bool(2 * total <= first["worst_penalty"] and first["common_seeds"] + last["common_seeds"] == 0)
+
+
+@inline
+def _seed_thoroughly(
+    work: Workspace, read: int, mates: int, table: SeedTable, targets: Targets, scoring: Scoring
+) -> None:
+    """If just one mate has no candidate, its seeds were hit by errors, and the other's will do."""
+    has_candidates = work.reads[read]["candidates"] > 0, work.reads[read + mates - 1]["candidates"] > 0
+    for mate in range(mates):
+        if has_candidates[1 - mate] or not has_candidates[mate] or work.reads[read + mate]["common_seeds"]:
+            follow_all_seeds(work, read + mate, table, scoring)
+    for mate in range(2 * (mates - 1)):
+        rescue_mate(work, read + mate, targets, scoring)
+    for mate in range(mates):
+        verify_candidates(work, read + mate, targets, scoring)
 
 
 @inline
@@ -111,33 +133,27 @@ def _map_fragment(
     first: int,
 ) -> tuple[int, int]:
     """Try with rising effort until the fragment is settled. Returns its fate, and where its hits end."""
-    count = 0
-    best = best_decoy = FAILED
     effort = QUICK
     while True:
-        for mate in range(mates if effort == THOROUGH else 0):
-            follow_all_seeds(work, read + mate, table, scoring)
-        for mate in range(2 if effort == THOROUGH and mates == 2 else 0):
-            rescue_mate(work, read + mate, targets, scoring)
-        for mate in range(mates):
-            find_targets(work, read + mate, targets)
+        if effort == THOROUGH:
+            _seed_thoroughly(work, read, mates, table, targets, scoring)
         alone = mates == 1 or effort == ORPHANS
         count = place_alone(work, read, mates, targets) if alone else place_pairs(work, read, targets, scoring)
         if count == TOO_MANY:
             return Fate.TOO_REPETITIVE.value, first
         leader = score_ungapped(work, read, mates, count, targets, scoring)
         trusted = leader >= 0 and _is_trusted(work, read, mates, leader, scoring)
-        if effort == QUICK and not trusted:
-            effort = THOROUGH
-            continue
         if leader >= 0 and not trusted and not scoring.sketch:
             forget_alignments(work)
             score_gapped(work, read, mates, count, leader, targets, scoring)
         best, best_decoy, on_transcript = _best_totals(work, count, targets)
+        if effort == QUICK:
+            if trusted or _is_convincing(work, read, mates, min(best, best_decoy), scoring):
+                break
         # A pair with a failing mate is dropped. Only where no pair forms may a mate stand alone.
-        if alone or min(best, best_decoy) < FAILED or (on_transcript and not scoring.sketch):
+        elif alone or min(best, best_decoy) < FAILED or (on_transcript and not scoring.sketch):
             break
-        effort = ORPHANS
+        effort += 1
 
     worst = min(best + scoring.margin, FAILED - 1)
     if best_decoy < FAILED:
@@ -152,10 +168,20 @@ def _map_fragment(
     return Fate.ASSIGNED.value, _write_hits(work, count, best, worst, targets, scoring, hits, first)
 
 
+@inline
+def _group(lead: int, stage: int, done: int, total: int) -> range:
+    """The fragments that are at a stage."""
+    return range(max(lead - stage * GROUP, done), min(lead - (stage - 1) * GROUP, total))
+
+
+@inline
+def _read_of(fragment: int, mate: int) -> int:
+    return 2 * (fragment & SLOTS - 1) + mate
+
+
 @kernel
 def map_fragments(
-    reads: tuple[Reads, Reads],
-    mates: int,
+    reads: tuple[Reads, ...],
     done: int,
     work: Workspace,
     table: SeedTable,
@@ -164,25 +190,35 @@ def map_fragments(
     hits: Hits,
 ) -> int:
     """Map the fragments from `done` on, while `hits` has room for any. Returns how many are then done."""
-    total = len(hits.fate)
-    for lead in range(done, total + 3 * STAGE_GAP):
-        for mate in range(mates if lead < total else 0):
-            read = 2 * (lead & SLOTS - 1) + mate
-            pack_read(reads[mate], lead, work, read)
-            choose_quick_seeds(work, read, table, scoring.k)
-        fragment = lead - STAGE_GAP
-        for mate in range(mates if done <= fragment < total else 0):
-            for seed in range(QUICK_SEEDS):
-                prefetch_entries(table, work.reads[2 * (fragment & SLOTS - 1) + mate]["key"][seed])
-        fragment -= STAGE_GAP
-        for mate in range(mates if done <= fragment < total else 0):
-            follow_quick_seeds(work, 2 * (fragment & SLOTS - 1) + mate, table, targets, scoring)
-        fragment -= STAGE_GAP
-        if fragment >= done:
+    total, mates = len(hits.fate), len(reads)  # compiled apart for single reads and for pairs
+    for lead in range(done, total + (STAGES - 1) * GROUP, GROUP):
+        # Prefetches come in bursts of their own, so that their walks of the page table overlap.
+        for fragment in _group(lead, 0, done, total):
+            for mate in range(mates):
+                pack_read(reads[mate], fragment, work, _read_of(fragment, mate), scoring)
+                choose_quick_seeds(work, _read_of(fragment, mate), table, scoring.k)
+        for fragment in _group(lead, 0, done, total):
+            for mate in range(mates):
+                for seed in range(QUICK_SEEDS):
+                    prefetch(table.buckets, bucket_of(work.reads[_read_of(fragment, mate)]["key"][seed]))
+        for fragment in _group(lead, 1, done, total):
+            for mate in range(mates):
+                for seed in range(QUICK_SEEDS):
+                    prefetch_entries(table, work.reads[_read_of(fragment, mate)]["key"][seed])
+        for fragment in _group(lead, 2, done, total):
+            for mate in range(mates):
+                follow_quick_seeds(work, _read_of(fragment, mate), table, scoring)
+        for fragment in _group(lead, 2, done, total):
+            for mate in range(mates):
+                prefetch_sequence(work, _read_of(fragment, mate), targets)
+        for fragment in _group(lead, 3, done, total):
+            for mate in range(mates):
+                verify_candidates(work, _read_of(fragment, mate), targets, scoring)
+        for fragment in _group(lead, 3, done, total):
             first = hits.offsets[fragment]
             if first + len(work.placements) > len(hits.transcript):
                 return fragment
             hits.fate[fragment], hits.offsets[fragment + 1] = _map_fragment(
-                work, 2 * (fragment & SLOTS - 1), mates, table, targets, scoring, hits, first
+                work, _read_of(fragment, 0), mates, table, targets, scoring, hits, first
             )
     return total

@@ -11,7 +11,7 @@ from quantplug_builtin.mappers.quasi.options import QuasiOptions
 from quantplug_builtin.mappers.quasi.scoring import scoring_of
 from quantplug_builtin.mappers.quasi.workspace import REJECTED_HITS, new_workspace
 
-USUAL_HITS = 10  # for each fragment; a batch with more gets more room
+USUAL_HITS = 16  # for each fragment; a batch with more gets more room
 
 
 class QuasiMapper(Mapper):
@@ -31,10 +31,10 @@ class QuasiMapper(Mapper):
         room = USUAL_HITS * len(batch) + len(work.placements)
         columns = [np.empty(room, kind) for kind in (np.int32, np.int32, np.int32, np.uint8, np.float32)]
         offsets, fates = np.zeros(len(batch) + 1, np.int64), np.empty(len(batch), np.uint8)
-        reads, done = (batch.mates[0], batch.mates[-1]), 0
+        done = 0
         while True:
             hits = Hits._make((offsets, fates, *columns))
-            done = map_fragments(reads, len(batch.mates), done, work, self._table, self._targets, self._scoring, hits)
+            done = map_fragments(batch.mates, done, work, self._table, self._targets, self._scoring, hits)
             if done == len(batch):
                 break
             columns = [np.concatenate([column, np.empty_like(column)]) for column in columns]

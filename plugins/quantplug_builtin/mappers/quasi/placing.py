@@ -4,18 +4,11 @@ from quantplug.api import MAX_READ_LENGTH, Orientation, inline, subroutine
 from quantplug_builtin.mappers.quasi.align import gapped_penalty
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring, worst_penalty
-from quantplug_builtin.mappers.quasi.verify import careful_penalty, plain_mismatches, target_of
+from quantplug_builtin.mappers.quasi.verify import careful_penalty
 from quantplug_builtin.mappers.quasi.workspace import Workspace, diagonal_of, strand_of
 
 TOO_MANY = -1
-
-
-@inline
-def find_targets(work: Workspace, read: int, targets: Targets) -> None:
-    first, own = read * work.capacity, (read & 1) * work.capacity
-    for index in range(work.reads[read]["candidates"]):
-        work.targets[own + index] = target_of(work.candidates[first + index], targets)
-        work.penalties[own + index] = UNSCORED
+PAST_ALL_TARGETS = 2**31 - 1
 
 
 @inline
@@ -34,29 +27,24 @@ def _pair_geometry(first: int, second: int, lengths: tuple[int, int], scoring: S
 
 @inline
 def place_pairs(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> int:
-    """Place each candidate of mate 1 with each of mate 2 nearby on its target. Returns how many, or TOO_MANY."""
-    firsts, seconds = work.candidates[read * work.capacity :], work.candidates[(read + 1) * work.capacity :]
+    """Place each candidate of mate 1 with each of mate 2 on its target. Returns how many, or TOO_MANY."""
     lengths = work.reads[read]["length"], work.reads[read + 1]["length"]
-    count, nearest, available = 0, 0, work.reads[read + 1]["candidates"]
-    for first in range(work.reads[read]["candidates"]):
-        target, diagonal = work.targets[first], diagonal_of(firsts[first])
-        origin = targets.sequences.starts[target]
-        low = max(diagonal - scoring.max_fragment, origin - lengths[1])
-        high = min(diagonal + scoring.max_fragment, targets.sequences.starts[target + 1])
-        while nearest > 0 and diagonal_of(seconds[nearest - 1]) >= low:
-            nearest -= 1
-        while nearest < available and diagonal_of(seconds[nearest]) < low:
-            nearest += 1
-        second = nearest
-        while second < available and diagonal_of(seconds[second]) < high:
-            start, end, orientation = _pair_geometry(firsts[first], seconds[second], lengths, scoring)
-            if work.targets[work.capacity + second] == target and end - start <= scoring.max_fragment:
+    count, lowest = 0, (read + 1) * work.capacity
+    work.targets[lowest + work.reads[read + 1]["candidates"]] = PAST_ALL_TARGETS
+    for first in range(read * work.capacity, read * work.capacity + work.reads[read]["candidates"]):
+        target = work.targets[first]
+        while work.targets[lowest] < target:
+            lowest += 1
+        second = lowest
+        while work.targets[second] == target:
+            start, end, orientation = _pair_geometry(work.candidates[first], work.candidates[second], lengths, scoring)
+            if end - start <= scoring.max_fragment:
                 if count == len(work.placements):
                     return TOO_MANY
                 placement = work.placements[count]
                 placement["candidate"][0], placement["candidate"][1] = first, second
                 placement["target"], placement["orientation"] = target, orientation
-                placement["start"], placement["length"] = start - origin, end - start
+                placement["start"], placement["length"] = start - targets.sequences.starts[target], end - start
                 placement["usable"] = end - start
                 count += 1
             second += 1
@@ -67,40 +55,32 @@ def place_pairs(work: Workspace, read: int, targets: Targets, scoring: Scoring) 
 def place_alone(work: Workspace, read: int, mates: int, targets: Targets) -> int:
     count = 0
     for mate in range(mates):
-        for index in range(work.reads[read + mate]["candidates"]):
-            candidate, target = (
-                work.candidates[(read + mate) * work.capacity + index],
-                work.targets[mate * work.capacity + index],
-            )
-            placement = work.placements[count]
+        first, state = (read + mate) * work.capacity, work.reads[read + mate]
+        for index in range(first, first + state["candidates"]):
+            placement, candidate, target = work.placements[count], work.candidates[index], work.targets[index]
             placement["candidate"][mate], placement["candidate"][1 - mate] = index, -1
-            placement["target"], placement["orientation"] = (
-                target,
-                Orientation.SF.value + 2 * mate + strand_of(candidate),
-            )
-            placement["start"] = diagonal_of(candidate) - targets.sequences.starts[target]
-            placement["length"], placement["usable"] = work.reads[read + mate]["length"], MAX_READ_LENGTH
+            placement["orientation"] = Orientation.SF.value + 2 * mate + strand_of(candidate)
+            placement["target"], placement["start"] = target, diagonal_of(candidate) - targets.sequences.starts[target]
+            placement["length"], placement["usable"] = state["length"], MAX_READ_LENGTH
             count += 1
     return count
 
 
 @inline
-def _ungapped_penalty(
-    work: Workspace, read: int, index: int, usable: int, target: int, targets: Targets, scoring: Scoring
-) -> int:
-    length, remembered = work.reads[read]["length"], (read & 1) * work.capacity + index
-    if usable >= length and work.penalties[remembered] != UNSCORED:
-        return int(work.penalties[remembered])
-    candidate, starts = work.candidates[read * work.capacity + index], targets.sequences.starts
-    inside = starts[target] <= diagonal_of(candidate) <= starts[target + 1] - length
-    penalty = UNSCORED
-    if usable >= length and inside and not targets.has_unknown[target]:
-        penalty = scoring.mismatch * plain_mismatches(work, read, candidate, targets)
-    if penalty == UNSCORED or (scoring.sketch and penalty):
-        penalty = careful_penalty(work, read, candidate, usable, target, targets, scoring)
-    if usable >= length:
-        work.penalties[remembered] = penalty
+def _ungapped_penalty(work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring) -> int:
+    is_whole = usable >= work.reads[read]["length"]
+    if is_whole and work.penalties[index] != UNSCORED:
+        return int(work.penalties[index])
+    penalty = careful_penalty(work, read, work.candidates[index], usable, work.targets[index] + 0, targets, scoring)
+    if is_whole:
+        work.penalties[index] = penalty
     return penalty
+
+
+@inline
+def _worst_for(work: Workspace, read: int, usable: int, scoring: Scoring) -> int:
+    state = work.reads[read]
+    return int(state["worst_penalty"]) if usable >= state["length"] else worst_penalty(usable, scoring)
 
 
 @inline
@@ -111,7 +91,7 @@ def _total(work: Workspace, read: int, mates: int, placed: int, scoring: Scoring
         length = work.reads[read + mate]["length"]
         if placement["candidate"][mate] < 0:
             total += scoring.match * length
-        elif placement["penalty"][mate] <= worst_penalty(min(length, placement["usable"]), scoring):
+        elif placement["penalty"][mate] <= _worst_for(work, read + mate, placement["usable"], scoring):
             total += placement["penalty"][mate]
         else:
             return FAILED
@@ -127,15 +107,7 @@ def score_ungapped(work: Workspace, read: int, mates: int, count: int, targets: 
         for mate in range(mates):
             index, penalty = placement["candidate"][mate] + 0, 0
             if index >= 0:
-                penalty = _ungapped_penalty(
-                    work,
-                    read + mate,
-                    index,
-                    placement["usable"] + 0,
-                    placement["target"] + 0,
-                    targets,
-                    scoring,
-                )
+                penalty = _ungapped_penalty(work, read + mate, index, placement["usable"] + 0, targets, scoring)
             placement["penalty"][mate] = penalty
             summed += penalty
         placement["total"] = _total(work, read, mates, placed, scoring)
@@ -160,9 +132,9 @@ def score_gapped(
         for mate in range(mates):
             left_out += scoring.match * work.reads[read + mate]["length"] * (placement["candidate"][mate] < 0)
         for mate in range(mates):
-            worst = worst_penalty(min(work.reads[read + mate]["length"], placement["usable"]), scoring)
+            worst = _worst_for(work, read + mate, placement["usable"], scoring)
             if placement["penalty"][mate] > cheapest and turn != leader:
-                candidate = work.candidates[(read + mate) * work.capacity + placement["candidate"][mate]]
+                candidate = work.candidates[placement["candidate"][mate]]
                 bound = min(worst, best + scoring.margin - left_out, placement["penalty"][mate] - 1)
                 penalty = gapped_penalty(
                     work,

@@ -70,7 +70,7 @@ def worst_penalty(length: int, scoring: Scoring) -> int:
 
 @inline
 def worst_trusted_penalty(length: int, scoring: Scoring) -> int:
-    """Up to this, a mate looks like a read with ordinary errors, and no better place is searched for."""
+    """Up to this, a mate looks like a read with ordinary errors, and no gaps are tried."""
     if scoring.sketch:
         return length - scoring.k
     return 0 if scoring.softclip else (1 + length // 64) * scoring.mismatch

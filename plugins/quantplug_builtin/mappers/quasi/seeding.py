@@ -13,7 +13,7 @@ from quantplug.api import (
     subroutine,
 )
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
-from quantplug_builtin.mappers.quasi.scoring import Scoring
+from quantplug_builtin.mappers.quasi.scoring import Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.seeds import (
     ENTRY_BYTES,
     PLACE_MASK,
@@ -27,6 +27,7 @@ from quantplug_builtin.mappers.quasi.seeds import (
 from quantplug_builtin.mappers.quasi.workspace import (
     ANCHOR_BITS,
     QUICK_SEEDS,
+    SPARE_WORDS,
     Workspace,
     candidate_of,
     diagonal_of,
@@ -34,6 +35,8 @@ from quantplug_builtin.mappers.quasi.workspace import (
 )
 
 LOW_BITS = 0x5555555555555555
+PAST_ALL = (1 << 63) - 1
+TEXT_AHEAD = 3  # records
 END_MARGIN = 4  # the first bases of a read are the likeliest to lie across a splice junction or be misprimed
 FEW_OCCURRENCES = 64  # always worth following, even if another seed of the read has fewer
 MAX_PERIOD = 6  # of a simple repeat
@@ -46,7 +49,10 @@ def first_bases(count: int) -> int:
 
 
 @inline
-def pack_read(reads: Reads, record: int, work: Workspace, read: int) -> None:
+def pack_read(reads: Reads, record: int, work: Workspace, read: int, scoring: Scoring) -> None:
+    ahead = reads.start[min(record + TEXT_AHEAD, len(reads.start) - 1)]
+    for line in range(3):
+        prefetch(reads.text, ahead + 64 * line)
     length, forward, reverse = reads.length[record] + 0, first_word(read, 0), first_word(read, 1)
     words, known_bases = (length + 31) >> 5, 0
     for word in range(words):
@@ -54,13 +60,15 @@ def pack_read(reads: Reads, record: int, work: Workspace, read: int) -> None:
         work.bases[forward + word] = bases
         work.known[forward + word] = known = first_bases(length - 32 * word) & ~unknown
         known_bases += popcount(known)
-    work.known[forward + words] = work.known[reverse + words] = 0
+    for word in range(SPARE_WORDS):
+        work.known[forward + words + word] = work.known[reverse + words + word] = 0
     for word in range(words):
         at = 32 * (forward - word - 1) + length
         work.bases[reverse + word] = reverse_complement(bases_at(work.bases, at))
         work.known[reverse + word] = reverse_complement(~bases_at(work.known, at))
     state = work.reads[read]
     state["length"], state["unknown_bases"] = length, length - known_bases
+    state["worst_penalty"] = worst_penalty(length, scoring)
     state["candidates"] = state["seeds"] = state["common_seeds"] = 0
 
 
@@ -81,15 +89,14 @@ def choose_quick_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> 
     last = max(state["length"] - k, 0)
     offset = min(END_MARGIN, max(last - k, 0) >> 1)
     for seed in range(QUICK_SEEDS):
-        key, state["place"][seed] = _seed_at(work, read, min(offset + seed * k, last), table, k)
-        state["key"][seed] = key
-        prefetch(table.buckets, bucket_of(key))
+        state["key"][seed], state["place"][seed] = _seed_at(work, read, min(offset + seed * k, last), table, k)
 
 
 @inline
 def prefetch_entries(table: SeedTable, key: int) -> None:
     bucket = bucket_of(key)
     prefetch(table.entries, table.buckets[bucket] * ENTRY_BYTES)
+    prefetch(table.entries, table.buckets[bucket] * ENTRY_BYTES + 64)
     prefetch(table.entries, table.buckets[bucket + 1] * ENTRY_BYTES)
 
 
@@ -105,26 +112,21 @@ def insert_sorted(values: Int64s, first: int, last: int, value: int) -> None:
 @inline
 def merge_spare(work: Workspace, read: int, count: int) -> None:
     """Add the first `count` spare values, which are sorted candidates, to those that the read has."""
-    state, base = work.reads[read], read * work.capacity
-    had = state["candidates"]
-    new = at = 0
-    for index in range(count):
-        value = work.spare[index]
-        while at < had and work.candidates[base + at] >> ANCHOR_BITS < value >> ANCHOR_BITS:
-            at += 1
-        work.spare[new] = value
-        new += at == had or work.candidates[base + at] >> ANCHOR_BITS != value >> ANCHOR_BITS
-    if had + new > work.capacity:
+    state, own = work.reads[read], work.candidates[read * work.capacity :]
+    had, merged = state["candidates"], work.spare[work.capacity :]
+    if had + count >= work.capacity:
         state["common_seeds"] += 1
         return
-    state["candidates"] = had + new
-    while new:
-        if had and work.candidates[base + had - 1] > work.spare[new - 1]:
-            had -= 1
-            work.candidates[base + had + new] = work.candidates[base + had]
-        else:
-            new -= 1
-            work.candidates[base + had + new] = work.spare[new]
+    own[had] = work.spare[count] = PAST_ALL
+    old = new = size = 0
+    while old < had or new < count:  # without branches inside, since their outcome is a toss-up
+        first, second = own[old], work.spare[new]
+        keeps_old = first >> ANCHOR_BITS <= second >> ANCHOR_BITS
+        merged[size] = first if keeps_old else second
+        old, new, size = old + keeps_old, new + (second >> ANCHOR_BITS <= first >> ANCHOR_BITS), size + 1
+    state["candidates"] = size
+    for index in range(size if size > had else 0):
+        own[index] = merged[index]
 
 
 @inline
@@ -137,6 +139,14 @@ def _is_simple_repeat(work: Workspace, read: int, place: int, length: int) -> bo
 
 
 @inline
+def _candidate(table: SeedTable, entry: int, place: int, read_length: int) -> int:
+    value, length = entry_at(table, entry), table.shape.length
+    strand = (value ^ place) & 1
+    start = read_length - length - (place >> 1) if strand else place >> 1
+    return candidate_of((value >> 1 & (1 << table.shape.position_bits) - 1) - start, strand, start + (length >> 1))
+
+
+@inline
 def _follow_seed(work: Workspace, read: int, place: int, first: int, last: int, limit: int, table: SeedTable) -> None:
     """Make candidates of a seed's entries, unless there are more than `limit`."""
     state, length = work.reads[read], table.shape.length
@@ -144,15 +154,20 @@ def _follow_seed(work: Workspace, read: int, place: int, first: int, last: int, 
     if last - first > limit or (last - first > FEW_OCCURRENCES and _is_simple_repeat(work, read, place, length)):
         state["common_seeds"] += 1
         return
-    offset, position_mask = place >> 1, (1 << table.shape.position_bits) - 1
-    mirrored = state["length"] - length - offset
-    for index in range(last - first):
-        entry = entry_at(table, first + index)
-        strand = (entry ^ place) & 1
-        start = mirrored if strand else offset
-        candidate = candidate_of((entry >> 1 & position_mask) - start, strand, start + (length >> 1))
+    own, count = work.candidates[read * work.capacity :], last - first
+    if state["candidates"] == 0:
+        for index in range(count):
+            insert_sorted(own, 0, index, _candidate(table, first + index, place, state["length"]))
+        state["candidates"] = count
+        return
+    # Most seeds of a read lead to the same places.
+    differences = count ^ state["candidates"]
+    for index in range(count):
+        candidate = _candidate(table, first + index, place, state["length"])
         insert_sorted(work.spare, 0, index, candidate)
-    merge_spare(work, read, last - first)
+        differences |= (candidate ^ own[index]) >> ANCHOR_BITS
+    if differences and count:
+        merge_spare(work, read, count)
 
 
 @inline
@@ -161,7 +176,7 @@ def _occurrence_limit(fewest: int, scoring: Scoring) -> int:
 
 
 @inline
-def follow_quick_seeds(work: Workspace, read: int, table: SeedTable, targets: Targets, scoring: Scoring) -> None:
+def follow_quick_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
     state = work.reads[read]
     ranges = occurrences(table, state["key"][0]), occurrences(table, state["key"][1])
     for seed in range(QUICK_SEEDS):
@@ -174,7 +189,12 @@ def follow_quick_seeds(work: Workspace, read: int, table: SeedTable, targets: Ta
                 else scoring.max_occurrences
             )
             _follow_seed(work, read, state["place"][seed], first, last, limit, table)
-    for index in range(min(state["candidates"], FEW_OCCURRENCES)):
+
+
+@inline
+def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
+    state = work.reads[read]
+    for index in range(state["candidates"]):
         diagonal = diagonal_of(work.candidates[read * work.capacity + index])
         prefetch(targets.of_block, diagonal >> BLOCK_BITS)
         prefetch(targets.sequences.words, diagonal >> 5)
@@ -192,9 +212,10 @@ def follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scor
         # In a simple repeat one seed recurs at every turn, and once is enough.
         if place >= 0 and place != previous and not (count and key == found[2 * count - 2]):
             found[2 * count], found[2 * count + 1] = key, place
-            prefetch(table.buckets, bucket_of(key))
             count += 1
         previous = place
+    for seed in range(count):
+        prefetch(table.buckets, bucket_of(found[2 * seed]))
     for seed in range(count):
         prefetch_entries(table, found[2 * seed])
     fewest = scoring.max_occurrences

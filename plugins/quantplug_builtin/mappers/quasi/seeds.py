@@ -18,6 +18,7 @@ ENTRY_MASK = (1 << ENTRY_BITS) - 1
 RANK_SALT, RANK_FACTOR, TAG_FACTOR = 0x1B873593CC9E2D51, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 PLACE_BITS = 5  # a rank leaves room for a seed's place in its window, and its strand
 PLACE_MASK = (1 << PLACE_BITS) - 1
+MAX_WINDOW = 11
 SCAN_LIMIT = 16  # a bucket of more entries is searched by halves
 
 
@@ -35,7 +36,7 @@ class SeedTable(NamedTuple):
 
 
 def seed_length_and_window(k: int) -> tuple[int, int]:
-    window = min(11, (k - 9) // 2 | 1)
+    window = min(MAX_WINDOW, (k - 9) // 2 | 1)
     return k - window + 1, window
 
 
@@ -51,7 +52,8 @@ def minimizer(bases: int, shape: SeedShape) -> int:
     mask = (1 << 2 * shape.length) - 1
     reverse = shift_right(reverse_complement(bases), 2 * (33 - shape.length - shape.window))
     lowest = (1 << 63) - 1
-    for offset in range(shape.window):
+    for turn in range(MAX_WINDOW):  # a fixed number of turns is unrolled; a shorter window repeats its last
+        offset = min(turn, shape.window - 1)
         other_strand = reverse >> 2 * (shape.window - 1 - offset) & mask
         lowest = min(lowest, rank(bases >> 2 * offset & mask, other_strand) | offset << 1)
     return lowest

@@ -1,8 +1,8 @@
 """Scoring a candidate without gaps: XOR, and count the bits."""
 
-from quantplug.api import bases_at, inline, popcount, subroutine, trailing_zeros
+from quantplug.api import bases_at, inline, mismatches_in_128, popcount, prefetch, subroutine, trailing_zeros
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
-from quantplug_builtin.mappers.quasi.scoring import Scoring
+from quantplug_builtin.mappers.quasi.scoring import UNSCORED, Scoring
 from quantplug_builtin.mappers.quasi.seeding import LOW_BITS, first_bases
 from quantplug_builtin.mappers.quasi.workspace import (
     ANCHOR_MASK,
@@ -18,6 +18,7 @@ from quantplug_builtin.mappers.quasi.workspace import (
 def target_of(candidate: int, targets: Targets) -> int:
     position = diagonal_of(candidate) + (candidate & ANCHOR_MASK)
     target = targets.of_block[position >> BLOCK_BITS] + 0
+    target += targets.sequences.starts[target + 1] <= position  # too common to leave to the branch predictor
     while targets.sequences.starts[target + 1] <= position:
         target += 1
     return target
@@ -66,15 +67,50 @@ def mismatches_at(work: Workspace, read_at: int, window_at: int) -> int:
     return (differing | differing >> 1 | ~known) & LOW_BITS
 
 
+@subroutine
+def _order_by_target(work: Workspace, first: int, count: int) -> None:
+    """Candidates come by position, which differs only where a read hangs over the start of a target."""
+    for last in range(first + 1, first + count):
+        at = last
+        while at > first and work.targets[at - 1] > work.targets[at]:
+            work.targets[at - 1], work.targets[at] = work.targets[at], work.targets[at - 1]
+            work.candidates[at - 1], work.candidates[at] = work.candidates[at], work.candidates[at - 1]
+            work.penalties[at - 1], work.penalties[at] = work.penalties[at], work.penalties[at - 1]
+            at -= 1
+
+
 @inline
-def plain_mismatches(work: Workspace, read: int, candidate: int, targets: Targets) -> int:
-    """For a whole read that lies within a target without N: the common case, which needs no window."""
-    state, first, diagonal = work.reads[read], first_word(read, strand_of(candidate)), diagonal_of(candidate)
-    count = state["unknown_bases"]
-    for word in range((state["length"] + 31) >> 5):
-        differing = work.bases[first + word] ^ bases_at(targets.sequences.words, diagonal + 32 * word)
-        count += popcount((differing | differing >> 1) & work.known[first + word])
-    return int(count)
+def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
+    """Find each candidate's target, and score those that lie within one that has no N: nearly all.
+
+    No branch depends on a load, so the waits for many candidates' memory overlap.
+    """
+    state, base, sequences = work.reads[read], read * work.capacity, targets.sequences
+    length, unknown_bases, count = state["length"], state["unknown_bases"], state["candidates"]
+    candidates, penalties = work.candidates[base:], work.penalties[base:]
+    for index in range(count):
+        prefetch(sequences.starts, targets.of_block[diagonal_of(candidates[index]) >> BLOCK_BITS] + 1)
+    for offset in range(0, length, 128):
+        for index in range(count):
+            first = first_word(read, strand_of(candidates[index])) + (offset >> 5)
+            found = mismatches_in_128(
+                sequences.words, diagonal_of(candidates[index]) + offset, work.bases, work.known, first
+            )
+            penalties[index] = scoring.mismatch * found + (
+                penalties[index] if offset else scoring.mismatch * unknown_bases
+            )
+    is_unordered, previous = False, 0
+    for index in range(count):
+        work.targets[base + index] = target = target_of(candidates[index], targets)
+        diagonal = diagonal_of(candidates[index])
+        is_odd = (diagonal < sequences.starts[target]) | (diagonal + length > sequences.starts[target + 1])
+        if len(sequences.unknown_starts):
+            is_odd |= targets.has_unknown[target] > 0
+        is_unordered |= target < previous
+        previous = target
+        penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
+    if is_unordered:
+        _order_by_target(work, base, count)
 
 
 @subroutine

@@ -1,7 +1,7 @@
 """A thread's working memory, and the layout of the records in it.
 
-Fragments pass through a ring of slots, a stage at a time, so that what one stage prefetches has arrived for
-the next. Each mate of a slot is a `read`, numbered 2 × slot + mate.
+Groups of fragments pass through a ring of slots, a stage at a time, so that what one stage prefetches has
+arrived for the next. Each mate of a slot is a `read`, numbered 2 × slot + mate.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from quantplug.api import MAX_READ_LENGTH, Int32s, Int64s, inline
 from quantplug_builtin.mappers.quasi.scoring import Scoring
 
-SLOTS = 16
+GROUP = 4  # fragments that take a stage together
+STAGES = 4
+SLOTS = GROUP * STAGES
 READS = 2 * SLOTS
-STRAND_WORDS = MAX_READ_LENGTH // 32 + 4  # a spare word before a read, and more after
+STRAND_WORDS = MAX_READ_LENGTH // 32 + 6  # a spare word before a read, and SPARE_WORDS after
+SPARE_WORDS = 3
 QUICK_SEEDS = 2
 WINDOW_MARGIN = 64  # bases of target on each side of a read
 MEMO_SIZE = 32
@@ -28,6 +31,7 @@ ANCHOR_MASK = (1 << ANCHOR_BITS) - 1
 READ = np.dtype(
     [
         ("length", np.int64),
+        ("worst_penalty", np.int64),
         ("unknown_bases", np.int64),
         ("candidates", np.int64),
         ("seeds", np.int64),  # looked up so far
@@ -57,8 +61,8 @@ class Workspace(NamedTuple):
     known: Int64s  # alongside: the low bit of each base that exists and is not N
     capacity: int  # candidates for each read
     candidates: Int64s
-    targets: Int32s  # of the current fragment's candidates, at mate × capacity + candidate
-    penalties: Int32s  # likewise, without gaps or clipping
+    targets: Int32s  # alongside
+    penalties: Int32s  # alongside: of the whole read without gaps, or UNSCORED where that needs more care
     spare: Int64s
     placements: NDArray[np.void]
     window: Int64s  # a copy of the target around a candidate
@@ -85,8 +89,8 @@ def new_workspace(scoring: Scoring) -> Workspace:
         known=np.zeros(2 * READS * STRAND_WORDS, np.int64),
         capacity=capacity,
         candidates=np.zeros(READS * capacity, np.int64),
-        targets=np.zeros(2 * capacity, np.int32),
-        penalties=np.zeros(2 * capacity, np.int32),
+        targets=np.zeros(READS * capacity, np.int32),
+        penalties=np.zeros(READS * capacity, np.int32),
         spare=np.zeros(2 * capacity + 2 * MAX_READ_LENGTH, np.int64),
         placements=np.zeros(2 * capacity, PLACEMENT),
         window=np.zeros(window_words, np.int64),
