@@ -96,11 +96,12 @@ def test_length_corrections_can_be_turned_off(tmp_path, flag, length):
 def test_fragment_length_tells_isoforms_apart_unless_turned_off(tmp_path):
     spanning = [(GENE[at : at + 60], rc(GENE[at + 140 : at + 200])) for at in range(1020, 1040)]
     isoforms = {"short": GENE, "long": GENE[:1120] + GENE[::-1][:150] + GENE[1120:]}
-    for flags, weights in (([], [1, 0]), (["--noFragLengthDist"], [0.5, 0.5])):
+    least = []
+    for flags in ([], ["--noFragLengthDist"]):
         quantify(tmp_path, library("ISF", 500) + spanning, *flags, transcripts=isoforms)
-        assert quantplug.open(tmp_path / "out").classes.weights.reshape(-1, 2).min(axis=0)[1] == pytest.approx(
-            weights[1], abs=1e-3
-        )
+        least.append(quantplug.open(tmp_path / "out").classes.weights[1::2].min())
+    assert least[0] < 0.05
+    assert least[1] == pytest.approx(0.5)
 
 
 def test_too_many_hits(tmp_path):

@@ -51,7 +51,7 @@ def family(rng):
 def test_single_reads_get_the_scores_of_a_full_alignment(rng, scores, softclip):
     transcripts = family(rng)
     read = changed(with_errors(rng, transcripts[0][200:300], 45), 50, 60, 70)  # too poor to pass without a search
-    read = rc(read) if rng.random() < 0.5 else read
+    transcripts = [rc(bases) if rng.random() < 0.5 else bases for bases in transcripts]
     names = dict(zip(("match", "mismatch", "gap_open", "gap_extend"), scores, strict=True))
     full = [on_either_strand(gapped_score, read, bases, **names, softclip=softclip) for bases in transcripts]
     ungapped = max(on_either_strand(ungapped_score, read, bases) for bases in transcripts)
