@@ -1,0 +1,137 @@
+"""Reading the files of -a to entries. A format is told by its content, and a pipe is opened once."""
+
+import logging
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from quantplug.api import MAX_READ_LENGTH, Int32s, MapperSetup, QuantplugError, describe_content, open_input, parallel_map
+from quantplug_builtin.mappers.bam import bgzf, cram, records, sam
+from quantplug_builtin.mappers.bam.blocks import Block, Readable, Stream, read_blocks
+from quantplug_builtin.mappers.bam.entries import Reading, Tally, to_entries
+from quantplug_builtin.mappers.bam.header import Header, HeaderMatcher, read_bam_header, read_sam_header
+from quantplug_builtin.mappers.bam.options import BamOptions
+
+log = logging.getLogger("quantplug")
+
+LONG_READ_SHARE = 0.01
+ENOUGH_TO_JUDGE = 1000  # placed records
+_SAM_START = re.compile(rb"\s*(@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t)")
+
+
+def _is_file(path: Path) -> bool:
+    return str(path) != "-" and path.is_file()
+
+
+class AlignmentFile(ExitStack):
+    """One file, with its header read when it is entered."""
+
+    header: Header
+
+    def __init__(self, path: Path, setup: MapperSetup) -> None:
+        super().__init__()
+        self.path, self._setup = path, setup
+        self._cpus = threading.Semaphore(setup.threads)  # inflating and checking share them
+        self._cram: cram.Cram | None = None
+        self._is_sam = False
+
+    def __enter__(self) -> "AlignmentFile":
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def _open(self) -> None:
+        path = self.path
+        if _is_file(path):
+            raw = self.enter_context(open_input(path, decode=False))
+            if bgzf.is_bgzf_bam(raw.head):
+                self._stream = self._inflated(raw)
+                self.header = read_bam_header(self._stream, path)
+                return
+        source = self.enter_context(open_input(path))
+        self._stream = Stream(read_blocks(source))
+        if source.head.startswith(b"BAM\1"):
+            self.header = read_bam_header(self._stream, path)
+        elif _SAM_START.match(source.head):
+            self._is_sam, self.header = True, read_sam_header(self._stream, path)
+        elif source.head.startswith(b"CRAM"):
+            self._cram = cram.open_cram(self._stream, path)
+            self.header = self._cram.header
+        elif not source.head:
+            raise QuantplugError(f"{path}: it is empty, without even a header. Check the step that made it.")
+        else:
+            found = describe_content(source.head) or "text of another kind"
+            remedy = "Give reads to -r, or -1 and -2." if found.startswith("FAST") else "Give -a one of those."
+            raise QuantplugError(f"{path}: this is {found}, not SAM, BAM or CRAM. {remedy}")
+
+    def _inflated(self, source: Readable) -> Stream:
+        return Stream(self._closed_at_exit(bgzf.inflated_blocks(source, self.path, self._setup.threads, self._cpus)))
+
+    def _closed_at_exit(self, generator: Any) -> Any:
+        return self.enter_context(closing(generator))
+
+    def read(self, reading: Reading, store: Callable[[Int32s], None]) -> Iterator[Tally]:
+        """Hand all entries to `store`, from several threads. Yields the tally so far, after each block."""
+        stream = self._stream
+        if self._cram:
+            as_bam = cram.decoded(self._cram, reading.transcripts, self._setup, reading.keeps_records)
+            stream = self._inflated(self.enter_context(as_bam))
+            read_bam_header(stream, self.path)
+        names = sam.NameTable.of(self.header.names) if self._is_sam else None
+
+        def convert(block: Block) -> tuple[Tally, int]:
+            with self._cpus:
+                block, line_fault = sam.to_bam(block, names, reading.keeps_records) if names else (block, 0)
+                entries, tally, fault = to_entries(block, reading)
+                store(entries)
+            return tally, fault or line_fault
+
+        blocks = stream.cut(sam.end_of_whole_lines if names else records.end_of_whole_records)
+        total = Tally()
+        for tally, fault in self._closed_at_exit(parallel_map(convert, blocks, self._setup.threads)):
+            total = Tally._make(map(sum, zip(total, tally, strict=True)))
+            if fault:
+                raise QuantplugError(f"{self.path}, record {total.records + 1:,}: {records.FAULTS[fault]}")
+            yield total
+
+
+class AlignmentFiles:
+    def __init__(self, options: BamOptions, setup: MapperSetup) -> None:
+        assert setup.transcripts
+        self._options, self._setup = options, setup
+        self._matcher = HeaderMatcher(setup.reference, setup.transcripts)
+        self.read_groups: dict[bytes, bytes] = {}
+
+    def read(self, store: Callable[[Int32s], None]) -> None:
+        options, setup = self._options, self._setup
+        # A later file's fault should not wait for the earlier ones. A pipe's writer may do just that.
+        for path in filter(_is_file, setup.alignments[1:]):
+            with AlignmentFile(path, setup) as file:
+                self._matcher.transcripts(file.header, path)
+        for number, path in enumerate(setup.alignments):
+            with AlignmentFile(path, setup) as file:
+                transcripts = self._matcher.transcripts(file.header, path)
+                if options.sample_out:
+                    self.read_groups |= file.header.read_groups()
+                lengths, tally = setup.reference.lengths, Tally()
+                reading = Reading(transcripts, lengths, number, not options.no_error_model, options.sample_out)
+                for tally in file.read(reading, store):
+                    if tally.placed >= ENOUGH_TO_JUDGE:
+                        self._refuse_long_reads(tally, path)
+            self._refuse_long_reads(tally, path)
+            if options.ont and tally.paired:
+                log.warning("%s: it holds pairs, but --ont is for long reads and corrects no lengths.", path)
+            log.info("Read %s records from %s.", f"{tally.records:,}", path)
+
+    def _refuse_long_reads(self, tally: Tally, path: Path) -> None:
+        if not self._options.ont and tally.long > LONG_READ_SHARE * tally.placed:
+            raise QuantplugError(
+                f"{path}: {tally.long:,} of its first {tally.placed:,} alignments are of reads longer than "
+                f"{MAX_READ_LENGTH:,} bases. Give --ont for long reads, Nanopore or PacBio."
+            )

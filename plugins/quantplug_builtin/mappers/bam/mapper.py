@@ -1,0 +1,85 @@
+"""The bam mapper as the core sees it."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+import numpy as np
+
+from quantplug.api import Floats, Hits, Learned, Mapper, MapperSetup
+from quantplug_builtin.mappers.bam import bgzf, sample_out
+from quantplug_builtin.mappers.bam.error_model import ErrorModel
+from quantplug_builtin.mappers.bam.files import AlignmentFiles
+from quantplug_builtin.mappers.bam.header import bam_header
+from quantplug_builtin.mappers.bam.options import BamOptions
+from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
+from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
+
+log = logging.getLogger("quantplug")
+
+
+class BamMapper(Mapper):
+    def __init__(self, options: BamOptions, setup: MapperSetup) -> None:
+        self.whole_molecules = options.ont
+        self._options, self._setup = options, setup
+        self._files = AlignmentFiles(options, setup)
+        self._partitions = Partitions(setup.scratch, ", ".join(map(str, setup.alignments)))
+        self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans)
+        self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
+        self._mixed_names = 0
+        self._lock = threading.Lock()
+        if options.sample_unaligned and not options.sample_out:
+            log.warning("--sampleUnaligned has no effect without --sampleOut.")
+        if options.no_error_model and "num_error_bins" in options.model_fields_set:
+            log.warning("--numErrorBins has no effect with --noErrorModel.")
+
+    def batches(self) -> Iterator[Batch]:
+        """No fragment is known to be whole before the last record, so the first batch waits for all input."""
+        try:
+            self._files.read(self._partitions.add)
+        except BaseException:
+            self._partitions.close()
+            raise
+        if self._model:
+            for batch in self._partitions.batches():
+                if self._model.observe(batch, pair(batch, self._rules)):
+                    break
+            self._model.freeze()
+        yield from self._partitions.batches()
+
+    def map(self, batch: Batch) -> Hits:
+        paired = self._scored(batch)
+        with self._lock:
+            self._mixed_names += paired.mixed_names
+        return paired.hits
+
+    def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
+        if self._mixed_names:
+            log.warning(
+                "%s read names are each used for several different reads, which were counted as one fragment. "
+                "If samples or lanes were joined, give their files to -a one by one.",
+                f"{self._mixed_names:,}",
+            )
+        with closing(self._partitions):
+            if self._options.sample_out:
+                self._write_sample(posterior)
+        return self._model.learned() if self._model else Learned()
+
+    def _scored(self, batch: Batch) -> Paired:
+        paired = pair(batch, self._rules)
+        if self._model:
+            self._model.score(batch, paired)
+        return paired
+
+    def _write_sample(self, posterior: Callable[[Hits], Floats]) -> None:
+        reference, random = self._setup.reference, np.random.default_rng(self._setup.seed)
+        read_groups = list(self._files.read_groups.values())
+        with (self._setup.folder / sample_out.FILE_NAME).open("wb") as out:
+            out.write(bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), read_groups)))
+            for batch in self._partitions.batches():
+                paired = self._scored(batch)
+                drawn = sample_out.draw(paired.hits.offsets, posterior(paired.hits), random.random(len(batch)))
+                if content := b"".join(sample_out.sampled_records(batch, paired, drawn, self._options.sample_unaligned)):
+                    out.write(bgzf.deflated(content))
+            out.write(bgzf.deflated(b""))

@@ -1,0 +1,190 @@
+"""From a fragment's entries to its hits.
+
+Two mates on a transcript are a pair if they point at each other, or if they are the only two there. A fragment
+keeps the hits of its best kind: proper pairs, else other pairs, else lone mates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quantplug.api import Fate, Hits, Int32s, Int64s, Orientation, inline, kernel
+from quantplug_builtin.mappers.bam.entries import (
+    FLAG,
+    MARK_SHIFT,
+    POSITION_2,
+    SIZE,
+    SPAN,
+    TRANSCRIPT,
+    is_reverse,
+    mate_of,
+    position_of,
+)
+from quantplug_builtin.mappers.bam.records import PAIRED, PROPER
+from quantplug_builtin.mappers.bam.regroup import Batch
+
+LONE, PAIR, PROPER_PAIR = range(3)
+ABSENT = -1
+
+
+class Rules(NamedTuple):
+    lengths: Int64s  # of the transcripts
+    longest_fragment: int
+    discards_orphans: bool
+
+
+class Paired(NamedTuple):
+    hits: Hits
+    mates: Int64s  # for each hit, the places of the entries of mate 1 and mate 2, or ABSENT
+    mixed_names: int  # fragments whose records are of different reads
+
+
+def pair(batch: Batch, rules: Rules) -> Paired:
+    """The hits have no probabilities yet. This puts each fragment's `places` in order."""
+    room = len(batch.places)
+    columns = [np.zeros(room, kind) for kind in (np.int32, np.int32, np.int32, np.uint8, np.float32)]
+    hits = Hits._make((np.zeros(len(batch) + 1, np.int64), np.empty(len(batch), np.uint8), *columns))
+    mates = np.empty((room, 2), np.int64)
+    mixed_names = _pair(batch.entries, batch.places, batch.offsets, rules, hits, mates)
+    total = hits.offsets[-1]
+    return Paired(Hits._make((*hits[:2], *(column[:total] for column in columns))), mates[:total], mixed_names)
+
+
+@kernel
+def _pair(entries: Int32s, places: Int64s, offsets: Int64s, rules: Rules, hits: Hits, mates: Int64s) -> int:
+    total = mixed_names = 0
+    for fragment in range(len(hits.fate)):
+        own = places[offsets[fragment] : offsets[fragment + 1]]
+        _sort(entries, own)
+        mixed_names += _has_several_reads(entries, own)
+        count, kind = _best_hits(entries, own, rules, mates[total:])
+        hits.fate[fragment] = Fate.ASSIGNED.value if count else Fate.NO_MATCH.value
+        if count and kind == LONE and rules.discards_orphans and entries[own[-1] + FLAG] & PAIRED:
+            count, hits.fate[fragment] = 0, Fate.ORPHAN.value
+        for hit in range(total, total + count):
+            first, second = mates[hit, 0], mates[hit, 1]
+            transcript = hits.transcript[hit] = entries[max(first, second) + TRANSCRIPT]
+            if kind == LONE:
+                start, end, orientation = _lone_shape(entries[max(first, second) :])
+            else:
+                start, end, orientation = _pair_shape(entries[first:], entries[second:])
+            hits.start[hit], hits.orientation[hit] = start, orientation
+            hits.length[hit] = max(min(end, rules.lengths[transcript]) - start, 1)
+        total = hits.offsets[fragment + 1] = total + count
+    return mixed_names
+
+
+@inline
+def _precedes(entry: Int32s, other: Int32s) -> bool:
+    for word in range(TRANSCRIPT, min(entry[SIZE], other[SIZE])):
+        if entry[word] != other[word]:
+            return bool(entry[word] < other[word])
+    return False
+
+
+@inline
+def _sort(entries: Int32s, places: Int64s) -> None:
+    """Shell's sort, by content, so that the order of the file leaves no trace."""
+    gap = 1
+    while 9 * gap < len(places):
+        gap = 3 * gap + 1
+    while gap:
+        for last in range(gap, len(places)):
+            moved, at = places[last], last
+            while at >= gap and _precedes(entries[moved:], entries[places[at - gap] :]):
+                places[at] = places[at - gap]
+                at -= gap
+            places[at] = moved
+        gap //= 3
+
+
+@inline
+def _has_several_reads(entries: Int32s, places: Int64s) -> bool:
+    for mate in range(2):
+        seen = 0
+        for place in places:
+            mark = entries[place + FLAG] >> MARK_SHIFT
+            if mark and mate_of(entries[place:]) == mate:
+                if seen and mark != seen:
+                    return True
+                seen = mark
+    return False
+
+
+@inline
+def _agreeing(entries: Int32s, places: Int64s, first: int, last_field: int) -> int:
+    """The end of the entries from `first` on that agree in the fields from TRANSCRIPT to `last_field`."""
+    for at in range(first + 1, len(places)):
+        for field in range(TRANSCRIPT, last_field + 1):
+            if entries[places[at] + field] != entries[places[first] + field]:
+                return at
+    return len(places)
+
+
+@inline
+def _best_hits(entries: Int32s, places: Int64s, rules: Rules, mates: Int64s) -> tuple[int, int]:
+    """Fills `mates`, and returns the number of hits and their kind."""
+    count, best, start = 0, LONE, 0
+    while start < len(places):
+        here = places[start : _agreeing(entries, places, start, TRANSCRIPT)]
+        start += len(here)
+        if entries[here[0] + TRANSCRIPT] < 0:
+            continue
+        found = count + _hits_on_transcript(entries, here, mates[count:])
+        for hit in range(count, found):
+            first, second = mates[hit, 0], mates[hit, 1]
+            kind = LONE if min(first, second) == ABSENT else _pair_kind(entries[first:], entries[second:], rules)
+            if kind > best:
+                count, best = 0, kind
+            if kind == best:
+                mates[count, 0], mates[count, 1] = first, second
+                count += 1
+    return count, best
+
+
+@inline
+def _hits_on_transcript(entries: Int32s, places: Int64s, mates: Int64s) -> int:
+    # Aligners that treat mates one by one point every secondary record at the other mate's primary.
+    if len(places) == 2 and mate_of(entries[places[0] :]) != mate_of(entries[places[1] :]):
+        for place in places:
+            mates[0, mate_of(entries[place:])] = place
+        return 1
+    count = start = 0
+    while start < len(places):
+        linked = places[start : _agreeing(entries, places, start, POSITION_2)]
+        start += len(linked)
+        firsts = 0
+        for place in linked:
+            firsts += mate_of(entries[place:]) == 0
+        seconds = len(linked) - firsts
+        for turn in range(max(firsts, seconds)):
+            mates[count, 0] = linked[min(turn, firsts - 1)] if firsts else ABSENT
+            mates[count, 1] = linked[firsts + min(turn, seconds - 1)] if seconds else ABSENT
+            count += 1
+    return count
+
+
+@inline
+def _pair_kind(first: Int32s, second: Int32s, rules: Rules) -> int:
+    if first[FLAG] & second[FLAG] & PROPER:
+        return PROPER_PAIR
+    start, end, orientation = _pair_shape(first, second)
+    return PROPER_PAIR if orientation <= Orientation.ISR.value and end - start <= rules.longest_fragment else PAIR
+
+
+@inline
+def _lone_shape(entry: Int32s) -> tuple[int, int, int]:
+    forward = Orientation.MATE2_F.value if mate_of(entry) else Orientation.SF.value
+    return position_of(entry), position_of(entry) + entry[SPAN], forward + is_reverse(entry)
+
+
+@inline
+def _pair_shape(first: Int32s, second: Int32s) -> tuple[int, int, int]:
+    """Start, end and orientation. Mates that run past each other's starts have read into the adapter."""
+    strand = is_reverse(first)
+    forward, backward = (second, first) if strand else (first, second)
+    start, end = position_of(forward), position_of(backward) + backward[SPAN]
+    if strand != is_reverse(second) and start < end:
+        return start, end, Orientation.ISF.value + strand
+    layout = Orientation.MSF.value if strand == is_reverse(second) else Orientation.OSF.value
+    return min(start, position_of(backward)), max(end, start + forward[SPAN]), layout + strand
