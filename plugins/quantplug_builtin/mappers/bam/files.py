@@ -8,7 +8,15 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from quantplug.api import MAX_READ_LENGTH, Int32s, MapperSetup, QuantplugError, describe_content, open_input, parallel_map
+from quantplug.api import (
+    MAX_READ_LENGTH,
+    Int32s,
+    MapperSetup,
+    QuantplugError,
+    describe_content,
+    open_input,
+    parallel_map,
+)
 from quantplug_builtin.mappers.bam import bgzf, cram, records, sam
 from quantplug_builtin.mappers.bam.blocks import Block, Readable, Stream, read_blocks
 from quantplug_builtin.mappers.bam.entries import Reading, Tally, to_entries

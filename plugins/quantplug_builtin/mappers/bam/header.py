@@ -124,7 +124,9 @@ class HeaderMatcher:
             raise QuantplugError(f"{path}: {self._why_unknown(names, lengths, np.flatnonzero(places < 0).tolist())}")
         expected = self._reference.lengths[places]
         if differing := np.flatnonzero(lengths != expected).tolist():
-            shown = ", ".join(f"{quoted(names[at])} has {lengths[at]:,} against {expected[at]:,}" for at in differing[:3])
+            shown = ", ".join(
+                f"{quoted(names[at])} has {lengths[at]:,} against {expected[at]:,}" for at in differing[:3]
+            )
             raise QuantplugError(
                 f"{path}: {len(differing):,} of the header's lengths differ from those in {self._fasta}: {shown}. "
                 f"Another release, or added or clipped poly-A tails, cause this. {SAME_FASTA}"

@@ -76,10 +76,14 @@ class BamMapper(Mapper):
         reference, random = self._setup.reference, np.random.default_rng(self._setup.seed)
         read_groups = list(self._files.read_groups.values())
         with (self._setup.folder / sample_out.FILE_NAME).open("wb") as out:
-            out.write(bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), read_groups)))
+            out.write(
+                bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), read_groups))
+            )
             for batch in self._partitions.batches():
                 paired = self._scored(batch)
                 drawn = sample_out.draw(paired.hits.offsets, posterior(paired.hits), random.random(len(batch)))
-                if content := b"".join(sample_out.sampled_records(batch, paired, drawn, self._options.sample_unaligned)):
+                if content := b"".join(
+                    sample_out.sampled_records(batch, paired, drawn, self._options.sample_unaligned)
+                ):
                     out.write(bgzf.deflated(content))
             out.write(bgzf.deflated(b""))
