@@ -105,7 +105,7 @@ def test_a_cram_takes_its_reference_from_an_awkward_fasta(clean, quant, tmp_path
     (folder / "t.fa.gz").write_bytes(gzip.compress(text.encode()))
     succeed(*quant(cram.read_bytes(), folder / "t.fa.gz"), "--gencode")
     assert (tmp_path / "out" / "quant.sf").read_text() == clean.table
-    assert os.listdir(folder) == ["t.fa.gz"]
+    assert list(folder.iterdir()) == [folder / "t.fa.gz"]
 
 
 def test_a_cram_never_falls_back_on_the_fasta_that_its_header_names(clean, quant, tmp_path):

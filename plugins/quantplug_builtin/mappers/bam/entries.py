@@ -61,10 +61,12 @@ def to_entries(block: Block, reading: Reading) -> tuple[Int32s, Tally, int]:
 def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32s) -> tuple[int, Tally, int]:
     size = count = placed = long = paired = fault = 0
     while at < end:
-        if fault := records.size_fault(data, at, end):
+        fault = records.size_fault(data, at, end)
+        if fault:
             break
         record = records.record_at(data, at)
-        if fault := records.field_fault(data, record, len(reading.transcripts)):
+        fault = records.field_fault(data, record, len(reading.transcripts))
+        if fault:
             break
         entry = entries[size:]
         _identify(entry, data, record, reading.file_number)

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Curve, Float32s, Floats, Hits, Int32s, Int64s, Learned, PackedSequences, inline, kernel
-from quantplug_builtin.mappers.bam.entries import OPERATION_COUNT, READ_LENGTH, SPAN
+from quantplug_builtin.mappers.bam.entries import OPERATION_COUNT, READ_LENGTH, SIZE, SPAN
 from quantplug_builtin.mappers.bam.pairing import ABSENT, Paired
 from quantplug_builtin.mappers.bam.paths import (
     CLIP,
     GAP,
-    START,
     STATES,
     SYMBOLS,
     N,
@@ -31,7 +30,7 @@ TRAINING_STEPS = 10_000_000
 PRIOR_STEPS = 20.0  # what a broader estimate weighs against the counts of a narrower one
 PRIOR_MISMATCH = 0.01
 
-ALIGNED, INSERTED, DELETED, CLIPPED = range(4)
+ALIGNED, INSERTED, DELETED, CLIPPED = range(4)  # a gap on both sides adds up to CLIPPED
 _ON_TRANSCRIPT, _IN_READ = np.divmod(np.arange(STATES), SYMBOLS)
 KINDS = (_ON_TRANSCRIPT == GAP) * INSERTED + (_IN_READ == GAP) * DELETED
 # From each kind, and from the start, to each kind.
@@ -45,7 +44,6 @@ PRIOR_KINDS = np.array(
     ]
 )
 KINDS_BEFORE = np.append(KINDS, len(PRIOR_KINDS) - 1)
-assert KINDS[CLIP] == CLIPPED and len(KINDS_BEFORE) == START + 1
 
 
 class _Alignments(NamedTuple):
@@ -93,7 +91,8 @@ class ErrorModel:
 
     def _alignments(self, batch: Batch, paired: Paired) -> _Alignments:
         work = Workspace.of(_longest_path(batch.entries, batch.places))
-        return _Alignments(*vars(batch).values(), paired.hits, paired.mates, self._packed, self._bins, work)
+        fragments = batch.entries, batch.places, batch.offsets
+        return _Alignments(*fragments, paired.hits, paired.mates, self._packed, self._bins, work)
 
 
 def _smoothed(counts: Int64s, prior: Floats) -> Floats:
@@ -107,7 +106,7 @@ def _smoothed(counts: Int64s, prior: Floats) -> Floats:
         return (seen + PRIOR_STEPS * broader) / (seen.sum(axis=-1, keepdims=True) + PRIOR_STEPS)  # type: ignore[no-any-return]
 
     pooled = counts.sum(axis=(0, 1))
-    by_kind = np.array([pooled[KINDS_BEFORE == kind].sum(axis=0) for kind in range(len(PRIOR_KINDS))])
+    by_kind = np.array([pooled[kind == KINDS_BEFORE].sum(axis=0) for kind in range(len(PRIOR_KINDS))])
     return shares(counts, shares(pooled, shares(by_kind, prior)[KINDS_BEFORE]))
 
 
@@ -127,15 +126,15 @@ def _longest_path(entries: Int32s, places: Int64s) -> int:
     longest = at = 0
     for _ in range(len(places)):
         longest = max(longest, entries[at + READ_LENGTH] + entries[at + SPAN])
-        at += entries[at]
+        at += entries[at + SIZE]
     return longest
 
 
 @inline
-def _cells(given: _Alignments, fragment: int, place: int) -> Int32s:
+def _trace(given: _Alignments, fragment: int, place: int) -> int:
     entries = given.entries
     source = source_of_bases(entries, given.places[given.offsets[fragment] : given.offsets[fragment + 1]], place)
-    return given.work.cells[: trace(entries[place:], entries[source:], given.packed, given.bins, given.work)]
+    return trace(entries[place:], entries[source:], given.packed, given.bins, given.work)
 
 
 @inline
@@ -172,7 +171,7 @@ def _score(given: _Alignments, table: Float32s) -> None:
                 digest = path_digest(given.entries[place:], given.packed)
                 if digest != last_digest:
                     last_digest, total = digest, 0.0
-                    for cell in _cells(given, fragment, place):
+                    for cell in given.work.cells[: _trace(given, fragment, place)]:
                         total += table[cell]
                 hits.log_probability[hit] += total
 
@@ -188,7 +187,7 @@ def _count(given: _Alignments, counts: Int64s, wanted: int) -> int:
             best = hit if hits.log_probability[hit] > hits.log_probability[best] else best
         for place in given.mates[best]:
             if place != ABSENT:
-                for cell in _cells(given, fragment, place):
+                for cell in given.work.cells[: _trace(given, fragment, place)]:
                     counts[cell] += 1
                     steps += 1
     return steps

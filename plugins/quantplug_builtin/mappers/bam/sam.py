@@ -81,7 +81,8 @@ def _to_bam(
         if stop > at:
             record = out[filled:]
             fault = _split(text, at, stop, fields) or _fixed_fields(text, fields, names, record)
-            if fault := fault or _other_fields(text, fields, stop, in_full, record):
+            fault = fault or _other_fields(text, fields, stop, in_full, record)
+            if fault:
                 return filled, fault
             filled += 4 + records.int32_at(record, 0)
         at = line_end + 1
@@ -91,7 +92,8 @@ def _to_bam(
 @inline
 def _find(text: Bytes, start: int, end: int, byte: int) -> int:
     for at in range(start, end, 64):
-        if found := find_byte(text, at, byte):
+        found = find_byte(text, at, byte)
+        if found:
             return min(at + trailing_zeros(found), end)
     return end
 
