@@ -112,7 +112,7 @@ def test_the_sample_keeps_tags_borrows_bases_and_lists_the_unassigned(quant, for
     assert records["gaps", 0].to_string() == lines[0]
     turned = records["turned", 0]
     assert (turned.reference_name, turned.query_sequence, turned.qual) == ("d", read, lines[3].split()[10][::-1])
-    assert turned.tags == [("XZ", "some text"), ("XI", 4_000_000_000)]
+    assert turned.to_string().split("\t")[11:] == lines[4].split("\t")[11:]
     assert records["wrong_strand", 20].get_forward_sequence() == "CGGTT"
 
 

@@ -91,6 +91,14 @@ def open_cram(stream: Stream, path: Path) -> Cram:
     return Cram(path, definition, parse_header(text, path), stream)
 
 
+def _itf8(number: int) -> bytes:
+    """In the fewest bytes, as htslib takes for granted."""
+    for more in range(4):
+        if number < 1 << 7 * (more + 1):
+            return ((0xFF00 >> more & 0xFF) << 8 * more | number).to_bytes(more + 1)
+    return (0xF << 36 | number >> 4 << 8 | number & 15).to_bytes(5)
+
+
 def _plain_start(cram: Cram) -> bytes:
     """The file up to its first records, with a header of numbered sequences and the read groups alone."""
 
@@ -99,9 +107,7 @@ def _plain_start(cram: Cram) -> bytes:
 
     lines = [b"@SQ\tSN:%d\tLN:%d" % pair for pair in enumerate(cram.header.lengths)]
     text = b"\n".join([*lines, *re.findall(rb"^@RG\t.*", cram.header.text, re.MULTILINE), b""])
-    size = len(text) + 4
-    size_as_itf8 = (0xF << 36 | size >> 4 << 8 | size & 15).to_bytes(5)
-    block = checked(bytes(3) + 2 * size_as_itf8 + struct.pack("<I", len(text)) + text)
+    block = checked(bytes(3) + 2 * _itf8(len(text) + 4) + struct.pack("<I", len(text)) + text)
     return cram.definition + checked(struct.pack("<I", len(block)) + bytes(6) + b"\1\0") + block
 
 
