@@ -143,3 +143,11 @@ def test_real_samples_are_the_same_in_any_form(real, form):
     path = convert(real / ("by_position.bam" if "sorted" in form else "a.bam"), real / form, bare)
     succeed("quant", "-t", real / "t.fa", "-l", "IU", "-a", path, "-o", real / f"{form}.out")
     assert np.array_equal(*(list(column(real / out).values()) for out in ("ours", f"{form}.out")))
+
+
+@pytest.mark.parametrize("name", ["mappings.sam", "mappings.bam"])
+def test_our_own_mappings_quantify_back(example, tmp_path, name):
+    succeed(*example.quant, f"--writeMappings={tmp_path / name}", "-o", tmp_path / "reads")
+    succeed("quant", "-t", example.fasta, "-a", tmp_path / name, "-o", tmp_path / "back")
+    assert meta_info(tmp_path / "back")["num_mapped"] == meta_info(tmp_path / "reads")["num_mapped"]
+    assert log_correlation(column(tmp_path / "reads"), column(tmp_path / "back")) >= 0.99

@@ -7,6 +7,7 @@ import struct
 import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from isal import isal_zlib
 
@@ -18,6 +19,7 @@ GZIP_WITH_EXTRA, BC_FIELD = 0x04088B1F, 0x000243420006
 HEAD_BYTES, TAIL_BYTES = 18, 8
 MAX_CONTENT = 1 << 16
 WRITTEN_CONTENT = 0xF000  # leaves room for content that grows when deflated
+INFLATE_ERRORS: Any = isal_zlib.error, OSError, EOFError
 
 
 def is_bgzf_bam(head: bytes) -> bool:
@@ -25,7 +27,7 @@ def is_bgzf_bam(head: bytes) -> bool:
         return False
     try:
         return isal_zlib.decompressobj(-15).decompress(head[HEAD_BYTES:], 4) == b"BAM\1"
-    except isal_zlib.error:
+    except INFLATE_ERRORS:
         return False
 
 
@@ -35,8 +37,8 @@ def inflated_blocks(source: Readable, path: Path, threads: int, cpus: threading.
         with cpus:
             try:
                 # The spare byte makes the reader go on to the last checksum.
-                block = Block.read(isal_zlib._GzipReader(members.content.data), size + 1)
-            except (isal_zlib.error, OSError, EOFError) as error:
+                block = Block.read(isal_zlib._GzipReader(members.content.data), size + 1)  # type: ignore[arg-type]
+            except INFLATE_ERRORS as error:
                 raise _damaged(path, str(error)) from None
         if block.size != size:
             raise _damaged(path, "a BGZF block is not of its stated size")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Fate, Hits, Int32s, Int64s, Orientation, inline, kernel
+from quantplug.api import Fate, Hits, Int32s, Int64s, Orientation, inline, kernel, prefetch
 from quantplug_builtin.mappers.bam.entries import (
     FLAG,
     MARK_SHIFT,
@@ -25,6 +25,7 @@ from quantplug_builtin.mappers.bam.regroup import Batch
 
 LONE, PAIR, PROPER_PAIR = range(3)
 ABSENT = -1
+LOOK_AHEAD = 32  # entries
 
 
 class Rules(NamedTuple):
@@ -55,6 +56,9 @@ def _pair(entries: Int32s, places: Int64s, offsets: Int64s, rules: Rules, hits: 
     total = mixed_names = 0
     for fragment in range(len(hits.fate)):
         own = places[offsets[fragment] : offsets[fragment + 1]]
+        for place in places[offsets[fragment] + LOOK_AHEAD : offsets[fragment + 1] + LOOK_AHEAD]:
+            prefetch(entries, place)
+            prefetch(entries, place + SPAN)
         _sort(entries, own)
         mixed_names += _has_several_reads(entries, own)
         count, kind = _best_hits(entries, own, rules, mates[total:])

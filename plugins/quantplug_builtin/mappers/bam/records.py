@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from quantplug.api import Bytes, Int32s, Int64s, inline, kernel, load_word, shift_right, wrapping_multiply
+from quantplug.api import Bytes, Int32s, Int64s, inline, kernel, load_word, prefetch, shift_right, wrapping_multiply
 from quantplug_builtin.mappers.bam.blocks import MAX_RECORD_BYTES
 
 FIXED_BYTES = 36  # up to the name
+BAM_MAGIC = int.from_bytes(b"BAM\1", "little")
 MAX_LONG_READ = 10_000_000
+PREFETCH_BYTES = 4096  # each record's size says where the next is, so a walk would wait for memory at every one
 
 PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, MATE_1, MATE_2 = (1 << bit for bit in range(8))
 SECONDARY, SUPPLEMENTARY = 0x100, 0x800
@@ -45,7 +47,7 @@ FAULTS = {
     TOO_FEW_FIELDS: f"it lacks some of the 11 tab-separated fields of SAM. {_AGAIN}",
     BAD_NUMBER: f"its flag, a position, its quality or its length is not a number in range. {_AGAIN}",
     QUALITIES_AGAINST_BASES: f"its bases and qualities differ in length. {_AGAIN}",
-    LATE_HEADER: "this is a header line among the records, as when files are joined. Give each file to -a.",
+    LATE_HEADER: "this is a header among the records, as when files are joined. Give each file to -a.",
 }
 
 
@@ -76,6 +78,8 @@ def end_of_whole_records(data: Bytes, at: int, end: int) -> int:
         size = 4 + int32_at(data, at)
         if size < FIXED_BYTES or at + size > end:
             break
+        for ahead in range(at + PREFETCH_BYTES, at + PREFETCH_BYTES + size, 64):
+            prefetch(data, ahead)
         at += size
     return at
 
@@ -84,6 +88,8 @@ def end_of_whole_records(data: Bytes, at: int, end: int) -> int:
 def size_fault(data: Bytes, at: int, end: int) -> int:
     if at + 4 > end:
         return CUT
+    if int32_at(data, at) == BAM_MAGIC:
+        return LATE_HEADER
     size = 4 + int32_at(data, at)
     return BAD_SIZES if size < FIXED_BYTES else TOO_LARGE if size > MAX_RECORD_BYTES else CUT * (at + size > end)
 

@@ -21,8 +21,8 @@ from quantplug_builtin.mappers.bam.entries import KEY_HIGH, KEY_LOW, SIZE
 
 PARTITION_BITS = 10
 PARTITIONS = 1 << PARTITION_BITS
-RUN_BYTES = 48 << 20
-RUNS_IN_MEMORY = 2
+RUN_BYTES = 28 << 20  # small enough for malloc to use a run's memory again
+RUNS_IN_MEMORY = 4
 BATCH_RECORDS = 50_000
 BATCH_SHARE = 64  # a batch has at most this many partitions, so that one of long reads is small too
 MAX_FRAGMENT_RECORDS = 1_000_000
