@@ -70,7 +70,7 @@ def test_it_moves_tpm_and_not_counts(transcripts, index_type, tmp_path):
         for at in rng.integers(50, size=count)
     ]
     fasta = write_fasta(tmp_path / "t.fa", {f"t{number}": bases for number, bases in enumerate(transcripts)})
-    quant = ["quant", "-t", fasta, "--type", index_type, *write_reads(tmp_path, reads)]
+    quant = ["quant", "-t", fasta, "--type", index_type, "--fldMean", 100, *write_reads(tmp_path, reads)]
     succeed(*quant, "-o", tmp_path / "plain")
     for threads in (1, 3):
         succeed(*quant, "-o", tmp_path / f"{threads}", "-p", threads, "--bias", "regression")

@@ -143,6 +143,7 @@ def test_single_reads_on_both_strands_and_over_the_ends():
         (ONE[:70] + "N" + ONE[82:111], 70),  # a gap of 11 is over δ
         (ONE[:50] + "N" + ONE[57:82] + "N" + ONE[89:112], 75),  # and so are two of 6
     ],
+    ids=["mismatch", "two", "N", "deletion", "insertion", "long gap", "two gaps"],
 )
 def test_the_score_is_the_coverage_of_the_best_chain(read, covered, flip):
     hits = hits_of([ONE], [flip(read)])

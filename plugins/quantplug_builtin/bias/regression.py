@@ -29,6 +29,7 @@ LOG_LENGTH, GC = range(2)  # the first features; the 16 dinucleotides follow
 EXPRESSED_FRAGMENTS = 10  # on a transcript of the median length
 LEAST_EXPRESSED = 100
 CHANCE_DEVIATIONS = 3  # a fit within this many standard errors of none corrects nothing
+MAX_TRUST = 1.5  # above 1, since averaging in the leaves flattens a trend
 TREES = 100
 TREE_SAMPLES = 10_000
 LEAF_SHARE, LEAST_LEAF = 0.005, 10
@@ -100,12 +101,12 @@ def _predictions(features: Floats, expressed: NDArray[np.bool_], response: Float
 
 
 def _trust(predicted: Floats, response: Floats) -> float:
-    """The share of the predictions to apply: the response's slope on them, shrunk as far as chance explains it."""
+    """What to multiply predictions by: the response's slope on them, shrunk as far as chance explains it."""
     (spread, shared), (_, variance) = np.cov(predicted, response)
     chance = CHANCE_DEVIATIONS**2 * spread * variance / len(response)
     if shared <= np.sqrt(chance) or variance < 1e-12:
         return 0.0
-    return float(min(shared / spread, 1) * (1 - chance / shared**2))
+    return float(min(shared / spread, MAX_TRUST) * (1 - chance / shared**2))
 
 
 def _curves(features: Floats, log_factors: Floats) -> list[Curve]:

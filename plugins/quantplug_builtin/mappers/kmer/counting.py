@@ -93,7 +93,8 @@ def count_fragments(
                     used = _add_runs(work.classes[own_strand, : counts[mate]], strand, choice, work.runs, used)
                     support |= 1 << 2 * strand + mate
         for strand in range(2):
-            if supporters := support >> 2 * strand & 3:
+            supporters = support >> 2 * strand & 3
+            if supporters:
                 alone = Orientation.SF.value + strand, Orientation.MATE2_F.value + (strand ^ mates_differ)
                 hits.orientation[hit] = layout + strand if supporters == 3 else alone[supporters - 1]
                 hit += 1

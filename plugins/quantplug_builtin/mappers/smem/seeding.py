@@ -67,7 +67,8 @@ def _grow(search: Any, work: Workspace, index: FmdIndex) -> bool:
     """Add one base, if the match then still occurs often enough."""
     rightward = search["rightward"]
     at = search["end"] if rightward else search["start"] - 1
-    if at < 0 or (base := work.codes[search["read"], at]) == SEPARATOR:
+    base = work.codes[search["read"], at] if at >= 0 else SEPARATOR
+    if base == SEPARATOR:
         return False
     row, other_row, size = prepend(index, search["row"], search["other_row"], search["size"], base ^ 3 * rightward)
     if size < search["least_size"]:
