@@ -30,7 +30,7 @@ def reads_of(sequences):
 
 class Quasi:
     def __init__(self, sequences, k=31, decoys=None, library_type="A", **options):
-        reference = reference_of(sequences)
+        reference = sequences if isinstance(sequences, Reference) else reference_of(sequences)
         index = build_index(k, IndexSetup(reference, iter(map(codes, decoys)) if decoys else None, 1))
         index.arrays.update({name: _read_only(array) for name, array in index.arrays.items()})
         self.index = index

@@ -110,8 +110,8 @@ def test_unbiased_reads_lose_little(samples, floor, tmp_path):
 
 
 def test_few_fragments_correct_little(samples, tmp_path):
-    error(tmp_path / "plain", *samples("none", 40))
-    error(tmp_path / "corrected", *samples("none", 40), *ALL)
+    succeed("quant", *samples("none", 40), "-o", tmp_path / "plain")
+    succeed("quant", *samples("none", 40), *ALL, "-o", tmp_path / "corrected")
     ratios = (
         quantplug.open(tmp_path / "corrected").effective_lengths / quantplug.open(tmp_path / "plain").effective_lengths
     )

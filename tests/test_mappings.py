@@ -67,7 +67,7 @@ def test_cigars_earn_the_best_score(tmp_path, rng, softclip):
         (("TTT" + GENE[:97], rc(GENE[150:250])), [(99, 0, "3S97M", 250), (147, 150, "100M", -250)]),
         ((INTRON[:100], rc(GENE[100:200])), [(153, 100, "100M", 0)]),
     ],
-    ids="ISF ISR OSF MSF adapter overhang orphan".split(),
+    ids=["ISF", "ISR", "OSF", "MSF", "adapter", "overhang", "orphan"],
 )
 def test_pairs_by_hand(tmp_path, mates, expected):
     records = mapped(tmp_path, {"gene": GENE}, *([mate] for mate in mates))

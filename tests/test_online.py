@@ -154,7 +154,7 @@ def merged(fragments):
         (labels.Range(4), lambda chances: tuple((chances * (int(len(chances) ** 0.5) + 4)).astype(int))),
         (labels.Full(), lambda chances: tuple(chances.astype(np.float32))),
     ],
-    ids="compatibility rich rank range full".split(),
+    ids=["compatibility", "rich", "rank", "range", "full"],
 )
 @given(seeded)
 def test_classes_equal_a_dictionary_in_any_order(factorization, key, rng):

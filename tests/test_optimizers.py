@@ -42,14 +42,24 @@ def log_likelihood(problem, dense, alpha):
     return problem.classes.counts @ np.log(dense / problem.effective_lengths @ (alpha / alpha.sum()))
 
 
-@given(seeded, st.sampled_from(["em", "rf-em"]), st.integers(1, 3))
+@given(seeded, st.sampled_from(["em", "rf-em"]), st.integers(1, 20))
 def test_em_steps(rng, name, steps):
     problem, dense = random_problem(rng)
     expected = problem.start
-    for _ in range(min(steps, 2)):
+    for _ in range(steps):
         expected = paper_update(problem, dense, expected)
-    found = optimizer(name, max_iterations=min(steps, 2), tolerance=1e-15).optimize(problem)
+    found = optimizer(name, max_iterations=steps, tolerance=1e-15).optimize(problem)
     np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-8)
+
+
+@given(seeded, st.integers(1, 2))
+def test_vbem_steps(rng, steps):
+    problem, dense = random_problem(rng)
+    expected = problem.start
+    for _ in range(steps):
+        expected = paper_update(problem, dense, expected, np.full(len(expected), 0.01))
+    found = optimizer("vbem", max_iterations=steps, tolerance=1e-15).optimize(problem)
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 
 @given(seeded, st.sampled_from([0.01, 1.0, 5.0]), st.booleans())

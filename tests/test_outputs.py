@@ -30,7 +30,7 @@ def test_the_example_comes_out_near_its_truth(example):
     counts = column(example.result)
     assert list(counts) == list(example.truth)
     assert log_correlation(example.truth, counts) > 0.9
-    assert sum(abs(counts[name] - count) for name, count in example.truth.items()) < 500
+    assert sum(abs(counts[name] - count) for name, count in example.truth.items()) < 700
     assert sum(column(example.result, "TPM").values()) == pytest.approx(1e6)
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mapping_support import Quasi, gapped_score, on_either_strand, reference_of, ungapped_score
-from quantplug.api import Fate, PackedSequences
+from quantplug.api import Fate, PackedSequences, Reference
 from quantplug_builtin.mappers.quasi import seeds
 from quantplug_builtin.mappers.quasi.scan import scan
 from quantplug_builtin.mappers.quasi.table import seed_shape
@@ -141,7 +141,7 @@ def test_packing_loses_nothing(sequences):
         (("TTT" + GENE[:97], rc(GENE[150:250])), (-3, 253, "ISF", 0)),
         ((GENE[100:200].lower().replace("t", "u"),), (100, 100, "SF", 0)),
     ],
-    ids="ISF ISR OSF OSR MSF MSR adapter dovetail orphan empty-mate overhang rna".split(),
+    ids=["ISF", "ISR", "OSF", "OSR", "MSF", "MSR", "adapter", "dovetail", "orphan", "empty-mate", "overhang", "rna"],
 )
 def test_geometry(mates, hit):
     assert Quasi([OTHER, GENE])(*mates) == {1: hit}
@@ -227,3 +227,18 @@ def test_decoys():
     assert 0 in Quasi([GENE])(*across)
     assert mapper(*across) == Fate.DECOY
     assert 0 in Quasi([GENE], decoys=[genome], decoy_threshold=0.8)(*across)
+
+
+def test_positions_beyond_two_to_the_32():
+    gap, small = 2**32, reference_of([GENE, OTHER]).packed
+    words = np.zeros(gap // 32 + len(small.words), np.int64)  # untouched pages take no memory
+    words[gap // 32 :] = small.words
+    first = small.starts[:1]
+    packed = PackedSequences(words, np.append(first, small.starts + gap), first, first + gap)
+    for array in packed:
+        array.flags.writeable = False
+    mapper = Quasi(Reference(np.array([b"n", b"a", b"b"]), np.diff(packed.starts), packed))
+    assert mapper.index.settings["position_bits"] == 33
+    assert mapper(OTHER[100:200], rc(OTHER[250:300] + OTHER[302:352])) == {
+        2: (100, pytest.approx(251, abs=1), "ISF", 0)
+    }

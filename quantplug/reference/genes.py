@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +29,7 @@ class GeneMap:
 
 def read_gene_map(path: Path, transcripts: list[str]) -> GeneMap:
     lines = read_lines(path)
-    first = list(islice((line for line in lines if not line[1].startswith("#")), 50))
+    first = list(islice(dropwhile(lambda line: line[1].startswith("#"), lines), 50))
     if is_annotation(first):
         pairs = ((f.line, f.transcript, f.gene) for f in read_features(path, chain(first, lines)) if f.gene)
         listed = _one_gene_each(path, pairs)

@@ -1,7 +1,9 @@
 """Sequence bias: variable-length Markov models of the bases around each end of a fragment (Roberts et al., 2011).
 
-A window reads into the fragment, on the strand that is sequenced from that end. Its factor is its probability
-under a model of the observed windows over that under a model of the expected ones.
+A window reads into the fragment, on the strand that is sequenced from that end. Its factor is a product over
+its positions, of a term for the base there in its context. The terms are scaled in turn until the expected
+windows, so weighted, have the observed counts of each base in each context. The plain ratio of two Markov
+models lacks that property, and overcorrects where transcripts differ in composition.
 """
 
 import numpy as np
@@ -26,7 +28,7 @@ OUTSIDE = 3  # bases of the window before the fragment
 ORDERS = (0, 1, 2, 2, 2, 2, 2, 2, 2)
 WIDTH = len(ORDERS)
 WINDOWS = 4**WIDTH  # also the number of a window that leaves its transcript, which has no bias
-PRIOR_FRAGMENTS = 200.0  # a context seen less often than this leans on the base alone
+PRIOR_FRAGMENTS = 40.0  # added to both counts of a base in a context, which holds a rare one near no bias
 ENDS = ("5", "3")
 
 
@@ -34,6 +36,7 @@ class SequenceBias(BiasModel):
     def __init__(self, reference: Reference) -> None:
         self._packed = reference.packed
         self._tables = np.ones((len(ENDS), WINDOWS + 1))
+        self._terms = [[np.ones((4, 4**order)) for order in ORDERS] for _ in ENDS]
         self._counts: list[tuple[list[Floats], list[Floats]]] = []
 
     def features(self, fragments: Fragments) -> Int64s:
@@ -44,27 +47,29 @@ class SequenceBias(BiasModel):
     def fit(self, observed: Evidence, expected: Evidence) -> None:
         self._counts = []
         for end, table in enumerate(self._tables):
-            seen, drawn = (
-                np.bincount(side.features[end], weights, WINDOWS + 1)[:WINDOWS]
-                for side, weights in (
-                    (observed, observed.weights * (observed.known_ends >> end & 1)),
-                    (expected, expected.weights),
-                )
-            )
+            # Without the other end's factor, this end would be blamed for that one's effect too.
+            other_end = self._tables[1 - end].take(expected.features[1 - end])
+            sequenced = observed.known_ends >> end & 1
+            seen = np.bincount(observed.features[end], observed.weights * sequenced, WINDOWS + 1)[:WINDOWS]
+            drawn = np.bincount(expected.features[end], expected.weights * other_end, WINDOWS + 1)[:WINDOWS]
             self._counts.append((_by_context(seen), _by_context(drawn)))
-            factors = np.ones(1)
-            for order, ratios in zip(ORDERS, map(_ratios, *self._counts[-1]), strict=True):
-                # Each further base is a more significant digit of a window's number.
-                factors = (ratios[:, :, None] * factors.reshape(4**order, -1)).ravel()
-            table[:WINDOWS] = factors / np.average(factors, weights=drawn + 1e-9)
+            predicted = drawn * table[:WINDOWS] + 1e-12
+            for position, (term, counts) in enumerate(zip(self._terms[end], self._counts[-1][0], strict=True)):
+                totals = _at(predicted, position).sum(axis=0).sum(axis=2)
+                without = totals * (seen.sum() / totals.sum()) / term
+                change = (counts + PRIOR_FRAGMENTS) / (without + PRIOR_FRAGMENTS) / term
+                term *= change
+                for windows in (predicted, table[:WINDOWS]):
+                    _at(windows, position)[...] *= change[:, :, None]
+            table[:WINDOWS] /= np.average(table[:WINDOWS], weights=drawn + 1e-12)
 
     def factors(self, features: Int64s) -> Floats:
         return self._tables[0].take(features[0]) * self._tables[1].take(features[1])
 
     def learned(self) -> Learned:
         arrays, curves, files = {}, [], {}
-        for end, (seen, drawn) in zip(ENDS, self._counts, strict=True):
-            ratios = np.array([_base_ratios(*counts) for counts in zip(seen, drawn, strict=True)]).T
+        for end, table, (seen, drawn) in zip(ENDS, self._tables, self._counts, strict=True):
+            ratios = _base_factors(table[:WINDOWS])
             arrays[f"base_factors_{end}"] = ratios
             places = np.arange(WIDTH, dtype=float) - OUTSIDE
             lines = dict(zip("ACGT", ratios, strict=True))
@@ -73,28 +78,21 @@ class SequenceBias(BiasModel):
         return Learned(arrays, curves, files)
 
 
+def _at(windows: Floats, position: int) -> Floats:
+    """A view by later bases, the base at a position, its context, and earlier bases."""
+    return windows.reshape(-1, 4, 4 ** ORDERS[position], 4 ** (position - ORDERS[position]))
+
+
 def _by_context(windows: Floats) -> list[Floats]:
     """For each position, counts by its base and by its context."""
-    counts = []
-    for order in reversed(ORDERS):
-        counts.append(windows.reshape(4, 4**order, -1).sum(axis=2))
-        windows = windows.reshape(4, -1).sum(axis=0)
-    return counts[::-1]
+    return [_at(windows, position).sum(axis=0).sum(axis=2) for position in range(WIDTH)]
 
 
-def _base_ratios(seen: Floats, drawn: Floats) -> Floats:
-    background = (drawn.sum(axis=1) + 1) / (drawn.sum() + 4)
-    shares: Floats = (seen.sum(axis=1) + PRIOR_FRAGMENTS * background) / (seen.sum() + PRIOR_FRAGMENTS)
-    return shares / background
-
-
-def _ratios(seen: Floats, drawn: Floats) -> Floats:
-    """Observed over expected probability of each base in each context."""
-    background = (drawn + 1) / (drawn + 1).sum(axis=0)
-    prior = background * _base_ratios(seen, drawn)[:, None]
-    foreground = (seen + PRIOR_FRAGMENTS * prior / prior.sum(axis=0)) / (seen.sum(axis=0) + PRIOR_FRAGMENTS)
-    ratios: Floats = foreground / background
-    return ratios
+def _base_factors(table: Floats) -> Floats:
+    """The mean factor of the windows with each base at each position."""
+    sums = np.array([counts.sum(axis=1) for counts in _by_context(table)]).T
+    factors: Floats = sums / sums.mean(axis=0)
+    return factors
 
 
 def _salmon_file(counts: list[Floats]) -> bytes:

@@ -6,6 +6,7 @@ from quantplug.api import Optimizer, OptimizerPlugin, Options, hookimpl, option
 
 PRIOR_PER_TRANSCRIPT = 0.01
 PRIOR_PER_BASE = 1e-5
+PLAIN_EM_STEPS = 100  # a component that has not settled by then gets SQUAREM steps too
 
 
 class StoppingOptions(Options):
@@ -38,13 +39,13 @@ def _vbem(options: VariationalOptions) -> Optimizer:
 def _em(options: StoppingOptions) -> Optimizer:
     from quantplug_builtin.optimizers.solver import Solver
 
-    return Solver(options.tolerance, options.max_iterations)
+    return Solver(options.tolerance, options.max_iterations, plain_steps=PLAIN_EM_STEPS)
 
 
 def _squarem(options: StoppingOptions) -> Optimizer:
     from quantplug_builtin.optimizers.solver import Solver
 
-    return Solver(options.tolerance, options.max_iterations, extrapolates=True)
+    return Solver(options.tolerance, options.max_iterations, plain_steps=0)
 
 
 @hookimpl

@@ -1,5 +1,6 @@
 """The optimizers' common loop. Each component runs until it has converged, however slow the others are."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ CHECKED_ABOVE = 0.01  # smaller counts need not settle
 ZERO_BELOW = 1e-8
 LEAST_RATE = 1e-200  # so that a class always has a transcript to go to
 FADED = 1e-12  # a transcript with less of every class can never come back under VBEM
-PRUNE_EVERY = 8
+PRUNE_EVERY = 4
 STEP_GROWTH = 4.0
 
 
@@ -19,8 +20,7 @@ class Rule(NamedTuple):
     tolerance: float
     max_steps: int
     variational: bool
-    extrapolates: bool
-    warm_steps: int
+    plain_steps: int  # before SQUAREM's leaps begin
 
 
 class Vectors(NamedTuple):
@@ -40,19 +40,11 @@ class Solver(Optimizer):
         tolerance: float,
         max_steps: int,
         *,
+        plain_steps: int = 0,
         prior: float | None = None,
         per_base: bool = False,
-        extrapolates: bool = False,
     ) -> None:
-        import os
-
-        self._rule = Rule(
-            tolerance,
-            max_steps,
-            prior is not None,
-            extrapolates or bool(os.environ.get("QX")),
-            int(os.environ.get("QW", 0)),
-        )
+        self._rule = Rule(tolerance, max_steps, prior is not None, plain_steps)
         self._prior, self._per_base = prior or 0.0, per_base
 
     def optimize(self, problem: Problem) -> Floats:
@@ -95,7 +87,10 @@ def _step(
     variational: bool,
     scored: bool,
 ) -> float:
-    """One update (equations 11 and 14 of Patro et al., 2017). If `scored`, the log-likelihood of `source`."""
+    """One update (equations 11 and 14 of Patro et al., 2017).
+
+    If `scored`, it returns what the update climbs, at `source`: the log-likelihood, or VBEM's lower bound on it.
+    """
     rates = vectors.rates
     for member in range(len(source)):
         rates[member] = max(
@@ -117,6 +112,11 @@ def _step(
         target[member] = target[member] * rates[member] + local.unique[member]
         if scored and local.unique[member] > 0:
             likelihood += local.unique[member] * np.log(rates[member])
+        if scored and variational and source[member] > ZERO_BELOW:
+            prior = max(vectors.prior[member], ZERO_BELOW)
+            likelihood += (
+                math.lgamma(source[member] + prior) - math.lgamma(prior) - source[member] * np.log(rates[member])
+            )
     return likelihood
 
 
@@ -179,30 +179,26 @@ def _leap(vectors: Vectors, longest: float) -> float:
 @inline
 def _solve(local: Local, classes: int, vectors: Vectors, rule: Rule) -> None:
     counts, once, twice = vectors.counts, vectors.once, vectors.twice
-    steps, longest = 0, 1.0
+    steps, rounds, longest = 0, 0, 1.0
     while steps < rule.max_steps:
-        variational = rule.variational and steps >= rule.warm_steps
-        leaps = rule.extrapolates and steps + 3 <= rule.max_steps and not variational
-        _step(local, classes, counts, once, vectors, variational, False)
-        steps += 1
-        settled = _has_settled(counts, once, rule.tolerance)
-        if settled or not leaps:
+        _step(local, classes, counts, once, vectors, rule.variational, False)
+        steps, rounds = steps + 1, rounds + 1
+        if _has_settled(counts, once, rule.tolerance):
             _copy(once, counts)
-        else:
-            likelihood = _step(local, classes, once, twice, vectors, variational, True)
-            length = _leap(vectors, longest)
-            steps += 2
-            if _step(local, classes, vectors.leap, counts, vectors, variational, True) >= likelihood:
-                longest *= STEP_GROWTH if length == longest else 1
-            else:
-                _copy(twice, counts)
-                longest = max(longest / STEP_GROWTH, 1.0)
-        if settled:
-            if variational == rule.variational:
-                return
-            steps = rule.warm_steps
-        if variational and steps % PRUNE_EVERY == 0:
+            return
+        if rule.variational and rounds % PRUNE_EVERY == 0:
             classes = _prune(local, classes, vectors.rates)
+        if not rule.plain_steps < steps <= rule.max_steps - 2:
+            _copy(once, counts)
+            continue
+        objective = _step(local, classes, once, twice, vectors, rule.variational, True)
+        length = _leap(vectors, longest)
+        steps += 2
+        if _step(local, classes, vectors.leap, counts, vectors, rule.variational, True) >= objective:
+            longest *= STEP_GROWTH if length == longest else 1
+        else:  # the safeguard: a leap that loses ground is dropped for the plain steps
+            _copy(twice, counts)
+            longest = max(longest / STEP_GROWTH, 1.0)
 
 
 @kernel

@@ -1,0 +1,146 @@
+#!/usr/bin/env python3
+"""Experiments on quantplug's own time and memory, on the human-sized workload."""
+
+import argparse
+import shlex
+import shutil
+import sys
+import tempfile
+import time
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from isal import igzip
+
+import quantplug
+from tools import ENVIRONMENT, Tool, Usage, measure
+from workloads import make_workload
+
+QUANTPLUG = Path(sys.executable).with_name("quantplug")
+
+
+class Bench:
+    def __init__(self, reference: Path, work: Path, scratch: Path) -> None:
+        self.human, self.scratch = make_workload(work, "human/plain", reference), scratch
+        self.index = Tool("quantplug").index(self.human.reference, work / "peers", 2)[0]
+
+    def run(self, label: str, *words: object) -> Usage:
+        """Words that start with <( are left to the shell."""
+        line = " ".join(word if word.startswith("<(") else shlex.quote(word) for word in map(str, (QUANTPLUG, *words)))
+        usage = measure(["bash", "-c", f"exec {line}"], self.scratch / "log")
+        print(f"{label}: {usage.wall:.2f} s, {usage.cpu:.1f} s of CPU, {usage.peak_gb:.2f} GB", flush=True)
+        return usage
+
+    def quant(self, label: str, reads: list, *flags: object, index: Path | None = None, threads: int = 2) -> Usage:
+        inputs = "-i", index or self.index, "-1", reads[0], "-2", reads[1]
+        return self.run(label, "quant", *inputs, "-p", threads, "-o", self.scratch / "out", *flags)
+
+    def first_pairs(self, pairs: int) -> list[Path]:
+        for path in self.human.reads:
+            with igzip.open(path) as lines:
+                (self.scratch / path.name).write_bytes(igzip.compress(b"".join(islice(lines, 4 * pairs))))
+        return [self.scratch / path.name for path in self.human.reads]
+
+
+def start(bench: Bench) -> None:
+    reads = bench.first_pairs(10_000)
+    ENVIRONMENT["QUANTPLUG_CACHE_DIR"] = str(bench.scratch / "cache")
+    bench.quant("10,000 pairs, cold kernel cache", reads)
+    bench.quant("10,000 pairs, warm", reads)
+    bench.run("quant --help", "quant", "--help")
+
+
+def threads(bench: Bench) -> None:
+    one, two = (bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2))
+    serial = 2 * two.wall / one.wall - 1  # Amdahl's law, solved for two threads
+    print(f"speed-up {one.wall / two.wall:.2f}; serial share {serial:.1%}")
+    print(*(f"projected on {cores} cores: {1 / (serial + (1 - serial) / cores):.1f}" for cores in (8, 16)), sep="; ")
+
+
+def stages(bench: Bench) -> None:
+    """The CPU time of each stage, on one thread in this process."""
+    from quantplug import checked, run
+    from quantplug.online.phase import OnlinePhase
+    from quantplug.reads import records, streams
+
+    seconds: dict[str, float] = {}
+
+    def timed(owner: object, name: str, label: str) -> None:
+        inner = getattr(owner, name)
+
+        def wrapper(*arguments: object) -> object:
+            begun = time.thread_time()
+            outcome = inner(*arguments)
+            seconds[label] = seconds.get(label, 0) + time.thread_time() - begun
+            return outcome
+
+        setattr(owner, name, wrapper)
+
+    timed(run, "make_plan", "loading and checking the index")
+    timed(streams.Input, "readinto", "inflating (the floor)")
+    timed(records, "parse_records", "parsing")
+    timed(checked.CheckedMapper, "map", "mapping")
+    timed(OnlinePhase, "add", "weights and classes")
+    timed(OnlinePhase, "finish", "sorting the classes")
+    timed(checked.CheckedOptimizer, "optimize", "optimizer")
+    timed(run, "_publish", "writing")
+    begun, (first, second) = time.process_time(), bench.human.reads
+    quantplug.quantify(index=bench.index, mates1=first, mates2=second, output=bench.scratch / "out", threads=1)
+    seconds["the rest"] = time.process_time() - begun - sum(seconds.values())
+    print(*(f"| {label} | {value:.2f} |" for label, value in seconds.items()), sep="\n")
+
+
+def depth(bench: Bench) -> None:
+    for times in (1, 10):
+        pipes = [f"<(cat {' '.join([shlex.quote(str(path))] * times)})" for path in bench.human.reads]
+        bench.quant(f"{10 * times} million pairs through pipes", pipes)
+
+
+def repeats(bench: Bench) -> None:
+    bench.quant("a million ordinary pairs", bench.first_pairs(1_000_000))
+    rng, letters = np.random.default_rng(1), np.frombuffer(b"ACGT", np.uint8)
+    for label, periods in (("poly-A", [0]), ("tandem repeats", [1, 2, 3, 4, 5, 6])):
+        units = [rng.integers(4, size=period) if period else [0] for period in rng.choice(periods, 1000)]
+        fragments = np.array([np.resize(unit, 240) for unit in units], np.uint8)[rng.integers(1000, size=1_000_000)]
+        reads = [bench.scratch / f"repeat_{mate}.fq.gz" for mate in "12"]
+        for path, codes in zip(reads, (fragments[:, :100].copy(), 3 - fragments[:, :-101:-1]), strict=True):
+            codes.flat[rng.integers(codes.size, size=codes.size // 250)] ^= 1  # sequencing errors
+            rows = (b"@%d\n%s\n+\n%s\n" % (at, row.tobytes(), b"F" * 100) for at, row in enumerate(letters[codes]))
+            path.write_bytes(igzip.compress(b"".join(rows)))
+        bench.quant(f"a million pairs of {label}", reads, "--minAssignedFrags", 0)
+
+
+def decoy(bench: Bench) -> None:
+    genome, rng, letters = bench.scratch / "genome.fa", np.random.default_rng(1), np.frombuffer(b"ACGT", np.uint8)
+    shutil.copy(bench.human.reference / "genome.fa", genome)
+    with genome.open("ab") as file:
+        while file.tell() < 3.02e9:
+            size = min(250_000_000, int(3.02e9) - file.tell() + 1)  # the length of a large chromosome
+            file.writelines(
+                [b">pad%d\n" % file.tell(), letters[rng.integers(4, size=size, dtype=np.uint8)].data, b"\n"]
+            )
+    sources = "-t", bench.human.reference / "transcripts.fa", "--genome", genome
+    bench.run("index with a 3 Gb decoy", "index", *sources, "-i", bench.scratch / "index", "-p", 2)
+    bench.quant("quant with it", bench.human.reads, index=bench.scratch / "index")
+
+
+def merge(bench: Bench) -> None:
+    bench.quant("one sample", bench.human.reads, "-g", bench.human.reference / "annotation.gtf")
+    samples = [bench.scratch / f"sample{number}" for number in range(1000)]
+    for sample in samples:
+        sample.symlink_to("out")
+    for name in ("cohort.h5", "table.tsv"):
+        bench.run(f"1,000 samples to {name}", "quantmerge", "--quants", *samples, "-o", bench.scratch / name)
+        (bench.scratch / name).unlink()
+
+
+if __name__ == "__main__":
+    experiments = {function.__name__: function for function in (start, threads, stages, depth, repeats, decoy, merge)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("experiment", choices=experiments)
+    parser.add_argument("reference", type=Path)
+    parser.add_argument("work", type=Path)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=args.work) as folder:
+        experiments[args.experiment](Bench(args.reference, args.work, Path(folder).absolute()))
