@@ -143,7 +143,7 @@ def test_an_error_ends_the_run_while_other_threads_wait_on_a_pipe(example, tmp_p
 HELPER = "from quantplug.api import inline\nSTEP = {}\n@inline\ndef step(): return STEP\n"
 KERNEL = """
 import logging, sys
-logging.basicConfig(level="INFO", stream=sys.stdout, format="compiled")
+logging.basicConfig(level="INFO", stream=sys.stdout, format="compiled%(message).0s")
 from quantplug.api import kernel
 from helper import step
 @kernel

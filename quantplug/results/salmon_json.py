@@ -56,7 +56,7 @@ def meta_info(result: Result, wrote_classes: bool, with_weights: bool) -> dict[s
         "scalar_weights": with_weights,
         "gzipped": True,
     }
-    ranks = np.arange(1, LENGTH_CLASSES + 1) * len(result.lengths) // LENGTH_CLASSES
+    ranks = np.arange(1, LENGTH_CLASSES + 1) * max(len(result.lengths) // LENGTH_CLASSES, 1)
     return {
         **_versions(info),
         "samp_type": replicates["kind"] if replicates else "none",

@@ -26,7 +26,7 @@ class PositionBias(BiasModel):
 
     def __init__(self, reference: Reference) -> None:
         self._lengths = reference.lengths
-        ranks = np.arange(1, CLASSES + 1) * len(reference) // CLASSES
+        ranks = np.arange(1, CLASSES + 1) * max(len(reference) // CLASSES, 1)
         self._bounds = np.sort(reference.full_lengths)[ranks.clip(max=len(reference) - 1)]
         self._classes = self._class_of(self._lengths)
         by_distance = roughness(DISTANCE_BINS[-1] + 1, 3.0, 0.04, 0.02)
