@@ -1,4 +1,4 @@
-"""Sailfish's correction after estimation, which follows Zheng, Chung and Zhao (2011).
+"""Sailfish's correction after estimation, which follows the regression of Zheng et al.
 
 A random forest predicts log abundance from a transcript's length, GC content and dinucleotides. What it can
 predict is taken for bias, and is divided out.
