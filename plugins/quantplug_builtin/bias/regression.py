@@ -69,12 +69,11 @@ class RegressionBias(AbundanceBiasModel):
 def composition(reference: Reference) -> Floats:
     """A row of features for each transcript. Unknown bases count towards its length only."""
     letters = 5  # with N
-    pairs, bases = np.zeros((len(reference), letters**2)), np.zeros((len(reference), letters))
+    pairs, bases = np.zeros((len(reference), letters, letters)), np.zeros((len(reference), letters))
     for transcript in np.flatnonzero(reference.lengths).tolist():
         codes = reference.codes(transcript)
-        pairs[transcript] = np.bincount(letters * codes[:-1] + codes[1:], minlength=letters**2)
+        pairs[transcript].flat = np.bincount(letters * codes[:-1] + codes[1:], minlength=letters**2)
         bases[transcript, codes[-1]] = 1
-    pairs = pairs.reshape(-1, letters, letters)
     bases, known_pairs = (bases + pairs.sum(axis=2))[:, :4], pairs[:, :4, :4].reshape(-1, 16)
     gc = (bases[:, 1] + bases[:, 2]) / bases.sum(axis=1).clip(1)
     dinucleotides = known_pairs / known_pairs.sum(axis=1, keepdims=True).clip(1)
