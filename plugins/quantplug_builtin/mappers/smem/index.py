@@ -102,7 +102,7 @@ def _fill_ranks(text: Bytes, suffixes: NDArray[np.uint32], next_rows: Int64s, ra
             words[base] = next_rows[base] << 32
         if row < len(text):
             prefetch(text, suffixes[min(row + LOOK_AHEAD, len(text) - 1)] - 1)
-            before = text[suffixes[row] - 1]  # the text also ends with a separator
+            before = text[max(suffixes[row] - 1, 0)]  # the text starts with a separator, which stands for its end
             if before != SEPARATOR:
                 words[before] |= 1 << (row & ROW_MASK)
                 next_rows[before] += 1
