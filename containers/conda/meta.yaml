@@ -1,0 +1,52 @@
+{% set version = "0.1.0" %}
+
+package:
+  name: quantplug
+  version: {{ version }}
+
+source:
+  # For Bioconda, give a release's url and sha256 in place of the path.
+  path: ../..
+
+build:
+  number: 0
+  noarch: python
+  script: {{ PYTHON }} -m pip install . --no-deps --no-build-isolation --no-cache-dir -vv
+  entry_points:
+    - quantplug = quantplug.cli.main:run_and_exit
+  run_exports:
+    - {{ pin_subpackage("quantplug", max_pin="x.x") }}
+
+requirements:
+  host:
+    - python >=3.11
+    - hatchling >=1.27
+    - pip
+  run:
+    - python >=3.11
+    - backports.zstd >=1.0
+    - h5py >=3.11
+    - python-isal >=1.7,<2
+    - numba >=0.62,<0.69
+    - numpy >=2.0
+    - pluggy >=1.5
+    - pydantic >=2.10,<3
+    - pydivsufsort >=0.0.14
+    - pysam >=0.22
+    - scikit-learn >=1.5
+
+test:
+  imports:
+    - quantplug
+  source_files:
+    - examples/make_example.py
+  commands:
+    - python examples/make_example.py sample --pairs 1000
+    - quantplug quant -t sample/transcripts.fa -1 sample/reads_1.fq.gz -2 sample/reads_2.fq.gz -o result
+    - test -s result/quant.sf
+
+about:
+  license: MIT
+  license_family: MIT
+  license_file: LICENSE
+  summary: Fast RNA-seq transcript quantification that takes salmon's commands, with plugins

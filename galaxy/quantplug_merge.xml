@@ -1,0 +1,76 @@
+<tool id="quantplug_merge" name="quantplug merge" version="@TOOL_VERSION@+galaxy@VERSION_SUFFIX@" profile="@PROFILE@" license="MIT">
+    <description>joins the results of samples into a matrix</description>
+    <macros>
+        <import>macros.xml</import>
+    </macros>
+    <expand macro="requirements"/>
+    <command detect_errors="exit_code"><![CDATA[
+        #import shlex
+        quantplug quantmerge
+        #for $sample in $quants
+            --quants '$sample' ${shlex.quote('--names=' + str($sample.element_identifier))}
+        #end for
+        #if $product.kind == 'table'
+            --column $product.column $product.genes --output merged.tsv
+        #else
+            --output merged.h5
+        #end if
+    ]]></command>
+    <inputs>
+        <param argument="--quants" type="data" format="tabular,h5" multiple="true" label="Results of quantplug quant"
+               help="Each sample is named after its dataset or collection element."/>
+        <conditional name="product">
+            <param name="kind" type="select" label="Output">
+                <option value="table" selected="true">A table with a column for each sample</option>
+                <option value="cohort">An HDF5 cohort file (from HDF5 results)</option>
+            </param>
+            <when value="table">
+                <param argument="--column" type="select" label="Values">
+                    <option value="tpm" selected="true">TPM</option>
+                    <option value="numreads">Estimated fragments</option>
+                    <option value="elen">Effective length</option>
+                    <option value="len">Length</option>
+                </param>
+                <param argument="--genes" type="boolean" truevalue="--genes" falsevalue="" label="Take the genes of HDF5 results"
+                       help="Tables of genes are merged as they are, without this."/>
+            </when>
+            <when value="cohort"/>
+        </conditional>
+    </inputs>
+    <outputs>
+        <data name="table" format="tabular" from_work_dir="merged.tsv" label="${tool.name} on ${on_string}: table">
+            <filter>product['kind'] == 'table'</filter>
+        </data>
+        <data name="cohort" format="h5" from_work_dir="merged.h5" label="${tool.name} on ${on_string}: cohort">
+            <filter>product['kind'] == 'cohort'</filter>
+        </data>
+    </outputs>
+    <tests>
+        <test expect_num_outputs="1">
+            <param name="quants" value="liver.sf,brain.sf" ftype="tabular"/>
+            <conditional name="product">
+                <param name="column" value="numreads"/>
+            </conditional>
+            <output name="table" ftype="tabular">
+                <assert_contents>
+                    <has_n_lines n="3"/>
+                    <has_line_matching expression="Name\tliver.sf\tbrain.sf"/>
+                    <has_line_matching expression="txA\t30(\.0+)?\t2\.50*"/>
+                    <has_line_matching expression="txB\t20(\.0+)?\t15(\.0+)?"/>
+                </assert_contents>
+            </output>
+        </test>
+    </tests>
+    <help><![CDATA[
+**What it does**
+
+Joins the results of **quantplug quant** for several samples. It takes their tables of transcripts or genes
+(salmon's too), or their HDF5 results.
+
+**Output**
+
+Either a table with a row for each transcript or gene and a column for each sample, or one HDF5 file with the
+matrices of the whole cohort.
+    ]]></help>
+    <expand macro="citations"/>
+</tool>

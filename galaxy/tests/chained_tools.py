@@ -1,0 +1,63 @@
+"""chained_tools.py URL KEY: what a tool's own tests cannot show, with one tool's output as the next one's input."""
+
+import io
+import sys
+from pathlib import Path
+
+import h5py
+from bioblend.galaxy import GalaxyInstance
+
+DATA = Path(__file__).parents[1] / "test-data"
+AWKWARD_NAMES = ['it\'s a "liver"', "$(echo brain) `echo x`; é", "--genes"]
+
+galaxy = GalaxyInstance(*sys.argv[1:])
+history = galaxy.histories.create_history()["id"]
+
+
+def finished(submitted):
+    job = galaxy.jobs.wait_for_job(submitted["jobs"][0]["id"], maxwait=1800, interval=1, check=False)
+    assert job["state"] == "ok", galaxy.jobs.show_job(job["id"], full_details=True)
+    return {output["output_name"]: {"src": "hda", "id": output["id"]} for output in submitted["outputs"]}
+
+
+def upload(name, datatype):
+    submitted = galaxy.tools.upload_file(str(DATA / name), history, file_type=datatype, file_name=f"{name} $(echo) '")
+    return finished(submitted)["output0"]
+
+
+def run(tool, inputs):
+    return finished(galaxy.tools.run_tool(history, f"quantplug_{tool}", inputs))
+
+
+def content(dataset):
+    return galaxy.datasets.download_dataset(dataset["id"])
+
+
+def table(dataset):
+    header, *rows = (line.split("\t") for line in content(dataset).decode().splitlines())
+    return header[1:], {name: [float(cell) for cell in cells] for name, *cells in rows}
+
+
+index = run("index", {"reference|fasta|dataset": upload("transcripts.fa", "fasta")})["index"]
+sample = {
+    "sample|layout": "single",
+    "sample|reads": upload("reads_1.fq.gz", "fastqsanger.gz"),
+    "geneMap": upload("genes.tsv", "tabular"),
+}
+from_history = {"sample|reference|kind": "history", "sample|reference|index": index}
+from_table = {"sample|reference|kind": "table", "sample|reference|entry": "example"}
+nothing_assigned = {**from_table, "sample|libType": "SF", "minAssignedFrags": 0}
+results = [run("quant", sample | choices)["result"] for choices in (from_history, from_table, nothing_assigned)]
+for result, name in zip(results, AWKWARD_NAMES, strict=True):
+    galaxy.histories.update_dataset(history, result["id"], name=name)
+
+with h5py.File(io.BytesIO(content(results[0]))) as file:
+    print(list(file), file["run"][()][:1500])
+
+quants = {"quants": {"values": results}}
+merged = table(run("merge", {**quants, "product|column": "numreads", "product|genes": True})["table"])
+assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
+print("ok: indexes from the history and a data table give the true counts, and names stay text")
+
+with h5py.File(io.BytesIO(content(run("merge", {**quants, "product|kind": "cohort"})["cohort"]))) as file:
+    file.visit(print)

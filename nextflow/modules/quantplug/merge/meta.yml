@@ -1,0 +1,43 @@
+name: quantplug_merge
+description: Join the results of samples into matrices
+keywords: [merge, matrix, RNA-seq]
+tools:
+  - quantplug:
+      description: RNA-seq transcript quantification that takes salmon's commands
+      licence: [MIT]
+input:
+  - - meta:
+        type: map
+        description: The cohort's id
+    - results:
+        type: directory
+        description: The samples' result folders; their names head the columns
+  - genes:
+      type: boolean
+      description: Whether the samples were run with a gene map, and gene matrices are wanted
+output:
+  transcripts:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.transcript_*.tsv":
+          type: file
+          description: Counts, TPM and effective lengths of transcripts
+  genes:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.gene_*.tsv":
+          type: file
+          description: The same for genes
+  cohort:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.h5":
+          type: file
+          description: The cohort file
+  versions:
+    - versions.yml:
+        type: file
+        description: The version of quantplug
