@@ -147,7 +147,6 @@
     <xml name="citations">
         <citations>
             <citation type="doi">10.1038/nmeth.4197</citation>
-            <citation type="doi">10.1093/bioinformatics/btw277</citation>
             <citation type="doi">10.1093/bioinformatics/btx262</citation>
             <citation type="doi">10.1038/nbt.2862</citation>
         </citations>

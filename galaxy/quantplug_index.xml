@@ -4,7 +4,8 @@
         <import>macros.xml</import>
     </macros>
     <expand macro="requirements"/>
-    <command detect_errors="exit_code"><![CDATA[
+    <!-- With a home of its own, each job would compile its kernels again. -->
+    <command detect_errors="exit_code" use_shared_home="true"><![CDATA[
         quantplug index @THREADS@ @INDEX_OPTIONS@ --index '$index.extra_files_path' &&
         cp '$index.extra_files_path/info.json' '$index'
     ]]></command>

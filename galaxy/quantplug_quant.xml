@@ -4,7 +4,8 @@
         <import>macros.xml</import>
     </macros>
     <expand macro="requirements"/>
-    <command detect_errors="exit_code"><![CDATA[
+    <!-- With a home of its own, each job would compile its kernels again. -->
+    <command detect_errors="exit_code" use_shared_home="true"><![CDATA[
         #set $reference = $sample.reference
         quantplug quant @THREADS@ --libType $sample.libType
         #if $sample.layout == 'alignments'

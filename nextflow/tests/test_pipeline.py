@@ -7,7 +7,7 @@ import unittest
 
 from runs import PIPELINE, WORK, nextflow, rows
 
-DATA = WORK / "it's \"data\" (1); é"
+DATA = WORK / 'it\'s "data" (1); é'
 SHEET = """sample,fastq_1,fastq_2,bam,strandedness
 two lanes é,3/reads_1.fq.gz,3/reads_2.fq.gz,,reverse
 paired,1/reads_1.fq.gz,1/reads_2.fq.gz,,auto
