@@ -88,10 +88,10 @@ inside pip freeze --exclude quantplug | tr '[:upper:]_' '[:lower:]-' | sed 's/^b
     diff - <(grep -v '^#' containers/constraints.txt | sort)
 echo "ok: bash, ps, no entry point, and every package is pinned"
 
-for kernel in $(grep -rh -A1 '^@kernel' quantplug plugins/quantplug_builtin | sed -nE 's/^def (\w+).*/\1/p'); do
-    compgen -G "$root/opt/quantplug/kernels/$kernel-*" >/dev/null || missing+=" $kernel"
-done
-[[ -z ${missing:-} ]] || fail "compile_kernels.py has no run that reaches these kernels:$missing"
+declared=$(grep -rh -A1 '^@kernel' quantplug plugins/quantplug_builtin | sed -nE 's/^def (\w+).*/\1/p' | sort)
+baked=$(find "$root/opt/quantplug/kernels" -name '*.kernel' -printf '%f\n' | cut -d- -f1 | sort)
+unreached=$(comm -23 <(echo "$declared") <(echo "$baked"))
+[[ -n $declared && -z $unreached ]] || fail "compile_kernels.py has no run that reaches these kernels: $unreached"
 echo "ok: every kernel is in the image"
 
 inside quantplug index -t transcripts.fa -i index 2>"$WORK/index.log"
@@ -106,7 +106,7 @@ for type in fmd kmer; do
     compiled_nothing $type
 done
 
-launcher=(/tools/qemu-x86_64-static -cpu max,vendor=AuthenticAMD /opt/quantplug/bin/python -m quantplug)
+launcher=(/tools/qemu-x86_64-static -cpu Haswell-v4 /opt/quantplug/bin/python -m quantplug)
 same_inside other-cpu -i index "${pairs[@]}"
 
 strays=$(find "$root" -xdev -uid $STRANGER)

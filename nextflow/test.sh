@@ -31,5 +31,5 @@ echo "ok: strict syntax"
 
 mkdir "$WORK/bin"
 ln -s "$PWD/nextflow/tests/nextflow" "$TOOLS/multiqc/bin/multiqc" "$WORK/bin"
-PATH=$WORK/bin:$PATH WORK=$WORK NXF_HOME=$WORK/home LC_ALL=C.UTF-8 \
-    python -m unittest discover --verbose --start-directory nextflow/tests "$@"
+export WORK PATH=$WORK/bin:$PATH NXF_HOME=$WORK/home LC_ALL=C.UTF-8
+python -m unittest discover --verbose --start-directory nextflow/tests "$@"

@@ -13,9 +13,8 @@ CLEAN = HEADER + BODY
 
 
 def sample(name, files, strandedness="auto", single_end=False, aligned=False, lib_type=""):
-    return dict(
-        id=name, files=files, strandedness=strandedness, single_end=single_end, aligned=aligned, lib_type=lib_type
-    )
+    meta = {"id": name, "strandedness": strandedness, "single_end": single_end, "aligned": aligned}
+    return {**meta, "files": files, "lib_type": lib_type}
 
 
 def each_line(change, text=CLEAN):
