@@ -67,9 +67,8 @@ def factorizations(args: argparse.Namespace) -> None:
     for name in ("compatibility", "rich", "rank", "range", "full"):
         table = run(f"quantplug --optimizer em --factorization {name}", workload, args.work)
         scores, classes = score(read_table(workload.truth), read_table(table)), quantplug.open(table.parent).classes
-        print(
-            f"| {name} | {scores['mard']:.4f} | {scores['spearman']:.4f} | {len(classes):,} | {len(classes.weights):,} |"
-        )
+        mard, spearman = scores["mard"], scores["spearman"]
+        print(f"| {name} | {mard:.4f} | {spearman:.4f} | {len(classes):,} | {len(classes.weights):,} |")
 
 
 def coverage(args: argparse.Namespace) -> None:

@@ -35,7 +35,7 @@ class _Checked:
             raise self.entry.fault(f"returned {what} of shape {array.shape}, where ({size},) is needed")
         if size and array.dtype.kind not in ("iub" if issubclass(kind, np.integer) else "iubf"):
             raise self.entry.fault(f"returned {what} of type {array.dtype}, where {kind.__name__} is needed")
-        converted = np.require(array, kind, "CWA")
+        converted = np.require(array, kind, ["C", "W", "A"])
         if converted is not array and issubclass(kind, np.integer) and not np.array_equal(converted, array):
             raise self.entry.fault(f"returned {what} beyond the range of {kind.__name__}")
         return converted
@@ -174,7 +174,9 @@ class CheckedBiasModel(_Checked):
 
 def _frozen_problem(problem: Problem) -> Problem:
     classes = problem.classes
-    arrays = {name: _frozen(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")}
+    arrays: dict[str, Any] = {
+        name: _frozen(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")
+    }
     lengths, start = _frozen(problem.effective_lengths), _frozen(problem.start)
     return Problem(replace(classes, **arrays), lengths, start, problem.threads)
 

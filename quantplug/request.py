@@ -175,7 +175,8 @@ class Request(Generic[Core]):
         if (given := self.given.get(keyword(flag))) is None:
             return 0
         try:
-            if 0 <= (value := TypeAdapter(kind).validate_python(given)) <= 1_000_000:
+            value: int = TypeAdapter(kind).validate_python(given)
+            if 0 <= value <= 1_000_000:
                 return value
         except ValidationError:
             pass

@@ -42,8 +42,8 @@ MATES = (
     [reverse_complement(GENE[at + 20 : at + 20 + size]) for at, size in PLACES],
 )
 GTF = "".join(
-    f'c\tx\texon\t{at + 1}\t{at + 40}\t.\t{"+-"[at > 99]}\t.\tgene_id "g"; transcript_id "t{at // 100}";\n'
-    for at in range(0, 200, 50)
+    f'c\tx\texon\t{at}\t{at + 40}\t.\t{"+-"[at > 99]}\t.\tgene_id g; transcript_id "t{at // 100}";\n'
+    for at in range(1, 200, 50)
 )
 GFF = "c\tx\tgene\t1\t99\t.\t+\t.\tID=g\nc\tx\tmRNA\t1\t99\t.\t+\t.\tID=t0;Parent=g\nc\tx\texon\t1\t99\t.\t+\t.\tParent=t0\n"
 TABLE = 'Title\n"tx";"gene"\nt0;g\nt1;"h;i"\n'

@@ -47,7 +47,8 @@ def flipped(data, at):
         (b"@HD\tVN:1.6\n", "go to -a"),
         (
             fastq([READS[0], "ACGT" * 300]).encode(),
-            "record 2 ('@r1'): the read is longer than 1,000 bases. Align long reads to the transcripts with minimap2, and give the result to -a with --ont",
+            "record 2 ('@r1'): the read is longer than 1,000 bases. Align long reads to the transcripts "
+            "with minimap2, and give the result to -a with --ont",
         ),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",

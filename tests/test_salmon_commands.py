@@ -15,19 +15,21 @@ from support import ROOT, column, log_correlation, meta_info, run, succeed
 # Every flag of salmon 1.10 and of its 0.8 manual, with a value where it takes one.
 INDEX = """kmerLen=25 gencode threads=2 keepDuplicates no-clip keepFixedFasta filterSize=-1 tmpdir=x sparse type=puff
 type=quasi perfectHash sasamp=1"""
-QUANT = """libType=ISR threads=2 numThreads=2 quiet auxDir=aux_info sigDigits=3 skipQuant minAssignedFrags=10 dumpEq
+QUANT = """
+libType=ISR threads=2 numThreads=2 quiet auxDir=aux_info sigDigits=3 skipQuant minAssignedFrags=10 dumpEq
 dumpEqWeights writeUnmappedNames writeOrphanLinks seqBias gcBias posBias numBiasSamples=2000000 biasSpeedSamp=5
 reduceGCMemory gcSizeSamp=1 noBiasLengthThreshold fldMean=250 fldSD=25 fldMax=1000 noLengthCorrection
 noEffectiveLengthCorrection noFragLengthDist noSingleFragProb useVBOpt useEM vbPrior=0.01 perTranscriptPrior
 perNucleotidePrior incompatPrior=0.0 rangeFactorizationBins=4 scoreExp=1 initUniform alternativeInitMode meta
 forgettingFactor=0.65 numPreAuxModelSamples=5000 numAuxModelSamples=5000000 maxReadOcc=200 maxOccsPerHit=1000
-maxRecoverReadOcc=2500 numBootstraps=2 numGibbsSamples=2 thinningFactor=16 noGammaDraw bootstrapReproject writeQualities
-validateMappings discardOrphansQuasi recoverOrphans allowDovetail ma=2 mp=-4 go=6 ge=2 bandwidth=15
-minScoreFraction=0.65 minAlnProb=1e-5 decoyThreshold=1 hardFilter softclip softclipOverhangs fullLengthAlignment mimicBT2
-mimicStrictBT2 consensusSlack=0.35 preMergeChainSubThresh=0.75 postMergeChainSubThresh=0.9 orphanChainSubThresh=0.95
-mismatchSeedSkip=3 disableChainingHeuristic hitFilterPolicy=AFTER ont gencode discardOrphans noErrorModel numErrorBins=6
-sampleOut mappingCacheMemoryLimit=2000000 numGCBins=25 conditionalGCBins=3 numRequiredObs=5 maxHashResizeThreads=1
-noRichEqClasses noFragLenFactor disableAlignmentCache rankEqClasses noExtrapolateCounts consistentHits sampleUnaligned"""
+maxRecoverReadOcc=2500 numBootstraps=2 numGibbsSamples=2 thinningFactor=16 noGammaDraw bootstrapReproject
+writeQualities validateMappings discardOrphansQuasi recoverOrphans allowDovetail ma=2 mp=-4 go=6 ge=2 bandwidth=15
+minScoreFraction=0.65 minAlnProb=1e-5 decoyThreshold=1 hardFilter softclip softclipOverhangs fullLengthAlignment
+mimicBT2 mimicStrictBT2 consensusSlack=0.35 preMergeChainSubThresh=0.75 postMergeChainSubThresh=0.9
+orphanChainSubThresh=0.95 mismatchSeedSkip=3 disableChainingHeuristic hitFilterPolicy=AFTER ont gencode
+discardOrphans noErrorModel numErrorBins=6 sampleOut mappingCacheMemoryLimit=2000000 numGCBins=25
+conditionalGCBins=3 numRequiredObs=5 maxHashResizeThreads=1 noRichEqClasses noFragLenFactor disableAlignmentCache
+rankEqClasses noExtrapolateCounts consistentHits sampleUnaligned"""
 
 
 @pytest.mark.parametrize("flag", INDEX.split())
@@ -143,13 +145,17 @@ def test_the_galaxy_wrapper(example, tmp_path):
     --sigDigits 3 --vbPrior 1.0000000000000001e-05""".replace("\n", " ")
     script = f"""
     mkdir index output aligned merge && echo chr1 > decoys.txt && cat transcripts.fa genome.fa > joined.fa
-    salmon --no-version-check index -i ./index --kmerLen 31 --gencode --threads 2 --transcripts joined.fa --decoy decoys.txt
-    salmon --no-version-check quant --index ./index --libType ISR --mates1 <(zcat < 1.fq.gz) --mates2 <(zcat < 2.fq.gz) \
+    salmon --no-version-check index -i ./index --kmerLen 31 --gencode --threads 2 \
+        --transcripts joined.fa --decoy decoys.txt
+    salmon --no-version-check quant --index ./index --libType ISR \
+        --mates1 <(zcat < 1.fq.gz) --mates2 <(zcat < 2.fq.gz) \
         --threads 2 --validateMappings --minScoreFraction 0.65 --ma 2 --mp 4 --go 6 --ge 2 --consensusSlack 0.35 \
         --allowDovetail --recoverOrphans --writeMappings=./output/samout.sam {common} -o ./output
-    salmon --no-version-check quant -t transcripts.fa -l SR -a output/samout.sam --threads 2 --numErrorBins 6 {common} -o aligned
+    salmon --no-version-check quant -t transcripts.fa -l SR -a output/samout.sam --threads 2 \
+        --numErrorBins 6 {common} -o aligned
     ln -s ../output/quant.sf merge/quant.sf
-    salmon --no-version-check quantmerge --quants merge aligned --names one two --column numreads --missing 0 -o merged.tsv
+    salmon --no-version-check quantmerge --quants merge aligned --names one two \
+        --column numreads --missing 0 -o merged.tsv
     """
     shell(example, tmp_path, script)
     assert log_correlation(column(tmp_path, "one", "merged.tsv"), column(tmp_path, "two", "merged.tsv")) > 0.99

@@ -25,8 +25,8 @@ class HomopolymerBias(api.BiasModel):
     def features(self, fragments: api.Fragments) -> api.Int64s:
         """The number of runs in each fragment."""
         start = self.origins[fragments.transcript] + fragments.start
-        runs = np.searchsorted(self.runs, start + fragments.length) - np.searchsorted(self.runs, start)
-        return np.minimum(runs, MOST_RUNS)
+        runs: api.Int64s = np.searchsorted(self.runs, start + fragments.length) - np.searchsorted(self.runs, start)
+        return runs.clip(max=MOST_RUNS)
 
     def fit(self, observed: api.Evidence, expected: api.Evidence) -> None:
         seen = np.bincount(observed.features, observed.weights, len(self.table))

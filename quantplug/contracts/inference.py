@@ -49,7 +49,9 @@ class Classes:
 def classes_fault(classes: Classes) -> str | None:
     """What is wrong with classes that came from a plugin or a file."""
     offsets, transcripts = classes.offsets, classes.transcripts
-    shapes = [(array.dtype, array.shape) for array in (offsets, transcripts, classes.weights, classes.counts)]
+    shapes: list[object] = [
+        (array.dtype, array.shape) for array in (offsets, transcripts, classes.weights, classes.counts)
+    ]
     rows, entries = classes.counts.size, transcripts.size
     if shapes != [
         (np.int64, (rows + 1,)),

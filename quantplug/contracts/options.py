@@ -25,5 +25,5 @@ def option(
     `flag` replaces the long flag that the field's name gives, `short` adds a one-letter flag, and
     `advanced` moves it to `--help-all`. `limits` are pydantic's, such as `ge` and `le`.
     """
-    spelling = {"flag": flag, "short": short, "advanced": advanced}
+    spelling: dict[str, Any] = {"flag": flag, "short": short, "advanced": advanced}
     return Field(default, description=help, json_schema_extra=spelling, **limits)

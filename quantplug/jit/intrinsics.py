@@ -80,7 +80,7 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 def _load_word(_: Any, text: Any, at: Any) -> Any:
-    return WORD(text, WORD), lambda context, builder, _s, args: _load(context, builder, text, *args, I64, 8)
+    return WORD(text, WORD), lambda context, builder, _s, args: _load(context, builder, text, args[0], args[1], I64, 8)
 
 
 def _find_byte(_: Any, text: Any, at: Any, byte: Any) -> Any:
@@ -113,7 +113,7 @@ def _mismatches_in_128(_: Any, words: Any, position: Any, bases: Any, known: Any
 
 def _pack_letters(_: Any, text: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        letters = _load(context, builder, text, *args, ir.VectorType(I8, 32), 32)
+        letters = _load(context, builder, text, args[0], args[1], ir.VectorType(I8, 32), 32)
         zero = _splat(0, 32)
 
         def is_set(vector: Any, bit: int) -> Any:

@@ -27,7 +27,7 @@ class Background:
         """A fragment length of at most `room` for each uniform draw."""
         fitting = self._cdf[room.clip(0, len(self._cdf) - 1)]
         drawn = self._quantiles[(draws * fitting * QUANTILES).astype(np.int64).clip(0, QUANTILES - 1)]
-        return np.minimum(drawn, room).astype(np.int32)
+        return np.asarray(np.minimum(drawn, room), np.int32)
 
     def draw(self, transcripts: Int64s, tries: Int64s) -> tuple[Fragments, Int64s]:
         """From 1 to `tries` fragments of each transcript, and their offsets. Equal transcripts get equal ones."""

@@ -55,7 +55,7 @@ def fit_models(
 
     def factors_of(at: int) -> Floats:
         factors = models[at].factors(features[at], size)
-        return (factors / factors.mean()).clip(1 / FACTOR_LIMIT, FACTOR_LIMIT)
+        return np.clip(factors / float(factors.mean()), 1 / FACTOR_LIMIT, FACTOR_LIMIT)
 
     factors = [factors_of(at) if refit else np.ones(size) for at in range(len(models))]
     product = np.prod(factors, axis=0)

@@ -71,7 +71,7 @@ class StrandEvidence:
 
     def format_counts(self, library_type: str) -> dict[str, int]:
         """salmon's twelve counts. A fragment with hits on both strands counts under the U of its layout."""
-        counts = {}
+        counts: dict[str, int] = {}
         for layout in LAYOUTS:
             both = Orientation[f"{layout}SF"], Orientation[f"{layout}SR"]
             counts |= {orientation.name: self.only(orientation) for orientation in both}

@@ -53,7 +53,7 @@ def learn(
     seen, next_refresh = 0, unweighed_fragments
     for hits, step_weight in zip(batches, step_weights(forgetting_factor), strict=False):
         if seen >= next_refresh:
-            current, next_refresh = model.with_lengths(prior.updated(observed)), 1.2 * seen
+            current, next_refresh = model.with_lengths(prior.updated(observed)), seen + seen // 5
         rates = PRIOR_PER_BASE + mass[hits.transcript] / effective_lengths[hits.transcript]
         shares = posterior(hits, weigh(hits, current)[0], rates)
         np.add.at(mass, hits.transcript, step_weight * shares)

@@ -86,7 +86,7 @@ def _fill(source: Any, target: memoryview) -> int:
     return filled
 
 
-def _decompressed(raw: _Replay) -> Any:
+def _decompressed(raw: Any) -> Any:
     if raw.head.startswith(b"\x1f\x8b"):
         return isal_zlib._GzipReader(raw, COMPRESSED_CHUNK_BYTES)  # inflates in place, without the GIL
     if raw.head.startswith(b"BZh") and raw.head[3:4].isdigit():

@@ -87,7 +87,7 @@ class TranscriptReader:
             name = bare_name(record.name) if self.gencode else record.name
             self._check_name(name, record.line, lines)
             codes = record.codes()
-            first = first_with.setdefault(hashlib.sha256(codes).digest(), name) if len(codes) else name
+            first = first_with.setdefault(hashlib.sha256(codes.data).digest(), name) if len(codes) else name
             if self.clip_tails and len(codes) > POLY_A_TAIL and codes[-POLY_A_TAIL:].tobytes() == bytes(POLY_A_TAIL):
                 codes = codes[: len(record.letters.rstrip(b"Aa"))]
             self.digests.add("Seq", record.letters)

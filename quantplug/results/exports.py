@@ -81,7 +81,7 @@ def write_files(folder: Path, contents: dict[str, Content]) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("wb") as file:
             if name.endswith(".gz"):
-                with igzip.IGzipFile("", "wb", 1, file, mtime=0) as compressed:
+                with igzip.IGzipFile("", "wb", 1, file, mtime=0) as compressed:  # type: ignore[no-untyped-call]
                     compressed.writelines(content())
             else:
                 file.writelines(content())

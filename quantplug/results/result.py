@@ -98,13 +98,13 @@ class Result(StoredFile):
         if not self._has("genes"):
             return None
         gene = self._read("genes/of_transcript")
-        tpm = np.bincount(gene, self.tpm)
+        tpm, counts = (np.bincount(gene, values).astype(float) for values in (self.tpm, self.counts))
         weights = np.where(tpm[gene] > 0, self.tpm, 1)
         lengths, effective_lengths = (
             np.bincount(gene, weights * values) / np.bincount(gene, weights)
             for values in (self.lengths, self.effective_lengths)
         )
-        return Table(self._names("genes/name"), lengths, effective_lengths, tpm, np.bincount(gene, self.counts))
+        return Table(self._names("genes/name"), lengths, effective_lengths, tpm, counts)
 
     @cached_property
     def fragment_lengths(self) -> Floats:

@@ -82,7 +82,7 @@ def _put_text(out: Bytes, at: int, text: Bytes, first: int, most: int) -> int:
 @inline
 def _oriented_code(reads: Reads, read: int, strand: int, at: int) -> int:
     code = CODES[reads.text[reads.start[read] + (reads.length[read] - 1 - at if strand else at)]]
-    return 3 - code if strand and code != UNKNOWN else code + 0
+    return int(3 - code if strand and code != UNKNOWN else code + 0)
 
 
 @subroutine
@@ -160,7 +160,7 @@ def _place(
 def _left_mate(work: Aligner, reads: tuple[Reads, Reads], read: int, hits: Hits, hit: int, context: Context) -> int:
     layout, strand = hits.orientation[hit] & ~1, hits.orientation[hit] & 1
     if layout != Orientation.MSF.value:
-        return strand if layout == Orientation.ISF.value else 1 - strand
+        return int(strand if layout == Orientation.ISF.value else 1 - strand)
     lead = 0  # a hit does not say which of two mates on one strand comes first, so both are tried
     for mate in range(2):
         length = reads[mate].length[read] + 0

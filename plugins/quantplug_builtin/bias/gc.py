@@ -21,7 +21,7 @@ from quantplug.api import (
     popcount,
     shift_right,
 )
-from quantplug_builtin.bias.smoothing import fit_log_ratio, roughness
+from quantplug_builtin.bias.smoothing import fit_log_ratio, histogram, roughness
 
 STEPS = 201  # of GC content, which is measured to half a percent
 CONTEXT_BASES = 6  # at each end
@@ -46,7 +46,7 @@ class GcBias(BiasModel):
         )
         self._coefficients = np.zeros(self._basis.shape[1])
         self._table = np.ones(contexts * STEPS)
-        self._counts = [self._table, self._table]
+        self._counts: list[Floats] = [self._table, self._table]
 
     def features(self, fragments: Fragments) -> Int64s:
         cells = np.empty(len(fragments.start), np.int64)
@@ -54,7 +54,7 @@ class GcBias(BiasModel):
         return cells
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
-        self._counts = [np.bincount(side.features, side.weights, len(self._table)) for side in (observed, expected)]
+        self._counts = [histogram(side.features, side.weights, len(self._table)) for side in (observed, expected)]
         seen, drawn = self._counts
         self._coefficients = fit_log_ratio(seen, drawn, self._basis, np.asarray(self._precision), self._coefficients)
         self._table = np.exp(self._basis @ self._coefficients)

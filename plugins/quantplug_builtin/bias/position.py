@@ -11,7 +11,7 @@ the factor 1.
 import numpy as np
 
 from quantplug.api import BiasModel, Curve, Evidence, Floats, Fragments, Int64s, Learned, Reference, kernel
-from quantplug_builtin.bias.smoothing import fit_log_ratio, roughness
+from quantplug_builtin.bias.smoothing import fit_log_ratio, histogram, roughness
 
 CLASSES, BINS = 5, 20
 DISTANCE_STEP = 8  # bases
@@ -30,8 +30,8 @@ class PositionBias(BiasModel):
         self._bounds = np.sort(reference.full_lengths)[ranks.clip(max=len(reference) - 1)]
         self._classes = self._class_of(self._lengths)
         by_distance = roughness(DISTANCE_BINS[-1] + 1, 3.0, 0.04, 0.02)
-        by_place = np.kron(np.eye(CLASSES), roughness(BINS, 0.1, 0.02))
-        self._priors = [by_distance, by_distance, by_place, by_place]
+        by_place = np.kron(np.eye(CLASSES), roughness(BINS, 0.1, 0.02)).astype(float)
+        self._priors: list[Floats] = [by_distance, by_distance, by_place, by_place]
         self._logs = [np.zeros(len(prior)) for prior in self._priors]
         self._levels = np.ones(len(reference))
         self._fragment_length = 1.0
@@ -46,11 +46,11 @@ class PositionBias(BiasModel):
         self._counts = []
         for curve, (before, prior) in enumerate(zip(self._logs, self._priors, strict=True)):
             cells = expected.features[1][curve]
-            seen = np.bincount(observed.features[1][curve], observed.weights, len(before))
-            without = np.bincount(cells, predicted, len(before)) / np.exp(before)
+            seen = histogram(observed.features[1][curve], observed.weights, len(before))
+            without = histogram(cells, predicted, len(before)) / np.exp(before)
             self._logs[curve] = fit_log_ratio(seen, without, np.eye(len(before)), prior, before)
             predicted *= np.exp(self._logs[curve] - before).take(cells)
-            self._counts.append((seen, np.bincount(cells, expected.weights, len(before))))
+            self._counts.append((seen, histogram(cells, expected.weights, len(before))))
         grid = np.unique(np.geomspace(1, self._lengths.max(), GRID_LENGTHS).round())
         self._levels = 1 / np.interp(self._lengths, grid, [self._peak(int(length)) for length in grid])
 
@@ -73,7 +73,7 @@ class PositionBias(BiasModel):
         return np.searchsorted(self._bounds[:-1], lengths)
 
     def _shape(self, cells: Int64s) -> Floats:
-        product = np.exp(self._logs[0]).take(cells[0])
+        product: Floats = np.exp(self._logs[0]).take(cells[0])
         for curve in range(1, CURVES):
             product *= np.exp(self._logs[curve]).take(cells[curve])
         return product

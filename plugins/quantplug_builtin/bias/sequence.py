@@ -23,6 +23,7 @@ from quantplug.api import (
     reverse_complement,
     shift_right,
 )
+from quantplug_builtin.bias.smoothing import histogram
 
 OUTSIDE = 3  # bases of the window before the fragment
 ORDERS = (0, 1, 2, 2, 2, 2, 2, 2, 2)
@@ -50,8 +51,8 @@ class SequenceBias(BiasModel):
             # Without the other end's factor, this end would be blamed for that one's effect too.
             other_end = self._tables[1 - end].take(expected.features[1 - end])
             sequenced = observed.known_ends >> end & 1
-            seen = np.bincount(observed.features[end], observed.weights * sequenced, WINDOWS + 1)[:WINDOWS]
-            drawn = np.bincount(expected.features[end], expected.weights * other_end, WINDOWS + 1)[:WINDOWS]
+            seen = histogram(observed.features[end], observed.weights * sequenced, WINDOWS + 1)[:WINDOWS]
+            drawn = histogram(expected.features[end], expected.weights * other_end, WINDOWS + 1)[:WINDOWS]
             self._counts.append((_by_context(seen), _by_context(drawn)))
             predicted = drawn * table[:WINDOWS] + 1e-12
             for position, (term, counts) in enumerate(zip(self._terms[end], self._counts[-1][0], strict=True)):
@@ -64,10 +65,12 @@ class SequenceBias(BiasModel):
             table[:WINDOWS] /= np.average(table[:WINDOWS], weights=drawn + 1e-12)
 
     def factors(self, features: Int64s) -> Floats:
-        return self._tables[0].take(features[0]) * self._tables[1].take(features[1])
+        product: Floats = self._tables[0].take(features[0]) * self._tables[1].take(features[1])
+        return product
 
     def learned(self) -> Learned:
-        arrays, curves, files = {}, [], {}
+        arrays, curves = {}, []
+        files: dict[str, bytes] = {}
         for end, table, (seen, drawn) in zip(ENDS, self._tables, self._counts, strict=True):
             ratios = _base_factors(table[:WINDOWS])
             arrays[f"base_factors_{end}"] = ratios

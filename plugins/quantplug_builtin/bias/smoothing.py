@@ -5,11 +5,15 @@ The penalty is a prior that the curve is flat. Many fragments outweigh it, and f
 
 import numpy as np
 
-from quantplug.api import Floats
+from quantplug.api import Floats, Int64s
 
 NEWTON_STEPS = 25
 LONGEST_STEP = 1.0
 CONVERGED = 1e-4
+
+
+def histogram(cells: Int64s, weights: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(cells, weights, size), np.float64)
 
 
 def roughness(size: int, level_sd: float, slope_sd: float, bend_sd: float = np.inf) -> Floats:

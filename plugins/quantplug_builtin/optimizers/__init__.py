@@ -6,6 +6,7 @@ from quantplug.api import Optimizer, OptimizerPlugin, Options, hookimpl, option
 
 PRIOR_PER_TRANSCRIPT = 0.01
 PRIOR_PER_BASE = 1e-5
+PLAIN_VBEM_STEPS = 10  # the first steps decide which local optimum is reached, and leaps would disturb that
 PLAIN_EM_STEPS = 100  # a component that has not settled by then gets SQUAREM steps too
 
 
@@ -33,7 +34,13 @@ def _vbem(options: VariationalOptions) -> Optimizer:
 
     default = PRIOR_PER_BASE if options.per_nucleotide_prior else PRIOR_PER_TRANSCRIPT
     prior = default if options.vb_prior is None else options.vb_prior
-    return Solver(options.tolerance, options.max_iterations, prior=prior, per_base=options.per_nucleotide_prior)
+    return Solver(
+        options.tolerance,
+        options.max_iterations,
+        plain_steps=PLAIN_VBEM_STEPS,
+        prior=prior,
+        per_base=options.per_nucleotide_prior,
+    )
 
 
 def _em(options: StoppingOptions) -> Optimizer:

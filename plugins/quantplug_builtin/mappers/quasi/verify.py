@@ -21,7 +21,7 @@ def target_of(candidate: int, targets: Targets) -> int:
     target += targets.sequences.starts[target + 1] <= position  # too common to leave to the branch predictor
     while targets.sequences.starts[target + 1] <= position:
         target += 1
-    return target
+    return int(target)
 
 
 @inline
