@@ -45,7 +45,10 @@ GTF = "".join(
     f'c\tx\texon\t{at}\t{at + 40}\t.\t{"+-"[at > 99]}\t.\tgene_id g; transcript_id "t{at // 100}";\n'
     for at in range(1, 200, 50)
 )
-GFF = "c\tx\tgene\t1\t99\t.\t+\t.\tID=g\nc\tx\tmRNA\t1\t99\t.\t+\t.\tID=t0;Parent=g\nc\tx\texon\t1\t99\t.\t+\t.\tParent=t0\n"
+GFF = "".join(
+    f"c\tx\t{kind}\t1\t99\t.\t+\t.\t{tags}\n"
+    for kind, tags in (("gene", "ID=g"), ("mRNA", "ID=t0;Parent=g"), ("exon", "Parent=t0"))
+)
 TABLE = 'Title\n"tx";"gene"\nt0;g\nt1;"h;i"\n'
 TOKENS = [
     b"\n",
