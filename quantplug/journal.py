@@ -94,6 +94,6 @@ class Progress:
                 file=sys.stderr,
                 flush=True,
             )
-        elif now - self._last_line >= LOG_EVERY_SECONDS:
+        elif fragments and now - self._last_line >= LOG_EVERY_SECONDS:
             self._last_line = now
             log.info("%s.", text)
