@@ -8,7 +8,7 @@ from pathlib import Path
 
 from workloads import Workload
 
-PAIRS = 300_000
+PAIRS = 200_000
 
 
 def make_rsem_workload(work: Path, transcripts: Path, mates: list[Path]) -> Workload:

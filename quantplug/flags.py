@@ -8,7 +8,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 from quantplug.contracts.options import Options
-from quantplug.contracts.plugins import IndexType, Plugin, SamplerPlugin
+from quantplug.contracts.plugins import FactorizationPlugin, IndexType, Plugin, SamplerPlugin
 
 
 class Takes(Enum):
@@ -52,7 +52,10 @@ def plugin_flags(plugin: Plugin | IndexType) -> list[Flag]:
     """Those that select it, and its options."""
     flags = []
     if isinstance(plugin, Plugin):
-        flags += [Flag(keyword(name), name, Takes.NOTHING, help) for name, help in plugin.switches.items()]
+        seldom = isinstance(plugin, FactorizationPlugin)  # as is --factorization itself
+        flags += [
+            Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in plugin.switches.items()
+        ]
     if isinstance(plugin, SamplerPlugin) and (name := plugin.count_flag):
         flags.append(Flag(keyword(name), name, Takes.ONE, f"replicates by {plugin.summary}", value_name="N"))
     return flags + option_flags(plugin.options)

@@ -38,6 +38,9 @@ class Journal(logging.Handler):
         self.lines.append(self.format(record))
         if record.levelno >= logging.WARNING:
             self.warnings.append(record.getMessage())
+            # This handler's presence must not silence a warning that Python would otherwise print.
+            if log.handlers == [self] and not logging.root.handlers and logging.lastResort:
+                logging.lastResort.handle(record)
 
     def record(self) -> dict[str, object]:
         times = {"start_time": self.start_time, "end_time": time.ctime(), "seconds": self.seconds}

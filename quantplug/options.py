@@ -78,6 +78,17 @@ class EstimateOptions(CommonOptions, ExportOptions):
     num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000)
     seed: int = advanced(0, "seed of all random draws", ge=0, lt=2**63)
 
+    @property
+    def input_files(self) -> list[Path]:
+        """Every path among the options that is read."""
+        values = (value for key, value in self if key not in ("output", "write_mappings"))
+        return [
+            path
+            for value in values
+            for path in (value if isinstance(value, tuple) else [value])
+            if isinstance(path, Path)
+        ]
+
 
 class InferOptions(EstimateOptions):
     result: Path = option(..., "the quant.h5 whose classes are used")

@@ -1,6 +1,7 @@
 """A run, top to bottom: `quant` from reads or alignments, and `infer` from stored classes."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from quantplug.plan import Plan, make_plan
 from quantplug.reads.batches import ReadSource
 from quantplug.reads.work import IteratorSource, Source
 from quantplug.request import Request
-from quantplug.results.exports import SEALS, earlier_files, export_contents, write_files
+from quantplug.results.exports import SEALS, earlier_files, export_contents, fragment_files, write_files
 from quantplug.results.mapping_files import MappingFiles
 from quantplug.results.record import mapped_contents, stored_contents
 from quantplug.results.result import RESULT_FILE, Result
@@ -63,7 +64,8 @@ def run_infer(request: Request[InferOptions]) -> Path:
             contents = stored_contents(request, estimator.choices, result)
         problem = estimator.problem(contents.classes, contents.optimized_lengths, contents.online_counts)
         estimated = _estimated(contents, problem, estimator, journal)
-        _publish(replace(estimated, effective_lengths=contents.effective_lengths), options, stage, journal)
+        spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
+        _publish(replace(estimated, effective_lengths=contents.effective_lengths), options, stage, journal, spared)
     return options.output
 
 
@@ -129,11 +131,13 @@ def _finished(contents: Contents, plan: Plan, mapped: Mapped) -> Contents:
     return replace(contents, effective_lengths=lengths, learned=learned)
 
 
-def _publish(contents: Contents, options: EstimateOptions, stage: Stage, journal: Journal) -> None:
+def _publish(
+    contents: Contents, options: EstimateOptions, stage: Stage, journal: Journal, spared: Sequence[Path] = ()
+) -> None:
     write_result(stage.folder / RESULT_FILE, contents, journal)
     with Result(stage.folder) as result:
         write_files(stage.folder, export_contents(result, options))
-    stage.replace_run(SEALS, earlier_files(options.aux_dir))
+    stage.replace_run(SEALS, earlier_files(options.output, options.aux_dir), [*options.input_files, *spared])
     log.info("Results are in %s.", options.output)
 
 

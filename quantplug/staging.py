@@ -26,14 +26,18 @@ class Stage:
         self.folder.mkdir()
         self.scratch.mkdir()
 
-    def replace_run(self, seals: tuple[str, ...], earlier: Iterable[str]) -> None:
-        """Remove the files of an earlier run, seals first, and move ours in, seals last."""
-        names = self._written()
+    def replace_run(self, seals: tuple[str, ...], earlier: Iterable[str], spared: Iterable[Path] = ()) -> None:
+        """Remove the files of an earlier run, seals first, and move ours in, seals last.
+
+        The earlier run's files are those of its manifest, and `earlier`, but for any that are `spared`.
+        """
+        names, kept = self._written(), {path.resolve() for path in spared}
         (self.folder / MANIFEST).write_text(json.dumps(names))
         with _locked(self.destination):
             self._make_room(names)
             for name in dict.fromkeys([*reversed(seals), *self._manifest(), *earlier]):
-                self._remove(name)
+                if (self.destination / name).resolve() not in kept:
+                    self._remove(name)
             self._move([MANIFEST, *(name for name in names if name not in seals)])
             self._move(seal for seal in seals if seal in names)
 
@@ -46,6 +50,9 @@ class Stage:
                 for name in set(names) - {first}:
                     (self.destination / name).unlink(missing_ok=True)
             self._move(sorted(names, key=lambda name: name != first))
+            if not first and (listed := self._manifest()):  # they join that run's files
+                (self.folder / MANIFEST).write_text(json.dumps(sorted({*listed, *names})))
+                self._move([MANIFEST])
 
     def _written(self) -> list[str]:
         return sorted(str(path.relative_to(self.folder)) for path in self.folder.rglob("*") if path.is_file())

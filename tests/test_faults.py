@@ -89,6 +89,25 @@ def test_a_rerun_removes_what_the_last_run_wrote_and_nothing_else(example, earli
     assert not (earlier / "quant.sf").exists()
 
 
+def test_a_rerun_spares_its_own_input_and_another_programs_files(example, earlier):
+    (earlier / "abundance.h5").write_text("kallisto's")
+    succeed(*example.quant, "-o", earlier, "-z", earlier / "m.sam", "--writeUnmappedNames")
+    succeed("infer", earlier / "quant.h5", "-o", earlier)
+    assert (earlier / "aux_info/unmapped_names.txt").exists()
+    succeed(*example.quant, "-o", earlier, "-z", earlier / "m.sam")
+    succeed("quant", "-t", example.fasta, "-a", earlier / "m.sam", "-o", earlier)
+    assert (earlier / "m.sam").exists()
+    assert (earlier / "abundance.h5").read_text() == "kallisto's"
+    succeed("export", earlier, "--kallisto", "-o", earlier)
+    succeed(*example.quant, "-o", earlier)
+    assert not (earlier / "abundance.h5").exists()
+
+
+def test_mappings_never_overwrite_an_input(example, tmp_path):
+    reads = write_reads(tmp_path, ["ACGT"])
+    assert "one of the inputs" in refuse("quant", "-i", example.index, *reads, "-z", reads[1], "-o", tmp_path)
+
+
 def test_a_failed_rerun_changes_nothing(example, earlier, tmp_path):
     before = snapshot(earlier)
     (tmp_path / "cut.gz").write_bytes(example.mates[0].read_bytes()[:-50])

@@ -42,6 +42,6 @@ def run_export(request: Request[ExportCommandOptions]) -> Path:
         if in_place or wanted:
             stage.replace_files()
         else:
-            stage.replace_run(SEALS, earlier_files(style.aux_dir))
+            stage.replace_run(SEALS, earlier_files(options.output, style.aux_dir))
     log.info("Exported to %s.", options.output)
     return options.output

@@ -19,7 +19,7 @@ Content = Callable[[], Iterable[bytes]]
 QUANT_FILE, GENES_FILE, KALLISTO_FILE = "quant.sf", "quant.genes.sf", "abundance.h5"
 SEALS = (RESULT_FILE, GENES_FILE, QUANT_FILE)
 # What salmon may have left in the same folder, and a reader would take for part of this run.
-SALMON_FILES = (KALLISTO_FILE, "lib_format_counts.json", "postSample.bam")
+SALMON_FILES = ("lib_format_counts.json", "postSample.bam")
 SALMON_AUX_FILES = (
     *(
         "bootstrap/bootstraps.gz",
@@ -32,8 +32,17 @@ SALMON_AUX_FILES = (
 )
 
 
-def earlier_files(aux_dir: str) -> list[str]:
+def earlier_files(folder: Path, aux_dir: str) -> list[str]:
+    if not (folder / "cmd_info.json").exists():
+        return []
     return [*SALMON_FILES, *(f"{aux_dir}/{name}" for name in SALMON_AUX_FILES)]
+
+
+def fragment_files(folder: Path) -> list[Path]:
+    """The files of a run that list single fragments, and so cannot be made again from its result."""
+    return [
+        path for name in ("*.sam", "*.bam", "unmapped_names.txt", "orphan_links.txt") for path in folder.rglob(name)
+    ]
 
 
 def export_contents(result: Result, options: ExportOptions) -> dict[str, Content]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from quantplug.contracts.mapping import Fate, Hits, Orientation, ReadBatch, Scores
 from quantplug.contracts.reference import Reference
+from quantplug.errors import QuantplugError
 from quantplug.options import QuantOptions
 from quantplug.staging import Stage
 from quantplug.threads import Turns
@@ -32,6 +33,8 @@ class MappingFiles(ExitStack):
             from quantplug.results.sam_records import SamEncoder
 
             path = None if options.write_mappings in (True, Path("-")) else Path(str(options.write_mappings))
+            if path and path.is_file() and any(path.resolve() == source.resolve() for source in options.input_files):
+                raise QuantplugError(f"{path}: it is one of the inputs. Name another file for --writeMappings.")
             encoder = SamEncoder(self._reference, self._scores, options.write_qualities)
             write = self.enter_context(open_mappings(path, self._stage, self._reference))
             self._writers.append((encoder.encode, write))
