@@ -182,7 +182,7 @@ def test_the_report_keeps_names_as_text_and_loads_nothing(example, tmp_path):
 def test_a_bad_sample_gets_its_likely_causes(example, tmp_path):
     rng, transcript = np.random.default_rng(0), next(iter(read_fasta(example.fasta).values()))
     reads = (
-        [transcript[:25]] * 200 + [transcript[:70]] * 250 + [rc(transcript[:70])] * 20 + [random_bases(rng, 70)] * 400
+        [transcript[:25]] * 200 + [transcript[:70]] * 250 + [rc(transcript[:70])] * 20 + [random_bases(rng, 70)] * 500
     )
     succeed("quant", "-i", example.index, *write_reads(tmp_path, reads), "-l", "SR", "-o", tmp_path)
     for cause in ("smaller -k", "try -l SF", "mapping rate is low"):

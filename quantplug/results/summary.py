@@ -45,7 +45,7 @@ def report_fates(fates: Mapping[str, int]) -> None:
                 FATE_WORDS[fate],
                 cause,
             )
-    if fates["assigned"] < LOW_MAPPING_RATE * (total - explained):
+    if fates["assigned"] + explained < LOW_MAPPING_RATE * total:
         log.warning(
             "The mapping rate is low: %s. Likely causes are another species or a partial reference, rRNA, "
             "intronic RNA or genomic DNA, and untrimmed barcodes or adapters.",
