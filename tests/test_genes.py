@@ -64,6 +64,13 @@ def test_forms_of_gene_maps(tmp_path, form, suffix):
     assert [genes.names[gene] for gene in genes.of_transcript] == GENES
 
 
+def test_a_guessed_code_page_is_pointed_out(tmp_path, caplog):
+    for form, warnings in (("semicolons", 0), ("cp1252", 1)):
+        (tmp_path / "map").write_bytes(FORMS[form])
+        read_gene_map(tmp_path / "map", NAMES)
+        assert caplog.text.count("line 1: it is not UTF-8") == warnings
+
+
 def test_versions_are_ignored_only_where_that_is_unambiguous(tmp_path):
     (tmp_path / "map").write_text("a.1\tA\nb.5\tB\nc.1\tC\n")
     genes = read_gene_map(tmp_path / "map", ["a.1", "a.2", "b.1", "b.2", "c.2"])

@@ -112,7 +112,7 @@ def _insert(
     for fragment in range(len(hashes)):
         if fragment + 2 * LOOK_AHEAD < len(hashes):
             prefetch(slots, hashes[fragment + 2 * LOOK_AHEAD] & mask)
-            for line in range(3):
+            for line in range(4):
                 prefetch(arena, (slots[hashes[fragment + LOOK_AHEAD] & mask] & PLACE_MASK) + 8 * line)
         entries = values[offsets[fragment] * stride : offsets[fragment + 1] * stride]
         slot = _slot_for(slots, arena, hashes[fragment], entries, stride)

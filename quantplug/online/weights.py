@@ -88,6 +88,9 @@ def _length_term(hits: Hits, hit: int, model: HitModel) -> float:
 
 @kernel
 def _weigh(hits: Hits, model: HitModel, probabilities: Floats, fates: Bytes) -> None:
+    for hit in range(len(probabilities)):  # flat, so that the loads of transcript lengths overlap
+        probabilities[hit] = model.orientation_weights[hits.orientation[hit]] * _length_term(hits, hit, model)
+    known_ratio, known_factor = 0.0, 1.0  # most hits that fall short do so by the same one mismatch
     for fragment in range(len(fates)):
         first, last = hits.offsets[fragment], hits.offsets[fragment + 1]
         if first == last:
@@ -97,11 +100,11 @@ def _weigh(hits: Hits, model: HitModel, probabilities: Floats, fates: Bytes) -> 
             best = max(best, hits.log_probability[hit])
         total = 0.0
         for hit in range(first, last):
-            weight = model.orientation_weights[hits.orientation[hit]] * _length_term(hits, hit, model)
-            if hits.log_probability[hit] < best:
-                weight *= np.exp(max(np.float64(hits.log_probability[hit]) - best, LEAST_LOG_RATIO))
-            probabilities[hit] = weight
-            total += weight
+            log_ratio = np.float64(hits.log_probability[hit]) - best
+            if (log_ratio < 0) & (log_ratio != known_ratio):
+                known_ratio, known_factor = log_ratio, np.exp(max(log_ratio, LEAST_LOG_RATIO))
+            probabilities[hit] *= known_factor if log_ratio < 0 else 1.0
+            total += probabilities[hit]
         if total == 0 or last - first > model.most_hits:
             fates[fragment] = Fate.WRONG_STRAND.value if total == 0 else Fate.TOO_MANY_HITS.value
             total = np.inf

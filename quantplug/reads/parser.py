@@ -9,10 +9,11 @@ from enum import IntEnum
 from quantplug.arrays import Bytes, Int32s
 from quantplug.contracts.mapping import MAX_READ_LENGTH, Reads
 from quantplug.jit.decorators import inline, kernel, subroutine
-from quantplug.jit.intrinsics import find_byte, load_word, trailing_zeros
+from quantplug.jit.intrinsics import find_byte, load_word, prefetch, trailing_zeros
 
 SPARE_BYTES = 128  # after the text, for vector loads
 MAX_HEADER_LENGTH = 65_536
+NAMES_AHEAD = 24
 SEVEN_BYTES = 0x7F7F7F7F7F7F7F  # without their top bits
 NEWLINE, SPACE, PLUS, AT, GREATER, SLASH = b"\n +@>/"
 
@@ -156,6 +157,9 @@ def _same_fragment(first: Bytes, a: int, second: Bytes, b: int) -> bool:
 def first_stray_mate(first: Bytes, first_names: Int32s, second: Bytes, second_names: Int32s) -> int:
     """The first pair whose names differ, or −1."""
     for pair in range(len(first_names)):
+        ahead = min(pair + NAMES_AHEAD, len(first_names) - 1)
+        prefetch(first, first_names[ahead])
+        prefetch(second, second_names[ahead])
         if not _same_fragment(first, first_names[pair] + 0, second, second_names[pair] + 0):
             return pair
     return -1

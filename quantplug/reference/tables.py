@@ -1,15 +1,18 @@
 """Small text tables, as people and spreadsheets save them."""
 
 import csv
+import logging
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from quantplug.errors import QuantplugError
+from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.streams import describe_content, open_input
 from quantplug.reference.names import decode_text
+
+log = logging.getLogger("quantplug")
 
 CHUNK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 20
@@ -29,13 +32,22 @@ def read_lines(path: Path) -> Iterator[tuple[int, str]]:
             raise QuantplugError(
                 f"{path}: this is {describe_content(source.head)}, not a text table. Save it as plain text."
             )
-        number, unfinished = 0, b""
+        number, unfinished, is_utf8 = 0, b"", True
         while True:
             chunk = source.read(CHUNK_BYTES)
             *lines, unfinished = (unfinished + (chunk or b"\n")).split(b"\n")
             for line in lines:
                 number += 1
                 if text := decode_text(line).rstrip(PADDING):
+                    if is_utf8 and not line.isascii() and not line.startswith(text.encode()):
+                        is_utf8 = False
+                        log.warning(
+                            "%s, line %s: it is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, "
+                            "save the file as UTF-8.",
+                            path,
+                            f"{number:,}",
+                            quoted(text),
+                        )
                     yield number, text
             if len(unfinished) > MAX_LINE_BYTES:
                 raise QuantplugError(
