@@ -1,5 +1,7 @@
 """Names for the array types, and helpers for rows stored end to end (CSR)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,3 +32,15 @@ def are_offsets(offsets: NDArray[np.integer], total: int) -> bool:
     if offsets.ndim != 1 or len(offsets) == 0:
         return False
     return bool(offsets[0] == 0 and offsets[-1] == total and (offsets[1:] >= offsets[:-1]).all())
+
+
+def stable_order(groups: Int64s) -> Int64s:
+    """As a stable argsort of numbers below 2**31, and several times as fast."""
+    order: Int64s = np.sort(groups << 32 | np.arange(len(groups))) & 0xFFFFFFFF
+    return order
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view

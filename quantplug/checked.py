@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Floats, Int32s, Int64s
+from quantplug.arrays import Floats, Int32s, Int64s, read_only
 from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Learned
@@ -117,7 +117,7 @@ class CheckedFactorization(_Checked, Factorization):
         self.keeps_weights = bool(getattr(self._inner, "keeps_weights", True))
 
     def labels(self, offsets: Int64s, probabilities: Floats) -> Int32s:
-        labels = self._call("labels", _frozen(offsets), _frozen(probabilities))
+        labels = self._call("labels", read_only(offsets), read_only(probabilities))
         return self._array(labels, np.int32, len(probabilities), "labels")
 
 
@@ -141,7 +141,9 @@ class CheckedSampler(_Checked):
             return
         drawn = 0
         with self.entry.blamed():
-            for replicate in self._inner.sample(_frozen_problem(problem), _frozen(counts), optimizer, replicates, seed):
+            for replicate in self._inner.sample(
+                _frozen_problem(problem), read_only(counts), optimizer, replicates, seed
+            ):
                 if (drawn := drawn + 1) > replicates:
                     break
                 yield self._numbers(replicate, len(counts), "a replicate", zero_allowed=True)
@@ -156,16 +158,16 @@ class CheckedBiasModel(_Checked):
         self.sees_fragments = not isinstance(self._inner, AbundanceBiasModel)
 
     def features(self, fragments: Fragments) -> Any:
-        return self._call("features", Fragments._make(map(_frozen, fragments)))
+        return self._call("features", Fragments._make(map(read_only, fragments)))
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
-        self._call("fit", *(side._replace(weights=_frozen(side.weights)) for side in (observed, expected)))
+        self._call("fit", *(side._replace(weights=read_only(side.weights)) for side in (observed, expected)))
 
     def factors(self, features: Any, size: int) -> Floats:
         return self._numbers(self._call("factors", features), size, "factors")
 
     def length_factors(self, counts: Floats, lengths: Floats) -> Floats:
-        factors = self._call("length_factors", _frozen(counts), _frozen(lengths))
+        factors = self._call("length_factors", read_only(counts), read_only(lengths))
         return self._numbers(factors, len(counts), "length factors")
 
     def learned(self) -> Learned:
@@ -175,13 +177,7 @@ class CheckedBiasModel(_Checked):
 def _frozen_problem(problem: Problem) -> Problem:
     classes = problem.classes
     arrays: dict[str, Any] = {
-        name: _frozen(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")
+        name: read_only(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")
     }
-    lengths, start = _frozen(problem.effective_lengths), _frozen(problem.start)
+    lengths, start = read_only(problem.effective_lengths), read_only(problem.start)
     return Problem(replace(classes, **arrays), lengths, start, problem.threads)
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    view = array.view()
-    view.flags.writeable = False
-    return view

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from quantplug.arrays import read_only
 from quantplug.contracts.mapping import IndexData, IndexSetup
 from quantplug.errors import QuantplugError
 from quantplug.options import IndexOptions, ReferenceOptions
@@ -70,7 +71,8 @@ def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Ind
         log.info("Indexing %s transcripts of %s bases.", f"{len(reference):,}", f"{reference.lengths.sum():,}")
         with mapper.blamed():
             data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads))
-            data = IndexData({name: _read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
+            # As they would be if loaded, so that kernels are compiled for one kind of array.
+            data = IndexData({name: read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
     info = {
         "type": index_type.name if index_type else None,
         "keep_duplicates": reader.keep_duplicates,
@@ -96,10 +98,3 @@ def _records(
     names = DecoyList(options.decoys, fasta, options.gencode)
     records = read_fasta(fasta, lambda name, *place: None if name in names else reader.check_length(name, *place))
     return names.transcripts(records), names.decoys(records)
-
-
-def _read_only(array: Any) -> Any:
-    """As it would be if loaded, so that kernels are compiled for one kind of array."""
-    view = array.view()
-    view.flags.writeable = False
-    return view

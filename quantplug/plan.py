@@ -16,7 +16,6 @@ from quantplug.reference.index import Index, load_index
 from quantplug.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choice, Request
 from quantplug.staging import Stage
 
-BIAS_OPTIONS = ("num_bias_samples", "bias_speed_samp", "no_bias_length_threshold", "aux_target_file")
 PLACING_OPTIONS = ("fld_mean", "fld_sd", "fld_max", "no_frag_length_dist", "no_single_frag_prob")
 
 
@@ -57,9 +56,10 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         _check_without_places(request, mapper_choice, bias, factorization.entry.plugin.name != preferred)
         request.set_aside(*factorization.entry.plugin.options.model_fields)
         choices.remove(factorization.choice)
-    _set_aside_idle_options(request, bool(models))
+    plan = Plan(index, genes, mapper, factorization, bias, estimator, choices)
+    _set_aside_idle_options(request, plan)
     request.report_unused()
-    return Plan(index, genes, mapper, factorization, bias, estimator, choices)
+    return plan
 
 
 def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) -> MapperSetup:
@@ -100,14 +100,29 @@ def _check_without_places(
     request.set_aside(*PLACING_OPTIONS)
 
 
-def _set_aside_idle_options(request: Request[QuantOptions], has_bias: bool) -> None:
+def _set_aside_idle_options(request: Request[QuantOptions], plan: Plan) -> None:
     options = request.options
-    if not has_bias:
-        request.set_aside(*BIAS_OPTIONS)
+    if not plan.bias.fragment_models:
+        request.set_aside("num_bias_samples", "bias_speed_samp")
+    if not plan.bias.models:
+        request.set_aside("no_bias_length_threshold", "aux_target_file")
     if options.index:
         request.set_aside(*ReferenceOptions.model_fields)
+    if options.alignments:
+        request.set_aside("type", "keep_duplicates", "no_clip")
+    if plan.mapper.whole_molecules:
+        request.set_aside("fld_mean", "fld_sd", "no_frag_length_dist", "no_single_frag_prob")
     if not options.write_mappings:
         request.set_aside("write_qualities")
+    if options.paired is False:
+        request.set_aside("write_orphan_links", "recover_orphans", "discard_orphans_quasi")
+    if not plan.index.info["num_decoys"]:
+        request.set_aside("decoy_threshold")
+    if options.skip_quant:  # fitting bias models still needs the optimizer
+        idle = plan.estimator.choices[bool(plan.bias.fragment_models) :]
+        request.set_aside("sampler", "num_replicates", *(flag.key for choice in idle for flag in choice.entry.flags()))
+        if len(plan.bias.models) > len(plan.bias.fragment_models):
+            raise QuantplugError("--skipQuant leaves no estimates for a bias model to correct. Leave out one of them.")
 
 
 def _choose_mapper(request: Request[QuantOptions], index: Index | None) -> Choice:
@@ -120,6 +135,8 @@ def _choose_mapper(request: Request[QuantOptions], index: Index | None) -> Choic
     plugin = choice.entry.plugin
     if (plugin.input == "alignments") != bool(options.alignments):
         raise QuantplugError(f"{choice.entry} takes {plugin.input}. Give those, or leave out --mapper.")
+    if not index and options.type and plugin.index and options.type not in (plugin.index.name, *plugin.index.aliases):
+        raise QuantplugError(f"--type {options.type} is not the index of {choice.entry}. Leave out one of them.")
     if index and plugin.index and plugin.index.name != index.info["type"]:
         raise QuantplugError(
             f"{options.index}: its type is {index.info['type']}, and {choice.entry} needs another. "

@@ -91,14 +91,14 @@ class Request(Generic[Core]):
 
     def choose(self, kind: str, name: str | None, default: str) -> Choice:
         """The plugin that was named or switched on, or else the default."""
-        asked = ({name: f"--{kind} {name}"} if name else {}) | self._switched(kind)
+        asked = ({name: f"--{kind} {name}"} if name else {}) | self.switched(kind)
         if len(asked) > 1:
             raise QuantplugError(f"{' and '.join(asked.values())} ask for different {kind}s. Give one of them.")
         return self.choice(self.registry.find(kind, next(iter(asked), default), by_default=not asked))
 
     def choose_all(self, kind: str, names: tuple[str, ...]) -> list[Choice]:
         """In the order of the registry, so that the order of flags changes nothing."""
-        chosen = [self.registry.find(kind, name) for name in (*names, *self._switched(kind))]
+        chosen = [self.registry.find(kind, name) for name in (*names, *self.switched(kind))]
         return [self.choice(entry) for entry in self.registry.of_kind(kind) if entry in chosen]
 
     def choose_sampler(self, name: str | None, replicates: int) -> tuple[Choice, int] | None:
@@ -158,7 +158,8 @@ class Request(Generic[Core]):
     def _takes_list(self, key: str, value: Any) -> bool:
         return self.flags[key].takes in (Takes.MANY, Takes.MANY_OR_NOTHING) and not isinstance(value, bool)
 
-    def _switched(self, kind: str) -> dict[str, str]:
+    def switched(self, kind: str) -> dict[str, str]:
+        """The plugins that a switch selects, each with that switch."""
         names = {}
         for entry in self.registry.of_kind(kind):
             for flag in entry.plugin.switches:

@@ -46,10 +46,12 @@ def run_quant(request: Request[QuantOptions]) -> Path:
         if mapped.fates[Fate.ASSIGNED] < options.min_assigned_frags:
             raise _too_few(contents, options, stage, journal)
 
+        problem = plan.estimator.problem(contents.classes, contents.effective_lengths, contents.online_counts)
+        with journal.timed("bias"):
+            problem = plan.bias.correct(problem, mapped, plan.estimator.optimizer)
+        lengths = problem.effective_lengths
+        contents = replace(contents, classes=problem.classes, effective_lengths=lengths, optimized_lengths=lengths)
         if not options.skip_quant:
-            problem = plan.estimator.problem(contents.classes, contents.effective_lengths, contents.online_counts)
-            with journal.timed("bias"):
-                problem = plan.bias.correct(problem, mapped, plan.estimator.optimizer)
             contents = _estimated(contents, problem, plan.estimator, journal)
         _publish(_finished(contents, plan, mapped), options, stage, journal)
     return options.output
@@ -63,9 +65,8 @@ def run_infer(request: Request[InferOptions]) -> Path:
         with Result(options.result) as result:
             contents = stored_contents(request, estimator.choices, result)
         problem = estimator.problem(contents.classes, contents.optimized_lengths, contents.online_counts)
-        estimated = _estimated(contents, problem, estimator, journal)
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
-        _publish(replace(estimated, effective_lengths=contents.effective_lengths), options, stage, journal, spared)
+        _publish(_estimated(contents, problem, estimator, journal), options, stage, journal, spared)
     return options.output
 
 
@@ -105,15 +106,7 @@ def _map(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mappe
 def _estimated(contents: Contents, problem: Problem, estimator: Estimator, journal: Journal) -> Contents:
     with journal.timed("optimizer"):
         counts = estimator.optimizer.optimize(problem)
-    lengths, replicates = problem.effective_lengths, estimator.replicates(problem, counts)
-    return replace(
-        contents,
-        classes=problem.classes,
-        effective_lengths=lengths,
-        optimized_lengths=lengths,
-        counts=counts,
-        replicates=replicates,
-    )
+    return replace(contents, counts=counts, replicates=estimator.replicates(problem, counts))
 
 
 def _finished(contents: Contents, plan: Plan, mapped: Mapped) -> Contents:
@@ -137,7 +130,7 @@ def _publish(
     write_result(stage.folder / RESULT_FILE, contents, journal)
     with Result(stage.folder) as result:
         write_files(stage.folder, export_contents(result, options))
-    stage.replace_run(SEALS, earlier_files(options.output, options.aux_dir), [*options.input_files, *spared])
+    stage.replace_run(SEALS, earlier_files(options.output, options.aux_dir), options.input_files, spared)
     log.info("Results are in %s.", options.output)
 
 

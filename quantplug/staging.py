@@ -10,7 +10,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from quantplug.errors import QuantplugError
@@ -23,22 +23,38 @@ class Stage:
     def __init__(self, destination: Path, root: Path) -> None:
         self.destination = destination
         self.folder, self.scratch = root / "output", root / "scratch"
+        self.elsewhere = ExitStack()  # staged files outside the destination, which move in with the rest
         self.folder.mkdir()
         self.scratch.mkdir()
 
-    def replace_run(self, seals: tuple[str, ...], earlier: Iterable[str], spared: Iterable[Path] = ()) -> None:
+    def replace_run(
+        self,
+        seals: tuple[str, ...],
+        earlier: Iterable[str],
+        inputs: Iterable[Path] = (),
+        inherited: Iterable[Path] = (),
+    ) -> None:
         """Remove the files of an earlier run, seals first, and move ours in, seals last.
 
-        The earlier run's files are those of its manifest, and `earlier`, but for any that are `spared`.
+        The earlier run's files are those of its manifest, and `earlier`. Any that are `inputs` are left, and any
+        that are `inherited` become this run's.
         """
-        names, kept = self._written(), {path.resolve() for path in spared}
-        (self.folder / MANIFEST).write_text(json.dumps(names))
+        names = self._written()
+        inherited = {path.resolve() for path in inherited}
+        kept = inherited | {path.resolve() for path in inputs}
         with _locked(self.destination):
             self._make_room(names)
-            for name in dict.fromkeys([*reversed(seals), *self._manifest(), *earlier]):
+            listed = self._manifest()
+            adopted = [name for name in listed if (self.destination / name).resolve() in inherited]
+            (self.folder / MANIFEST).write_text(json.dumps(sorted({*names, *adopted})))
+            for name in names:
+                if (self.destination / name).resolve() in kept and name not in seals:
+                    raise QuantplugError(f"{self.destination / name}: it is an input of this run. Name another output.")
+            for name in dict.fromkeys([*reversed(seals), *listed, *earlier]):
                 if (self.destination / name).resolve() not in kept:
                     self._remove(name)
             self._move([MANIFEST, *(name for name in names if name not in seals)])
+            self.elsewhere.close()
             self._move(seal for seal in seals if seal in names)
 
     def replace_files(self, first: str | None = None) -> None:
@@ -93,8 +109,10 @@ def staging(destination: Path) -> Iterator[Stage]:
         destination.mkdir(parents=True, exist_ok=True)
         _remove_abandoned(destination)
         root = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=destination))
-        with _locked(root):
-            yield Stage(destination, root)
+        with _locked(root), (stage := Stage(destination, root)).elsewhere:
+            yield stage
+    except BrokenPipeError:
+        raise
     except OSError as error:
         reason = "it is a file, not a folder" if destination.is_file() else error.strerror or error
         raise QuantplugError(

@@ -103,6 +103,26 @@ def test_a_rerun_spares_its_own_input_and_another_programs_files(example, earlie
     assert not (earlier / "abundance.h5").exists()
 
 
+def test_mappings_elsewhere_wait_for_the_run_to_succeed(example, earlier, tmp_path):
+    (tmp_path / "m.sam").write_text("earlier")
+    assert run(*example.quant, "-z", tmp_path / "m.sam", "--minAssignedFrags", 10**6, "-o", earlier).status == 1
+    assert (tmp_path / "m.sam").read_text() == "earlier"
+
+
+def test_an_output_never_replaces_an_input(example, earlier):
+    succeed(*example.quant, "-z", earlier / "postSample.bam", "-o", earlier)
+    before = snapshot(earlier)
+    assert "is an input" in run("quant", "-t", example.fasta, "-a", earlier / "postSample.bam", "-s", "-o", earlier).err
+    assert snapshot(earlier) == before
+
+
+def test_a_partial_export_joins_only_its_own_run(example, tmp_path):
+    succeed("quant", "-i", example.index, "-r", example.mates[0], "-o", tmp_path / "other", "-w", 1)
+    succeed("export", example.result, "-o", tmp_path / "export")
+    succeed("export", example.result, "-o", tmp_path / "export", "--files", "abundance.h5")
+    assert "another run's" in refuse("export", tmp_path / "other", "--output", tmp_path / "export", "--files", "fld.gz")
+
+
 def test_mappings_never_overwrite_an_input(example, tmp_path):
     reads = write_reads(tmp_path, ["ACGT"])
     assert "one of the inputs" in refuse("quant", "-i", example.index, *reads, "-z", reads[1], "-o", tmp_path)

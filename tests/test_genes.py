@@ -48,6 +48,12 @@ FORMS = {
     "row-numbers": ('"","tx","gene"\n' + table(",", [(at, *row) for at, row in enumerate(ROWS)], '"')).encode(),
     "empty-column": table(",", [("", *row, "") for row in ROWS]).encode(),
     "other-versions": table("\t", [(name[:-1] + "7", gene) for name, gene in ROWS]).encode(),
+    "biotype-first": ("tx,gene_biotype,gene_id\nold,lnc,X\n" + table(",", [(t, "lnc", g) for t, g in ROWS])).encode(),
+    "biotype-last": table(",", [("old", "X", "pseudogene"), *[(*row, "lnc") for row in ROWS]]).encode(),
+    "refseq-gtf": ('1\tx\tgene\t1\t9\t.\t+\t.\tgene_id "A"; transcript_id ""; db_xref "1";\n' * 2)
+    .replace("A", "Z", 1)
+    .encode()
+    + gtf().encode(),
     "gtf": ("#!genome-build x\n" + gtf()).encode(),
     "gtf-gz": gzip.compress(gtf().encode()),
     "gtf-without-versions": gtf([(name[:-2], gene) for name, gene in ROWS]).encode(),
@@ -69,6 +75,11 @@ def test_a_guessed_code_page_is_pointed_out(tmp_path, caplog):
         (tmp_path / "map").write_bytes(FORMS[form])
         read_gene_map(tmp_path / "map", NAMES)
         assert caplog.text.count("line 1: it is not UTF-8") == warnings
+
+
+def test_a_failed_lookup_is_no_gene(tmp_path):
+    (tmp_path / "map").write_text("a,A\nb,#N/A\nc,#N/A\n")
+    assert read_gene_map(tmp_path / "map", ["a", "b", "c"]).names == ["A", "b", "c"]
 
 
 def test_versions_are_ignored_only_where_that_is_unambiguous(tmp_path):

@@ -114,6 +114,7 @@ def test_missing_rows_and_bare_tables(tmp_path):
     words = ["quantmerge", "--quants", tmp_path / "x", tmp_path / "y/quant.sf", "--output", tmp_path / "all"]
     succeed(*words, "--names", "X", "Y", "--missing", "-1")
     assert (tmp_path / "all").read_text() == "Name\tX\tY\na\t1.5\t5\nb\t3\t-1\nc\t-1\t7\n"
+    assert "no quant.genes.sf" in refuse("quantmerge", "--genes", "--quants", tmp_path / "y/quant.sf", *words[-2:])
     (tmp_path / "y/quant.sf").write_text(header + "a\t9\t5\n")
     assert "line 2" in refuse(*words)
     assert (tmp_path / "all").read_text().startswith("Name\tX")

@@ -66,6 +66,14 @@ def test_notices_and_refusals(example, tmp_path):
     assert "Give the sequences as FASTA" in run("index", "-t", example.fasta, "-i", tmp_path, "--features").err
 
 
+@pytest.mark.parametrize(
+    "flags", ["--skipQuant --numBootstraps 2", "--decoyThreshold 0.9", "--numBiasSamples 9", "--no-clip"]
+)
+def test_a_flag_with_nothing_to_act_on_gets_a_warning(example, tmp_path, flags):
+    idle = [word for word in flags.split() if word.startswith("--")][-1]
+    assert f"what they set: {idle}." in succeed(*example.quant, "-o", tmp_path, *flags.split()).err
+
+
 def test_spellings(example, tmp_path):
     succeed(
         "--no-version-check",

@@ -97,8 +97,9 @@ def test_replicates_are_stored_summarized_and_exported(example, tmp_path, flag, 
     "flags", [["--numGibbsSamples", 5, "--seed", 3], ["--useEM", "--numBootstraps", 4], ["--vbPrior", 2]], ids=str
 )
 def test_infer_equals_a_run_from_the_reads(example, tmp_path, flags):
-    succeed(*example.quant, *flags, "-o", tmp_path / "direct")
-    succeed(*example.quant, "--skipQuant", "-o", tmp_path / "mapped")
+    bias = ["--gcBias"] * ("--seed" in flags)
+    succeed(*example.quant, *flags, *bias, "-o", tmp_path / "direct")
+    succeed(*example.quant, *bias, "--skipQuant", "-o", tmp_path / "mapped")
     succeed("infer", tmp_path / "mapped/quant.h5", *flags, "-o", tmp_path / "inferred")
     direct, inferred = quantplug.open(tmp_path / "direct"), quantplug.open(tmp_path / "inferred")
     assert (tmp_path / "inferred/quant.sf").read_bytes() == (tmp_path / "direct/quant.sf").read_bytes()
@@ -117,6 +118,7 @@ def test_infer_keeps_bias_correction_and_genes_even_in_place(example, tmp_path):
 
 def test_infer_refuses_what_is_no_result(example, tmp_path):
     assert "not a quantplug result" in refuse("infer", example.result / "quant.sf", "-o", tmp_path)
+    assert "needs other classes" in refuse("infer", example.result, "--meta", "-o", tmp_path)
     whole = (example.result / "quant.h5").read_bytes()
     at = whole.index(quantplug.open(example.result).classes.weights.tobytes())
     for damaged in (whole[:5000], whole[:at] + b"\xff" + whole[at + 1 :]):

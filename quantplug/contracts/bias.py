@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 from quantplug.arrays import Bytes, Floats, Int32s
 from quantplug.contracts.learned import Learned
 
+FIVE_PRIME, THREE_PRIME = 1, 2
+
 
 class Fragments(NamedTuple):
     """Pieces of transcripts. Each has at least one base, and lies wholly inside its transcript."""

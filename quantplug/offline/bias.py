@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from quantplug.arrays import Bytes, Floats, Int64s
 from quantplug.checked import CheckedBiasModel
-from quantplug.contracts.bias import Fragments
+from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Fragments
 from quantplug.contracts.inference import Classes, Optimizer, Problem
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.contracts.reference import Reference
@@ -29,7 +29,6 @@ TRIES_PER_FRAGMENT = 50  # over --biasSpeedSamp; a transcript with more reads ne
 LEAST_TRIES, MOST_TRIES = 24, 20_000
 LENGTH_LIMIT = 50.0  # the most that correction multiplies or divides an effective length by
 LENGTH_THRESHOLD = 20.0  # by default, correction shortens no effective length to less
-FIVE_PRIME, THREE_PRIME = 1, 2
 
 
 def read_exempt(path: Path | None, reference: Reference) -> Int64s:
@@ -59,6 +58,7 @@ class BiasCorrection:
     def __init__(
         self, models: Sequence[CheckedBiasModel], reference: Reference, options: QuantOptions, threads: int
     ) -> None:
+        self.models = models
         self.fragment_models = [model for model in models if model.sees_fragments]
         self._abundance_models = [model for model in models if not model.sees_fragments]
         self._hit_models = [model for model in self.fragment_models if model.weighs_hits]

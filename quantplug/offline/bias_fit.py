@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quantplug.arrays import Bytes, Floats, Int64s
+from quantplug.arrays import Bytes, Floats, Int64s, stable_order
 from quantplug.checked import CheckedBiasModel
-from quantplug.contracts.bias import Evidence, Fragments
+from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
 from quantplug.offline.background import Background
 
 FIT_FRAGMENTS = 500_000  # more adds time, and no accuracy that an effective length would show
@@ -25,7 +25,7 @@ FACTOR_LIMIT = 1e3  # on one model's factor for one fragment, over that model's 
 
 def thinned(transcripts: Int64s) -> Int64s:
     """The places of the fragments to fit on, grouped by transcript. They come in random order."""
-    order = np.sort(transcripts << 32 | np.arange(len(transcripts))) & 0xFFFFFFFF
+    order = stable_order(transcripts)
     counts = np.bincount(transcripts)
     cap = max(int(MOST_OF_ONE_TRANSCRIPT * len(transcripts)), 2000)
     while np.minimum(counts, cap).sum() > FIT_FRAGMENTS and cap > 16:
@@ -51,7 +51,7 @@ def fit_models(
     sizes, size = np.diff(offsets), len(drawn.start)
     seen = [Evidence(model.features(observed), np.ones(len(known_ends)), known_ends) for model in models]
     features = [model.features(drawn) for model in models]
-    both_ends = np.full(size, 3, np.uint8)
+    both_ends = np.full(size, FIVE_PRIME | THREE_PRIME, np.uint8)
 
     def factors_of(at: int) -> Floats:
         factors = models[at].factors(features[at], size)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quantplug.arrays import Int32s, Int64s, offsets_of
+from quantplug.arrays import Int32s, Int64s, offsets_of, stable_order
 from quantplug.contracts.inference import Classes, Components
 from quantplug.jit.decorators import inline, kernel
 
@@ -21,8 +21,7 @@ def find_components(classes: Classes) -> Components:
 
 
 def _grouped(groups: Int64s, count: int) -> tuple[Int64s, Int64s]:
-    order = np.sort(groups << 32 | np.arange(len(groups))) & 0xFFFFFFFF  # much faster than a stable argsort
-    return offsets_of(np.bincount(groups, minlength=count)), order
+    return offsets_of(np.bincount(groups, minlength=count)), stable_order(groups)
 
 
 @inline

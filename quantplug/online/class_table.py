@@ -9,7 +9,7 @@ import threading
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int32s, Int64s, offsets_of
+from quantplug.arrays import Floats, Int32s, Int64s, offsets_of, stable_order
 from quantplug.contracts.inference import Classes, Factorization
 from quantplug.jit.decorators import inline, kernel
 from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
@@ -26,7 +26,7 @@ MIX = 0x2545F4914F6CDD1D
 class ClassTable:
     def __init__(self, factorization: Factorization, keeps_centres: bool) -> None:
         self._factorization = factorization
-        self._stride = 3 if keeps_centres else 2
+        self._stride = 3 if keeps_centres and factorization.keeps_weights else 2
         self._slots = np.zeros(1 << 16, np.int64)
         self._arena = np.empty(1 << 20, np.int64)
         self._used, self._classes = 1, 0  # place 0 marks an empty slot
@@ -49,7 +49,7 @@ class ClassTable:
         del self._arena, self._slots
         # By first transcript, which puts a gene's classes together, and then by hash.
         by_hash = places[np.argsort(arena[places + HASH])]
-        places = by_hash[np.sort(arena[by_hash + HEADER] >> 32 << 32 | np.arange(len(places))) & 0xFFFFFFFF]
+        places = by_hash[stable_order(arena[by_hash + HEADER] >> 32)]
         offsets = offsets_of(arena[places + SIZE])
         transcripts, weights = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
         centres = np.empty(offsets[-1] if self._stride > CENTRE else 0)

@@ -53,7 +53,7 @@ class _FileList:
     """The files of one mate, one after another."""
 
     def __init__(self, paths: Sequence[Path], records: int, pipes: PipeGroup) -> None:
-        self._paths, self._records, self._pipes = list(paths), records, pipes
+        self._paths, self._records = list(paths), records
         self._done_bytes = self._done_records = 0
         self._reader: RecordReader | None = None
         self.turns = Turns()

@@ -8,7 +8,10 @@ from urllib.parse import unquote
 
 from quantplug.errors import QuantplugError, quoted
 
-_GTF_TAG = {tag: re.compile(rf'(?:^|[;\s]){tag}\s+(?:"+([^"]*)"|([^\s;"]+))') for tag in ("transcript_id", "gene_id")}
+_GTF_TAG = {
+    tag: re.compile(rf'(?:^|[;\s]){tag}\s+(?:""(?=\s*(?:;|$))|"+([^"]*)"|([^\s;"]+))')
+    for tag in ("transcript_id", "gene_id")
+}
 _GFF_START = re.compile(r"\s*[^\s=;\"]+=")
 
 

@@ -17,6 +17,9 @@ from quantplug.reference.tables import Row, read_lines, split_rows
 
 log = logging.getLogger("quantplug")
 
+HEADER_ROWS = 6  # a header may follow a title
+GENE_HEADINGS = [re.compile(r"(ensembl)?gene(stable)?id(version)?"), re.compile(r"(external)?gene(s|name|symbol)?")]
+NO_GENE = {"", "NA", "N/A", "#N/A", "#NV", "#REF!", "#VALUE!", "NaN", "NULL", "-", "."}
 _DATE = re.compile(r"\d{1,2}-(Mar|Sep|Oct|Dec)(-\d+)?", re.IGNORECASE)
 
 
@@ -88,20 +91,31 @@ def _table_pairs(path: Path, rows: list[Row], transcripts: list[str]) -> Iterato
     known = {name for name, matched in zip(columns[own], matches[own], strict=True) if matched}
     body = next((at for at, row in enumerate(rows) if row.cells[own] in known), 0)
     gene = _gene_column(rows[:body], rows[body:], own)
+    if width > 2:
+        log.info(
+            "%s: taking transcripts such as %s and genes such as %s.",
+            path,
+            *(quoted(rows[body].cells[at]) for at in (own, gene)),
+        )
     for line, cells in rows[body:]:
         if cells[own] in known and _DATE.fullmatch(cells[gene]):
             raise QuantplugError(
                 f"{path}, line {line:,}: the gene {quoted(cells[gene])} is a name that a spreadsheet turned "
                 "into a date, and may stand for several. Save the column as text, or use gene identifiers."
             )
-        if cells[gene] not in ("", "NA") and (cells[own] in known or not known):
+        if cells[gene] not in NO_GENE and (cells[own] in known or not known):
             yield line, cells[own], cells[gene]
 
 
 def _gene_column(above: list[Row], body: list[Row], own: int) -> int:
-    """The first column that a header calls a gene; else the next to the right, as in salmon; else the left."""
-    filled = [
-        column for column in range(len(body[0].cells)) if column != own and any(row.cells[column] for row in body)
+    """The column whose heading best names a gene; else the next to the right, as in salmon; else the left."""
+    width = len(body[0].cells)
+    filled = [column for column in range(width) if column != own and any(row.cells[column] for row in body)]
+    headed = [
+        column
+        for heading in GENE_HEADINGS
+        for row in above[:HEADER_ROWS]
+        for column in filled
+        if heading.fullmatch(re.sub(r"[\W_]", "", row.cells[column]).lower())
     ]
-    headed = [column for column in filled for row in above[-1:] if "gene" in row.cells[column].lower()]
     return [*headed, *(column for column in filled if column > own), *reversed(filled), 1 - min(own, 1)][0]

@@ -93,6 +93,10 @@ def check_replaceable(folder: Path) -> None:
     info = folder / "info.json"
     if info.is_file() and b'"quantplug_version"' not in info.read_bytes()[:1_000_000]:
         raise QuantplugError(f"{folder}: it holds another program's index or info.json. Name a new folder.")
+    if (folder / INDEX_FILE).is_file():
+        with suppress(OSError), h5py.File(folder / INDEX_FILE, "r", locking=False) as file:  # a damaged one may go
+            if file.attrs.get("format") != FORMAT.encode():
+                raise QuantplugError(f"{folder}: it holds another program's {INDEX_FILE}. Name a new folder.")
 
 
 def _locate(path: Path) -> Path:

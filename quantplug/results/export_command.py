@@ -1,6 +1,8 @@
 """`quantplug export`: a run's files again, from its `quant.h5`."""
 
+import json
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 from quantplug.errors import QuantplugError, quoted
@@ -16,6 +18,17 @@ log = logging.getLogger("quantplug")
 CLASSES_FILE = "eq_classes.txt.gz"
 
 
+def _holds_another_run(folder: Path, result: Result) -> bool:
+    if not (folder / "cmd_info.json").exists():
+        return False
+    for path in folder.glob("*/meta_info.json"):
+        with suppress(ValueError, KeyError, TypeError):
+            meta = json.loads(path.read_bytes())
+            if all(meta[key] == result.info[key] for key in ("start_time", "end_time")):
+                return bool(meta["num_mapped"] != result.info["fates"]["assigned"])
+    return True
+
+
 def run_export(request: Request[ExportCommandOptions]) -> Path:
     options = request.options
     wanted = {Path(name).name for name in options.files}
@@ -24,6 +37,8 @@ def run_export(request: Request[ExportCommandOptions]) -> Path:
         in_place = neighbour.exists() and neighbour.samefile(result.path)
         if neighbour.exists() and not in_place:
             raise QuantplugError(f"{options.output}: it holds another run's {RESULT_FILE}. Name another folder.")
+        if wanted and not in_place and _holds_another_run(options.output, result):
+            raise QuantplugError(f"{options.output}: it holds another run's files. Name another folder.")
         # The run's own way of writing, but for what is asked now.
         settings = {key: result.info["options"][key] for key in ExportOptions.model_fields}
         settings |= options.model_dump(include=options.model_fields_set & settings.keys())

@@ -9,6 +9,7 @@ import numba
 import numpy as np
 
 from quantplug.contracts.mapping import Fate, Orientation
+from quantplug.errors import QuantplugError
 from quantplug.hdf5 import damaged
 from quantplug.online.library import LAYOUTS, compatible
 from quantplug.online.phase import Mapped
@@ -56,8 +57,15 @@ def stored_contents(request: Request[InferOptions], choices: list[Choice], resul
         "plugins": kept_plugins + record["plugins"],
         "inferred_from": earlier["given"],
     }
+    stored = [plugin["name"] for plugin in kept_plugins if plugin["kind"] == "factorization"]
+    for name, flag in request.switched("factorization").items():
+        if name not in stored:
+            raise QuantplugError(f"{result.path}: {flag} needs other classes than it holds. Give {flag} to `quant`.")
     for warning in earlier["warnings"]:
         log.warning("%s", warning)
+    learned = dict(result.learned)
+    if not stored:  # a mapper with its own classes reports values such as RPKM, which follow the old estimates
+        learned.pop(next(plugin["name"] for plugin in kept_plugins if plugin["kind"] == "mapper"), None)
     genes = None
     if request.options.gene_map:
         genes = read_gene_map(request.options.gene_map, result.names)
@@ -81,7 +89,7 @@ def stored_contents(request: Request[InferOptions], choices: list[Choice], resul
         online_counts=online_counts,
         classes=result.classes,
         fragment_lengths=result.fragment_lengths,
-        learned=result.learned,
+        learned=learned,
         genes=genes,
     )
 

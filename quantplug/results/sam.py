@@ -31,7 +31,7 @@ def open_mappings(path: Path | None, stage: Stage, reference: Reference) -> Iter
             inside.parent.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(inside.open("wb"))
         else:
-            file = stack.enter_context(stack.enter_context(staged_file(path)).open("wb"))
+            file = stack.enter_context(stage.elsewhere.enter_context(staged_file(path)).open("wb"))
         if path is None or path.suffix.lower() != ".bam":
             file.write(header.encode())
             yield file.write

@@ -43,14 +43,17 @@ class Sample:
                 self._check_succeeded(result.info["errors"])
                 tables = [result.genes if genes else result.transcripts for genes in kinds]
                 return tables, result.info["reference"]["digests"]["SeqHash"]
-        if not self.path.is_dir():  # a bare table stands for the first kind asked for
+        is_folder = self.path.is_dir()
+        if not is_folder and self.path.name not in TABLE_FILES.values():  # it stands for the first kind asked for
             return [read_table(self.path), *[None] * (len(kinds) - 1)], None
+        folder = self.path if is_folder else self.path.parent
         meta = {}
         with suppress(OSError, ValueError, TypeError):
-            meta = dict(json.loads((self.path / "aux_info" / "meta_info.json").read_bytes()))
+            meta = dict(json.loads((folder / "aux_info" / "meta_info.json").read_bytes()))
         self._check_succeeded(meta.get("quant_errors"))
-        paths = [self.path / TABLE_FILES[genes] for genes in kinds]
-        return [read_table(path) if path.is_file() else None for path in paths], meta.get("index_seq_hash") or None
+        paths = [folder / TABLE_FILES[genes] for genes in kinds]
+        tables = [read_table(path) if path.is_file() and (is_folder or path == self.path) else None for path in paths]
+        return tables, meta.get("index_seq_hash") or None
 
     def _check_succeeded(self, errors: object) -> None:
         if errors:
