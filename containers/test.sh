@@ -30,7 +30,7 @@ fetch_emulator() {
 }
 
 build() {
-    buildah "${store[@]}" bud --isolation chroot --pull-never --volume "$WORK/wheels:/wheels:ro" \
+    buildah "${store[@]}" bud --quiet --isolation chroot --pull-never --volume "$WORK/wheels:/wheels:ro" \
         --build-arg PIP_FIND_LINKS=/wheels --build-arg PIP_NO_INDEX=1 "$@" >>"$WORK/build.log"
 }
 
@@ -84,7 +84,7 @@ launcher=(quantplug) host_flags=()
 
 [[ $(buildah "${store[@]}" inspect --format '{{.OCIv1.Config.Entrypoint}}' "$container") == "[]" ]]
 inside bash -c 'ps -p $$ >/dev/null && ! touch /tmp/x ~/x /opt/quantplug/kernels/x 2>/dev/null'
-inside pip freeze --exclude quantplug | tr '[:upper:]_' '[:lower:]-' | sed 's/^backports\./backports-/' | sort |
+inside pip freeze --no-cache-dir --exclude quantplug | tr '[:upper:]_' '[:lower:]-' | sed 's/^backports\./backports-/' | sort |
     diff - <(grep -v '^#' containers/constraints.txt | sort)
 echo "ok: bash, ps, no entry point, and every package is pinned"
 

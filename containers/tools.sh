@@ -3,6 +3,8 @@
 
 TOOLS=${QUANTPLUG_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/quantplug-tools}
 mkdir -p "$TOOLS"
+# The tools are installed without bytecode, and each writes only what it imports.
+unset PYTHONDONTWRITEBYTECODE
 
 fail() {
     echo "$0: $*" >&2
