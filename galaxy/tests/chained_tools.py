@@ -1,6 +1,7 @@
 """chained_tools.py URL KEY: what a tool's own tests cannot show, with one tool's output as the next one's input."""
 
 import io
+import json
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import h5py
 from bioblend.galaxy import GalaxyInstance
 
 DATA = Path(__file__).parents[1] / "test-data"
+SLOTS = 2  # as in galaxy.yml
 AWKWARD_NAMES = ['it\'s a "liver"', "$(echo brain) `echo x`; é", "--genes"]
 
 galaxy = GalaxyInstance(*sys.argv[1:])
@@ -52,7 +54,8 @@ for result, name in zip(results, AWKWARD_NAMES, strict=True):
     galaxy.histories.update_dataset(history, result["id"], name=name)
 
 with h5py.File(io.BytesIO(content(results[0]))) as file:
-    print(list(file), file["run"][()][:1500])
+    assert json.loads(bytes(file["run"][()]))["options"]["threads"] == SLOTS
+print("ok: a job has as many threads as GALAXY_SLOTS")
 
 quants = {"quants": {"values": results}}
 merged = table(run("merge", {**quants, "product|column": "numreads", "product|genes": True})["table"])
@@ -60,4 +63,6 @@ assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), 
 print("ok: indexes from the history and a data table give the true counts, and names stay text")
 
 with h5py.File(io.BytesIO(content(run("merge", {**quants, "product|kind": "cohort"})["cohort"]))) as file:
-    file.visit(print)
+    assert [name.decode() for name in file["samples"]] == AWKWARD_NAMES
+    assert file["transcripts/count"][()].round(3).tolist() == [[30, 20, 10], [30, 20, 10], [0, 0, 0]]
+print("ok: the cohort file holds the same")
