@@ -29,8 +29,8 @@ key=$(python tools/tests/first_user.py $url "$secret" $server)
 
 status=0
 for tool in quantplug_index quantplug_quant quantplug_merge; do
-    galaxy-tool-test -u $url -k "$key" -t $tool --test-data tools/test-data --output-json $tool.json --verbose \
-        >$tool.log 2>&1 || status=1
+    galaxy-tool-test -u $url -k "$key" -t $tool --test-data tools/test-data --with-reference-data \
+        --output-json $tool.json --verbose >$tool.log 2>&1 || status=1
 done
 python tools/tests/count_results.py quantplug_*.json || status=1
 python tools/tests/chained_tools.py $url "$key" || status=1
