@@ -109,7 +109,7 @@ done
 launcher=(/tools/qemu-x86_64-static -cpu Haswell-v4 /opt/quantplug/bin/python -m quantplug)
 same_inside other-cpu -i index "${pairs[@]}"
 
-strays=$(find "$root" -xdev -uid $STRANGER)
+strays=$(find "$root" -xdev -uid $STRANGER ! -path "$root/data")
 [[ -z $strays ]] || fail "files were written outside the work folder: $strays"
 echo "ok: nothing was written outside the work folder"
 

@@ -18,7 +18,7 @@
     ]]></command>
     <inputs>
         <param argument="--quants" type="data" format="tabular,h5" multiple="true" label="Results of quantplug quant"
-               help="Each sample is named after its dataset or collection element."/>
+               help="Each sample is named after its collection element, or after its dataset with odd characters replaced."/>
         <conditional name="product">
             <param name="kind" type="select" label="Output">
                 <option value="table" selected="true">A table with a column for each sample</option>

@@ -50,14 +50,17 @@ from_history = {"sample|reference|kind": "history", "sample|reference|index": in
 from_table = {"sample|reference|kind": "table", "sample|reference|entry": "example"}
 nothing_assigned = {**from_table, "sample|libType": "SF", "minAssignedFrags": 0}
 results = [run("quant", sample | choices)["result"] for choices in (from_history, from_table, nothing_assigned)]
-for result, name in zip(results, AWKWARD_NAMES, strict=True):
-    galaxy.histories.update_dataset(history, result["id"], name=name)
 
 with h5py.File(io.BytesIO(content(results[0]))) as file:
     assert json.loads(bytes(file["run"][()]))["options"]["threads"] == SLOTS
 print("ok: a job has as many threads as GALAXY_SLOTS")
 
-quants = {"quants": {"values": results}}
+# Galaxy replaces the odd characters of a dataset's name itself, but hands on those of a collection's element.
+elements = [{"name": name, **result} for name, result in zip(AWKWARD_NAMES, results, strict=True)]
+listed = galaxy.histories.create_dataset_collection(
+    history, {"name": "results", "collection_type": "list", "element_identifiers": elements}
+)
+quants = {"quants": {"values": [{"src": "hdca", "id": listed["id"]}]}}
 merged = table(run("merge", {**quants, "product|column": "numreads", "product|genes": True})["table"])
 assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
 print("ok: indexes from the history and a data table give the true counts, and names stay text")
