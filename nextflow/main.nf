@@ -46,7 +46,7 @@ workflow {
         .toSortedList { a, b -> order.indexOf(a[0].id) <=> order.indexOf(b[0].id) }
         .filter { finished -> finished.size() == order.size() }
         .map { finished -> finished.collect { _meta, folder -> folder } }
-    QUANTPLUG_MERGE(results.map { folders -> [[id: 'cohort'], folders] }, params.gtf as Boolean)
+    QUANTPLUG_MERGE(results.map { folders -> [[id: 'cohort'], folders] }, params.gtf ? true : false)
 
     def software = versions
         .mix(QUANTPLUG_QUANT.out.versions, QUANTPLUG_MERGE.out.versions)

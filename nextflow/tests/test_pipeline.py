@@ -99,7 +99,8 @@ class OtherRuns(unittest.TestCase):
     def test_an_index_built_before_needs_no_fasta_and_no_genes(self):
         folder = WORK / "prebuilt"
         (DATA / "one.csv").write_text("only;1/reads_1.fq.gz;1/reads_2.fq.gz\n")
-        nextflow(folder, *RUN[:-1], DATA / "one.csv", "--index", DATA / "index", "--skip_multiqc")
+        log = nextflow(folder, *RUN[:-1], DATA / "one.csv", "--index", DATA / "index", "--skip_multiqc")
+        self.assertNotIn("WARN", log)
         tasks = [task["name"] for task in rows(folder / "trace.tsv")]
         self.assertEqual(tasks, ["QUANTPLUG_QUANT (only)", "QUANTPLUG_MERGE (cohort)"])
         counts = rows(folder / "results/cohort/cohort.transcript_counts.tsv")
@@ -125,6 +126,19 @@ class OtherRuns(unittest.TestCase):
         self.assertIn("needs --container", log)
 
     def test_every_profile_loads(self):
-        shown = nextflow(WORK / "profiles", "config", "-flat", "-show-profiles", PIPELINE)
-        for profile in ("local", "docker", "apptainer", "conda", "slurm", "awsbatch"):
-            self.assertIn(f"profiles.{profile}.", shown)
+        settings = {
+            "slurm,apptainer": ("slurm", "apptainer"),
+            "awsbatch,docker": ("awsbatch", "docker"),
+            "local,conda": ("local", "conda"),
+        }
+        for profiles, (executor, engine) in settings.items():
+            shown = nextflow(WORK / "profiles", "config", "-flat", "-profile", profiles, PIPELINE)
+            self.assertIn(f"process.executor = '{executor}'", shown)
+            self.assertIn(f"{engine}.enabled = true", shown)
+
+    def test_each_process_gets_its_image(self):
+        images = ["--container", "own/quantplug:1", "--multiqc_container", "own/multiqc:1"]
+        shown = nextflow(WORK / "images", "-q", "inspect", PIPELINE / "main.nf", "-profile", "docker", *images)
+        used = {process["name"]: process["container"] for process in json.loads(shown)["processes"]}
+        self.assertEqual(used.pop("MULTIQC"), "own/multiqc:1")
+        self.assertEqual(list(used.values()), ["own/quantplug:1"] * 3)
