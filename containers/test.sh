@@ -118,3 +118,6 @@ build --file containers/Dockerfile.plugins --build-arg PLUGIN_FLAGS="--bias homo
 container=$(buildah "${store[@]}" from --pull-never localhost/quantplug-example:0.1.0)
 launcher=(quantplug) host_flags=(--plugin "$PWD/plugins/example/quantplug_homopolymer.py")
 same_inside plugin -i index "${pairs[@]}" --bias homopolymer
+
+# A mounted container would keep the work folder from being removed.
+buildah "${store[@]}" rm --all >/dev/null
