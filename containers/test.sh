@@ -30,7 +30,7 @@ fetch_emulator() {
 }
 
 build() {
-    buildah "${store[@]}" bud --isolation chroot --pull-never --volume "$WORK/wheels:/wheels:ro" \
+    buildah "${store[@]}" bud --quiet --isolation chroot --pull-never --volume "$WORK/wheels:/wheels:ro" \
         --build-arg PIP_FIND_LINKS=/wheels --build-arg PIP_NO_INDEX=1 "$@" >>"$WORK/build.log"
 }
 
@@ -84,7 +84,7 @@ launcher=(quantplug) host_flags=()
 
 [[ $(buildah "${store[@]}" inspect --format '{{.OCIv1.Config.Entrypoint}}' "$container") == "[]" ]]
 inside bash -c 'ps -p $$ >/dev/null && ! touch /tmp/x ~/x /opt/quantplug/kernels/x 2>/dev/null'
-inside pip freeze --exclude quantplug | tr '[:upper:]_' '[:lower:]-' | sed 's/^backports\./backports-/' | sort |
+inside pip freeze --no-cache-dir --exclude quantplug | tr '[:upper:]_' '[:lower:]-' | sed 's/^backports\./backports-/' | sort |
     diff - <(grep -v '^#' containers/constraints.txt | sort)
 echo "ok: bash, ps, no entry point, and every package is pinned"
 
@@ -109,7 +109,7 @@ done
 launcher=(/tools/qemu-x86_64-static -cpu Haswell-v4 /opt/quantplug/bin/python -m quantplug)
 same_inside other-cpu -i index "${pairs[@]}"
 
-strays=$(find "$root" -xdev -uid $STRANGER)
+strays=$(find "$root" -xdev -uid $STRANGER ! -path "$root/data")
 [[ -z $strays ]] || fail "files were written outside the work folder: $strays"
 echo "ok: nothing was written outside the work folder"
 
@@ -118,3 +118,6 @@ build --file containers/Dockerfile.plugins --build-arg PLUGIN_FLAGS="--bias homo
 container=$(buildah "${store[@]}" from --pull-never localhost/quantplug-example:0.1.0)
 launcher=(quantplug) host_flags=(--plugin "$PWD/plugins/example/quantplug_homopolymer.py")
 same_inside plugin -i index "${pairs[@]}" --bias homopolymer
+
+# A mounted container would keep the work folder from being removed.
+buildah "${store[@]}" rm --all >/dev/null

@@ -1,6 +1,7 @@
 """chained_tools.py URL KEY: what a tool's own tests cannot show, with one tool's output as the next one's input."""
 
 import io
+import json
 import sys
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import h5py
 from bioblend.galaxy import GalaxyInstance
 
 DATA = Path(__file__).parents[1] / "test-data"
+SLOTS = 2  # as in galaxy.yml
 AWKWARD_NAMES = ['it\'s a "liver"', "$(echo brain) `echo x`; é", "--genes"]
 
 galaxy = GalaxyInstance(*sys.argv[1:])
@@ -48,16 +50,22 @@ from_history = {"sample|reference|kind": "history", "sample|reference|index": in
 from_table = {"sample|reference|kind": "table", "sample|reference|entry": "example"}
 nothing_assigned = {**from_table, "sample|libType": "SF", "minAssignedFrags": 0}
 results = [run("quant", sample | choices)["result"] for choices in (from_history, from_table, nothing_assigned)]
-for result, name in zip(results, AWKWARD_NAMES, strict=True):
-    galaxy.histories.update_dataset(history, result["id"], name=name)
 
 with h5py.File(io.BytesIO(content(results[0]))) as file:
-    print(list(file), file["run"][()][:1500])
+    assert json.loads(bytes(file["run"][()]))["options"]["threads"] == SLOTS
+print("ok: a job has as many threads as GALAXY_SLOTS")
 
-quants = {"quants": {"values": results}}
+# Galaxy replaces the odd characters of a dataset's name itself, but hands on those of a collection's element.
+elements = [{"name": name, **result} for name, result in zip(AWKWARD_NAMES, results, strict=True)]
+listed = galaxy.histories.create_dataset_collection(
+    history, {"name": "results", "collection_type": "list", "element_identifiers": elements}
+)
+quants = {"quants": {"values": [{"src": "hdca", "id": listed["id"]}]}}
 merged = table(run("merge", {**quants, "product|column": "numreads", "product|genes": True})["table"])
 assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
 print("ok: indexes from the history and a data table give the true counts, and names stay text")
 
 with h5py.File(io.BytesIO(content(run("merge", {**quants, "product|kind": "cohort"})["cohort"]))) as file:
-    file.visit(print)
+    assert [name.decode() for name in file["samples"]] == AWKWARD_NAMES
+    assert file["transcripts/count"][()].round(3).tolist() == [[30, 20, 10], [30, 20, 10], [0, 0, 0]]
+print("ok: the cohort file holds the same")
