@@ -51,6 +51,7 @@ def test_tximport(runs):
 
 def test_pytximport(runs):
     words = ["-i", "bootstrap/quant.sf", "-t", "salmon", "-m", "headed.tsv", "-o", "py.csv", "--output_format", "csv"]
+    words += ["--ignore_transcript_version", "false"]  # here the suffix tells isoforms apart
     subprocess.run([tool("pytximport"), *words], cwd=runs, check=True, capture_output=True)
     read = dict(line.split(",") for line in (runs / "py.csv").read_text().splitlines()[1:])
     genes = quantplug.open(runs / "bootstrap").genes

@@ -223,6 +223,9 @@ def test_decoys():
     assert 0 in mapper(GENE[100:200], rc(GENE[300:400]))  # a tie goes to the transcript
     assert 0 in mapper(GENE[400:500], rc(GENE[600:700]))
     assert mapper(GENE[300:400], rc(INTRON[100:200])) == Fate.DECOY
+    poor_orphan = changed(GENE[100:200], 70, 80, 90), OTHER[:100]
+    assert (0 in Quasi([GENE])(*poor_orphan), mapper(*poor_orphan)) == (True, Fate.ORPHAN)
+    assert 0 in mapper(GENE[100:200], OTHER[:100])
     across = GENE[200:300], rc(GENE[358:450] + INTRON[:8])
     assert 0 in Quasi([GENE])(*across)
     assert mapper(*across) == Fate.DECOY

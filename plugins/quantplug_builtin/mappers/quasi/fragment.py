@@ -163,7 +163,9 @@ def _map_fragment(
         if best_decoy < FAILED:
             return Fate.DECOY.value, first
         return Fate.LOW_SCORE.value if count and not scoring.sketch else _why_unplaced(work, read, mates), first
-    if effort == ORPHANS and not scoring.keeps_orphans:
+    # A repeat's copies in the decoys are not all listed. A lone mate that fits poorly is likelier from one of those.
+    is_doubtful = not trusted and len(targets.sequences.starts) - 1 > targets.transcript_count
+    if effort == ORPHANS and (is_doubtful or not scoring.keeps_orphans):
         return Fate.ORPHAN.value, first
     return Fate.ASSIGNED.value, _write_hits(work, count, best, worst, targets, scoring, hits, first)
 
