@@ -1,5 +1,6 @@
 """Conformance checks for plugins of every kind. The built-in ones pass them too."""
 
+import logging
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -31,15 +32,19 @@ def check_plugin(plugin: Plugin, **options: Any) -> None:
     if kind == "sampler":
         chosen["num_replicates"] = _REPLICATES
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        folder, log = Path(name), logging.getLogger("quantplug")
         sample = write_sample(folder)
 
         def quantify(label: str, **more: Any) -> Result:
             given = {"transcripts": sample.transcripts, "keep_duplicates": True, "output": folder / label}
+            quiet = logging.NullHandler()  # the sample's awkward cases would print warnings
+            log.addHandler(quiet)
             try:
                 return Result(run_quant(Request(QuantOptions, given | chosen | more, registry)))
             except QuantplugError as error:
                 raise AssertionError(f"in the run '{label}': {error}") from error
+            finally:
+                log.removeHandler(quiet)
 
         takes_alignments = isinstance(plugin, MapperPlugin) and plugin.input == "alignments"
         pairs: dict[str, Any] = {"mates1": sample.mates[0], "mates2": sample.mates[1]}
