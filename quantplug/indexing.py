@@ -43,7 +43,8 @@ def mapper_for_index(registry: Registry, index_type: str) -> Entry:
         if index_type in (entry.plugin.index.name, *entry.plugin.index.aliases):
             return entry
     known = ", ".join(dict.fromkeys(entry.plugin.index.name for entry in mappers))
-    problem = f"no installed mapper has an index of type {index_type!r}. Choose from {known}, install its plugin, or give --plugin."
+    remedy = f"Choose from {known}, install its plugin, or give --plugin."
+    problem = f"no installed mapper has an index of type {index_type!r}. {remedy}"
     raise QuantplugError(" ".join([problem, *registry.problems]))
 
 
