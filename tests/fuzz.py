@@ -159,7 +159,7 @@ def fuzz(name, seed, folder):
 
 if __name__ == "__main__":
     logging.disable()
-    logging.lastResort = None
+    logging.getLogger().addHandler(logging.NullHandler())
     end, seed, tried = time.monotonic() + float(sys.argv[1]), int([*sys.argv, 0][2]), Counter()
     with tempfile.TemporaryDirectory() as scratch:
         while time.monotonic() < end:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 
 import pytest
 
@@ -78,9 +79,11 @@ def test_digests_with_decoys_and_cut_names_equal_salmons(data, tmp_path):
 
 
 def test_every_file_and_key_of_salmons_is_there(data, indexes, tmp_path):
-    flags = ["-l", "IU", *read_flags(data, "fly-1"), "-g", data / "fly/annotation.gtf.gz", "--numBootstraps", 2, "-d"]
-    (tmp_path / "genes.gtf").write_bytes(gzip.decompress(flags[-4].read_bytes()))
-    flags[-4] = tmp_path / "genes.gtf"
+    # As a table, since salmon finds no genes in a GTF of exons alone.
+    annotation = gzip.decompress((data / "fly/annotation.gtf.gz").read_bytes()).decode()
+    pairs = set(re.findall(r'gene_id "(\w+)".*transcript_id "(\w+)"', annotation))
+    (tmp_path / "genes.tsv").write_text("".join(f"{transcript}\t{gene}\n" for gene, transcript in pairs))
+    flags = ["-l", "IU", *read_flags(data, "fly-1"), "-g", tmp_path / "genes.tsv", "--numBootstraps", 2, "-d"]
     flags += ["--seqBias", "--gcBias", "--posBias", "--writeUnmappedNames", "--writeOrphanLinks"]
     ours, theirs = tmp_path / "ours", tmp_path / "salmon"
     succeed("quant", "-i", indexes("fly")[0], *flags, "-o", ours)
