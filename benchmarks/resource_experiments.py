@@ -52,8 +52,10 @@ def start(bench: Bench) -> None:
 
 
 def threads(bench: Bench) -> None:
-    one, two = (bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2))
-    serial = 2 * two.wall / one.wall - 1  # Amdahl's law, solved for two threads
+    runs = [bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2, 1, 2)]
+    one, two = min(runs[0::2]), min(runs[1::2])
+    # While one thread works alone, holds the GIL or a lock, the other core is idle.
+    serial = (2 * two.wall - two.cpu) / two.cpu
     print(f"speed-up {one.wall / two.wall:.2f}; serial share {serial:.1%}")
     print(*(f"projected on {cores} cores: {1 / (serial + (1 - serial) / cores):.1f}" for cores in (8, 16)), sep="; ")
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import quantplug
+from quantplug.offline.background import Background
+from quantplug.online.fragment_lengths import FragmentLengths
 from support import ROOT, refuse, succeed, write_fasta, write_reads
 from support import reverse_complement as rc
 
@@ -107,6 +109,15 @@ def test_sorted_input_and_a_small_sample_of_it(samples, floor, tmp_path):
 
 def test_unbiased_reads_lose_little(samples, floor, tmp_path):
     assert error(tmp_path, *samples("none"), *ALL) < 1.15 * floor
+
+
+def test_few_draws_from_many_transcripts_cover_every_place_evenly():
+    lengths = np.arange(3000, 7000)
+    background = Background(lengths, FragmentLengths.normal(200, 1, 1000))
+    fragments, _ = background.draw(np.arange(len(lengths)), np.full(len(lengths), 48))
+    places = fragments.start / (lengths[fragments.transcript] - 200)
+    counts = np.histogram(places, 200, (0, 1))[0]
+    assert np.abs(counts / counts.mean() - 1).max() < 0.1
 
 
 def test_few_fragments_correct_little(samples, tmp_path):

@@ -1,5 +1,6 @@
 """The real downstream tools read our output, and give our numbers."""
 
+import csv
 import json
 import subprocess
 
@@ -53,7 +54,7 @@ def test_pytximport(runs):
     words = ["-i", "bootstrap/quant.sf", "-t", "salmon", "-m", "headed.tsv", "-o", "py.csv", "--output_format", "csv"]
     words += ["--ignore_transcript_version", "false"]  # here the suffix tells isoforms apart
     subprocess.run([tool("pytximport"), *words], cwd=runs, check=True, capture_output=True)
-    read = dict(line.split(",") for line in (runs / "py.csv").read_text().splitlines()[1:])
+    read = dict(csv.reader((runs / "py.csv").read_text().splitlines()))
     genes = quantplug.open(runs / "bootstrap").genes
     assert [float(read[name]) for name in genes.names] == pytest.approx(genes.counts, abs=0.01)
 

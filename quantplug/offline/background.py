@@ -13,6 +13,7 @@ from quantplug.threads import parallel_map
 
 QUANTILES = 1 << 13
 GOLDEN = 0.6180339887498949  # its multiples fill the unit interval evenly
+ROOT_TWO = 2**0.5
 TASK_FRAGMENTS = 1 << 17
 
 
@@ -69,9 +70,10 @@ def _draw(
         room = lengths[transcript]
         fitting = min(cdf[min(room, len(cdf) - 1)] * QUANTILES, QUANTILES - 1)
         spacing = (room - min(quantiles[int(0.005 * fitting)], room) + 1) / tries[at]
-        draw = 0.5
+        # Were the grids of all transcripts in step, they would miss the same places. Equal lengths stay alike.
+        phase, draw = room * GOLDEN % 1, room * ROOT_TWO % 1
         for attempt in range(tries[at]):
-            start, length = int((attempt + 0.5) * spacing), min(quantiles[int(draw * fitting)], room)
+            start, length = int((attempt + phase) * spacing), min(quantiles[int(draw * fitting)], room)
             out.transcript[drawn], out.start[drawn], out.length[drawn] = transcript, start, length
             if attempt == 0:  # so that every transcript has a fragment
                 out.start[drawn] = start = min(start, room - length)
