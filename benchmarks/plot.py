@@ -18,7 +18,7 @@ def plot(rows: list[dict], workload: str, output: Path) -> None:
         label = {"xytext": (7, 4), "textcoords": "offset points", "color": colour}
         axes.annotate(row["tool"], (row["wall"], row["mard"]), **label)
     axes.set(xscale="log", xlabel="wall time, s (log scale)", ylabel="MARD", title=f"{workload}: lower left is better")
-    axes.margins(x=0.2, y=0.15)
+    axes.margins(x=0.3, y=0.15)
     axes.set_xticks(
         [tick for tick in (2, 5, 10, 20, 50, 100, 200, 500) if axes.get_xlim()[0] < tick < axes.get_xlim()[1]]
     )
