@@ -232,6 +232,17 @@ def test_decoys():
     assert 0 in Quasi([GENE], decoys=[genome], decoy_threshold=0.8)(*across)
 
 
+def test_a_poor_fit_in_a_repeat_may_be_from_an_unlisted_decoy_copy():
+    rng, repeat = np.random.default_rng(2), OTHER[:300]
+    source = changed(repeat, *range(50, 100, 7), *range(200, 250, 7))
+    mates = source[:100], rc(source[200:])
+    many = "".join(repeat + random_bases(rng, 50) for _ in range(250))
+    assert 0 in Quasi([GENE + repeat], decoys=[repeat])(*mates)
+    mapper = Quasi([GENE + repeat], decoys=[many + source])
+    assert mapper(*mates) == Fate.TOO_REPETITIVE
+    assert 0 in mapper(changed(repeat[:100], 50, 60, 70), rc(repeat[200:]))
+
+
 def test_positions_beyond_two_to_the_32():
     gap, small = 2**32, reference_of([GENE, OTHER]).packed
     words = np.zeros(gap // 32 + len(small.words), np.int64)  # untouched pages take no memory

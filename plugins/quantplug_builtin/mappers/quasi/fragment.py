@@ -2,6 +2,7 @@
 
 from quantplug.api import Fate, Hits, Reads, inline, kernel, prefetch
 from quantplug_builtin.mappers.quasi.align import forget_alignments
+from quantplug_builtin.mappers.quasi.decoys import MOST_COPIES
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import (
     TOO_MANY,
@@ -37,10 +38,20 @@ def _is_trusted(work: Workspace, read: int, mates: int, placed: int, scoring: Sc
 
 
 @inline
-def _is_convincing(work: Workspace, read: int, mates: int, total: int, scoring: Scoring) -> bool:
-    """Whether a poor fragment is still too good for more seeds to find it a better place."""
-    first, last = work.reads[read], work.reads[read + mates - 1]
-    return bool(2 * total <= first["worst_penalty"] and first["common_seeds"] + last["common_seeds"] == 0)
+def _fits_well(work: Workspace, read: int, total: int) -> bool:
+    """Whether a fragment with more than ordinary errors is still unlikely to have a better place."""
+    return bool(2 * total <= work.reads[read]["worst_penalty"])
+
+
+@inline
+def _skipped_seeds(work: Workspace, read: int, mates: int) -> bool:
+    return bool(work.reads[read]["common_seeds"] + work.reads[read + mates - 1]["common_seeds"])
+
+
+@inline
+def _is_in_repeat(work: Workspace, read: int, mates: int) -> bool:
+    most = max(work.reads[read]["candidates"], work.reads[read + mates - 1]["candidates"])
+    return bool(most >= MOST_COPIES) or _skipped_seeds(work, read, mates)
 
 
 @inline
@@ -115,10 +126,9 @@ def _write_hits(
 
 @inline
 def _why_unplaced(work: Workspace, read: int, mates: int) -> int:
-    first, last = work.reads[read], work.reads[read + mates - 1]
-    if first["seeds"] + last["seeds"] == 0:
+    if work.reads[read]["seeds"] + work.reads[read + mates - 1]["seeds"] == 0:
         return Fate.TOO_SHORT.value
-    return Fate.TOO_REPETITIVE.value if first["common_seeds"] + last["common_seeds"] else Fate.NO_MATCH.value
+    return Fate.TOO_REPETITIVE.value if _skipped_seeds(work, read, mates) else Fate.NO_MATCH.value
 
 
 @inline
@@ -148,7 +158,7 @@ def _map_fragment(
             score_gapped(work, read, mates, count, leader, targets, scoring)
         best, best_decoy, on_transcript = _best_totals(work, count, targets)
         if effort == QUICK:
-            if trusted or _is_convincing(work, read, mates, min(best, best_decoy), scoring):
+            if trusted or (_fits_well(work, read, min(best, best_decoy)) and not _skipped_seeds(work, read, mates)):
                 break
         # A pair with a failing mate is dropped. Only where no pair forms may a mate stand alone.
         elif alone or min(best, best_decoy) < FAILED or (on_transcript and not scoring.sketch):
@@ -163,10 +173,12 @@ def _map_fragment(
         if best_decoy < FAILED:
             return Fate.DECOY.value, first
         return Fate.LOW_SCORE.value if count and not scoring.sketch else _why_unplaced(work, read, mates), first
-    # A repeat's copies in the decoys are not all listed. A lone mate that fits poorly is likelier from one of those.
+    # A repeat's copies in the decoys are not all listed. A poor fit is likelier from one of those.
     is_doubtful = not trusted and len(targets.sequences.starts) - 1 > targets.transcript_count
     if effort == ORPHANS and (is_doubtful or not scoring.keeps_orphans):
         return Fate.ORPHAN.value, first
+    if is_doubtful and not _fits_well(work, read, best) and _is_in_repeat(work, read, mates):
+        return Fate.TOO_REPETITIVE.value, first
     return Fate.ASSIGNED.value, _write_hits(work, count, best, worst, targets, scoring, hits, first)
 
 
