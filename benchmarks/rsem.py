@@ -11,12 +11,10 @@ from workloads import Workload
 PAIRS = 200_000
 
 
-def make_rsem_workload(work: Path, transcripts: Path, mates: list[Path]) -> Workload:
-    """From a real, unstranded paired sample and its transcripts, all gzipped."""
-    reference, folder = work / "rsem", work / "rsem" / "simulated"
-    workload = Workload(
-        "rsem/simulated", reference, [folder / f"reads_{mate}.fq.gz" for mate in "12"], folder / "truth.tsv"
-    )
+def make_rsem_workload(work: Path, name: str, sample: list[Path]) -> Workload:
+    """From transcripts and the two mates of a real, unstranded sample, all gzipped. A name may end in `-SEED`."""
+    reference, folder, (transcripts, *mates) = work / "rsem", work / name, sample
+    workload = Workload(name, reference, [folder / f"reads_{mate}.fq.gz" for mate in "12"], folder / "truth.tsv")
     if workload.truth.exists():
         return workload
     folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +38,8 @@ def make_rsem_workload(work: Path, transcripts: Path, mates: list[Path]) -> Work
         "real",
     )
     noise = (folder / "real.stat" / "real.theta").read_text().split("\n")[2].split()[0]
-    rsem("simulate-reads", "model", "real.stat/real.model", "real.isoforms.results", noise, PAIRS, "reads", "--seed", 1)
+    learned = "real.stat/real.model", "real.isoforms.results", noise
+    rsem("simulate-reads", "model", *learned, PAIRS, "reads", "--seed", name.partition("-")[2] or 1)
     for path in workload.reads:
         with path.with_suffix("").open("rb") as source, gzip.open(path, "wb", 1) as target:
             shutil.copyfileobj(source, target)

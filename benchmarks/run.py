@@ -52,7 +52,7 @@ def main(args: argparse.Namespace) -> None:
     for name in args.workloads or [name for name in SUITE if args.rsem_sample or not name.startswith("rsem")]:
         if name.startswith("rsem"):
             debian_program("rsem-simulate-reads", "rsem bowtie2")
-            workload = make_rsem_workload(args.work, args.rsem_sample[0], args.rsem_sample[1:])
+            workload = make_rsem_workload(args.work, name, args.rsem_sample)
         else:
             workload = make_workload(args.work, name, args.reference)
         for tool in args.tools or SUITE[name.partition("-")[0]]:

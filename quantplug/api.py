@@ -32,7 +32,7 @@ from quantplug.contracts.plugins import (
 from quantplug.contracts.reference import PackedSequences, Reference
 from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.hookspecs import hookimpl
-from quantplug.threads import parallel_map
+from quantplug.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
     from quantplug.jit.bases import bases_at, reverse_complement
@@ -106,6 +106,7 @@ __all__ = [
     "open_input",
     "option",
     "pack_letters",
+    "parallel_each",
     "parallel_map",
     "popcount",
     "prefetch",

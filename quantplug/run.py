@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from quantplug.contracts.mapping import Fate, Hits
 from quantplug.errors import QuantplugError
 from quantplug.journal import Journal, Progress
 from quantplug.offline.estimation import Estimator
-from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.online.weights import posterior, weigh
 from quantplug.options import EstimateOptions, InferOptions, QuantOptions
@@ -44,7 +44,7 @@ def run_quant(request: Request[QuantOptions]) -> Path:
         contents = mapped_contents(request, plan, mapped)
         report_fates(contents.info["fates"])
         if mapped.fates[Fate.ASSIGNED] < options.min_assigned_frags:
-            raise _too_few(contents, options, stage, journal)
+            raise _too_few(contents, request, stage, journal)
 
         problem = plan.estimator.problem(contents.classes, contents.effective_lengths, contents.online_counts)
         with journal.timed("bias"):
@@ -53,7 +53,7 @@ def run_quant(request: Request[QuantOptions]) -> Path:
         contents = replace(contents, classes=problem.classes, effective_lengths=lengths, optimized_lengths=lengths)
         if not options.skip_quant:
             contents = _estimated(contents, problem, plan.estimator, journal)
-        _publish(_finished(contents, plan, mapped), options, stage, journal)
+        _publish(_finished(contents, plan, mapped), request, stage, journal)
     return options.output
 
 
@@ -66,7 +66,7 @@ def run_infer(request: Request[InferOptions]) -> Path:
             contents = stored_contents(request, estimator.choices, result)
         problem = estimator.problem(contents.classes, contents.optimized_lengths, contents.online_counts)
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
-        _publish(_estimated(contents, problem, estimator, journal), options, stage, journal, spared)
+        _publish(_estimated(contents, problem, estimator, journal), request, stage, journal, spared)
     return options.output
 
 
@@ -95,12 +95,9 @@ def _map(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mappe
 
     with closing(source), MappingFiles(options, reference, mapper.scores, stage) as files:
         run_workers(map_next_batch, threads, show_progress)
-    mapped = online.finish()
-    if own := mapper.own_classes(mapped.models.library_type):
-        prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
-        unplaced = replace(mapped.models, fragment_lengths=prior, online_counts=np.zeros(len(reference)))
-        return replace(mapped, classes=own[0], centres=None, models=replace(unplaced, effective_lengths=own[1]))
-    return mapped
+    mapped = online.finish(threads)
+    own = mapper.own_classes(mapped.models.library_type)
+    return online.with_own_classes(mapped, *own) if own else mapped
 
 
 def _estimated(contents: Contents, problem: Problem, estimator: Estimator, journal: Journal) -> Contents:
@@ -125,18 +122,19 @@ def _finished(contents: Contents, plan: Plan, mapped: Mapped) -> Contents:
 
 
 def _publish(
-    contents: Contents, options: EstimateOptions, stage: Stage, journal: Journal, spared: Sequence[Path] = ()
+    contents: Contents, request: Request[Any], stage: Stage, journal: Journal, spared: Sequence[Path] = ()
 ) -> None:
+    options: EstimateOptions = request.options
     write_result(stage.folder / RESULT_FILE, contents, journal)
     with Result(stage.folder) as result:
-        write_files(stage.folder, export_contents(result, options))
+        write_files(stage.folder, export_contents(result, options), request.threads)
     stage.replace_run(SEALS, earlier_files(options.output, options.aux_dir), options.input_files, spared)
     log.info("Results are in %s.", options.output)
 
 
-def _too_few(contents: Contents, options: QuantOptions, stage: Stage, journal: Journal) -> QuantplugError:
+def _too_few(contents: Contents, request: Request[QuantOptions], stage: Stage, journal: Journal) -> QuantplugError:
     """salmon leaves a table of zeros, which pipelines expect. It never takes the place of an earlier result."""
-    fates = contents.info["fates"]
+    options, fates = request.options, contents.info["fates"]
     message = (
         f"{', '.join(contents.info['inputs'])}: only {fates['assigned']:,} of {sum(fates.values()):,} fragments were "
         f"assigned, and --minAssignedFrags is {options.min_assigned_frags}. Check that the reference fits the "
@@ -146,5 +144,5 @@ def _too_few(contents: Contents, options: QuantOptions, stage: Stage, journal: J
         return QuantplugError(f"{message} The earlier result in {options.output} is untouched.")
     journal.warnings.append(message)
     info = {**contents.info, "errors": ["insufficient_assigned_fragments"]}
-    _publish(replace(contents, info=info, counts=np.zeros(len(contents.names))), options, stage, journal)
+    _publish(replace(contents, info=info, counts=np.zeros(len(contents.names))), request, stage, journal)
     return QuantplugError(message)

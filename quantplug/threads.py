@@ -57,6 +57,16 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], thr
         pool.shutdown(cancel_futures=True)
 
 
+def parallel_each(action: Callable[[Item], object], items: Iterable[Item], threads: int) -> None:
+    """`action` on each item, started in order. Unlike in `parallel_map`, a slow item holds up no other."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for _ in map(action, items) if threads == 1 else pool.map(action, items):
+            pass
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def run_workers(step: Callable[[], bool], threads: int, tick: Callable[[], None]) -> None:
     """Call `step` on each thread until it returns False, and `tick` now and then on this one.
 

@@ -6,6 +6,7 @@ probabilities, and, if asked for, a sum of centres.
 """
 
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +15,23 @@ from quantplug.contracts.inference import Classes, Factorization
 from quantplug.jit.decorators import inline, kernel
 from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
 from quantplug.online.weights import Merged
+from quantplug.threads import parallel_each
 
 ONE = 1 << 28  # leaves room for 2**35 fragments in a class
 SIZE, COUNT, HASH, HEADER = range(4)
 KEY, PROBABILITY, CENTRE = range(3)
 PLACE_MASK = (1 << 40) - 1  # a slot holds a class's place in the arena, under the top of its hash
 LOOK_AHEAD = 8
+TASK_CLASSES = 1 << 14
 MIX = 0x2545F4914F6CDD1D
+
+
+class _Unpacked(NamedTuple):
+    offsets: Int64s
+    transcripts: Int32s
+    weights: Floats
+    counts: Floats
+    centres: Floats
 
 
 class ClassTable:
@@ -43,19 +54,31 @@ class ClassTable:
             self._used, added = _insert(*table, merged.offsets, hashes, values, self._stride)
             self._classes += added
 
-    def finish(self, transcript_count: int) -> tuple[Classes, Floats | None]:
+    def finish(self, transcript_count: int, threads: int = 1) -> tuple[Classes, Floats | None]:
         """The classes, and the mean centre of each entry's fragments. The table is spent."""
-        arena, places = self._arena, np.sort(self._slots[self._slots != 0] & PLACE_MASK)
+        arena, stride = self._arena, self._stride
+        places, sizes, hashes, first_transcripts = headers = np.empty((4, self._classes), np.int64)
+        _list_classes(arena, stride, headers)
         del self._arena, self._slots
         # By first transcript, which puts a gene's classes together, and then by hash.
-        by_hash = places[np.argsort(arena[places + HASH])]
-        places = by_hash[stable_order(arena[by_hash + HEADER] >> 32)]
-        offsets = offsets_of(arena[places + SIZE])
-        transcripts, weights = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
-        centres = np.empty(offsets[-1] if self._stride > CENTRE else 0)
-        _unpack(arena, places, self._stride, self._factorization.keeps_weights, transcripts, weights, centres)
-        classes = Classes(offsets, transcripts, weights, arena[places + COUNT].astype(float), transcript_count)
-        return classes, centres if self._stride > CENTRE else None
+        by_hash = np.argsort(hashes)
+        order = by_hash[stable_order(first_transcripts[by_hash])]
+        places, offsets = places[order], offsets_of(sizes[order])
+        entries = offsets[-1]
+        out = _Unpacked(
+            offsets,
+            np.empty(entries, np.int32),
+            np.empty(entries),
+            np.empty(len(places)),
+            np.empty(entries if stride > CENTRE else 0),
+        )
+
+        def unpack(first: int) -> None:
+            _unpack(arena, places[: first + TASK_CLASSES], first, stride, self._factorization.keeps_weights, out)
+
+        parallel_each(unpack, range(0, len(places), TASK_CLASSES), threads)
+        classes = Classes(offsets, out.transcripts, out.weights, out.counts, transcript_count)
+        return classes, out.centres if stride > CENTRE else None
 
     def _make_room(self, classes: int, words: int) -> None:
         if self._used + words > len(self._arena):
@@ -149,21 +172,26 @@ def _refill(slots: Int64s, arena: Int64s, used: int, stride: int) -> None:
 
 
 @kernel
-def _unpack(
-    arena: Int64s,
-    places: Int64s,
-    stride: int,
-    weighted: bool,
-    transcripts: Int32s,
-    weights: Floats,
-    centres: Floats,
-) -> None:
-    entry = 0
-    for place in places:
+def _list_classes(arena: Int64s, stride: int, headers: Int64s) -> None:
+    place = 1
+    for row in range(headers.shape[1]):
+        prefetch(arena, place + 64 * LOOK_AHEAD)
+        headers[0, row], headers[1, row] = place, arena[place + SIZE]
+        headers[2, row], headers[3, row] = arena[place + HASH], arena[place + HEADER + KEY] >> 32
+        place += HEADER + arena[place + SIZE] * stride
+
+
+@kernel
+def _unpack(arena: Int64s, places: Int64s, first: int, stride: int, weighted: bool, out: _Unpacked) -> None:
+    for row in range(first, len(places)):
+        for line in range(4):
+            prefetch(arena, places[min(row + LOOK_AHEAD, len(places) - 1)] + 8 * line)
+        place, entry = places[row], out.offsets[row]
         size, count = arena[place + SIZE], arena[place + COUNT]
+        out.counts[row] = count
         for at in range(place + HEADER, place + HEADER + size * stride, stride):
-            transcripts[entry] = arena[at + KEY] >> 32
-            weights[entry] = arena[at + PROBABILITY] / count / ONE if weighted and size > 1 else 1 / size
+            out.transcripts[entry] = arena[at + KEY] >> 32
+            out.weights[entry] = arena[at + PROBABILITY] / count / ONE if weighted and size > 1 else 1 / size
             if stride > CENTRE:
-                centres[entry] = arena[at + CENTRE] / count
+                out.centres[entry] = arena[at + CENTRE] / count
             entry += 1

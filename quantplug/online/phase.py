@@ -5,7 +5,7 @@ every fragment is weighed with the frozen models. So the outcome does not depend
 """
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,6 +57,7 @@ class OnlinePhase:
         self._reference, self._options, self._whole_molecules = reference, options, whole_molecules
         self._table = ClassTable(factorization, keeps_centres=for_bias)
         self._sample = FragmentSample(options.num_bias_samples) if for_bias else None
+        self._prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
         self._models: Models | None = None
         self._held: dict[int, tuple[Int64s, Hits]] = {}
         self._in_order = self._mapped_in_order = 0  # the batches that have no gap before them
@@ -76,15 +77,25 @@ class OnlinePhase:
         while ready:
             self._assign(*ready.pop())
 
-    def finish(self) -> Mapped:
+    def finish(self, threads: int) -> Mapped:
         for numbers, hits in self._freeze() if self._models is None else ():
             self._assign(numbers, hits)
         assert self._models
         evidence = StrandEvidence(self._sets)
         review_type(self._models.library_type, self._options.lib_type == "A", evidence)
-        classes, centres = self._table.finish(len(self._reference))
+        classes, centres = self._table.finish(len(self._reference), threads)
         sample = self._sample.finish() if self._sample else []
         return Mapped(self._models, self.fates, evidence, classes, centres, sample)
+
+    def with_own_classes(self, mapped: Mapped, classes: Classes, effective_lengths: Floats) -> Mapped:
+        """For a mapper that makes its classes itself. It places no fragment, so nothing was learned from its hits."""
+        models = replace(
+            mapped.models,
+            fragment_lengths=self._prior,
+            effective_lengths=effective_lengths,
+            online_counts=np.zeros(len(self._reference)),
+        )
+        return replace(mapped, classes=classes, centres=None, models=models)
 
     def _hold(self, number: int, numbers: Int64s, hits: Hits) -> list[tuple[Int64s, Hits]]:
         """Returns all that is held, once it is enough to learn from."""
@@ -100,7 +111,7 @@ class OnlinePhase:
         first = list(scvb0.mini_batches((hits for _, hits in held), options.num_aux_model_samples))
         evidence = StrandEvidence(sum(map(orientation_sets, first), np.zeros_like(self._sets)))
         library_type = settle_type(options.lib_type, options.paired, evidence)
-        prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
+        prior = self._prior
         model = self._hit_model(library_type, prior)
         schedule = options.forgetting_factor, options.num_pre_aux_model_samples
         lengths, counts = scvb0.learn(first, model, prior, self._effective_lengths(prior), *schedule)

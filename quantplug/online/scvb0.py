@@ -10,9 +10,10 @@ import numpy as np
 
 from quantplug.arrays import Floats
 from quantplug.contracts.mapping import Hits, Orientation
+from quantplug.jit.decorators import kernel
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.hits import join_hits, slice_fragments
-from quantplug.online.weights import HitModel, posterior, weigh
+from quantplug.online.weights import HitModel, weigh
 
 MINI_BATCH = 1000
 PRIOR_PER_BASE = 1e-3
@@ -28,14 +29,20 @@ def step_weights(forgetting_factor: float) -> Iterator[float]:
 
 def mini_batches(batches: Iterable[Hits], fragments: int) -> Iterator[Hits]:
     """The first `fragments`, cut by their number alone."""
-    rest: list[Hits] = []
+    parts: list[Hits] = []
+    lacking = MINI_BATCH
     for batch in batches:
-        joined = join_hits([*rest, slice_fragments(batch, 0, min(fragments, len(batch.fate)))])
-        fragments -= min(fragments, len(batch.fate))
-        whole = len(joined.fate) // MINI_BATCH * MINI_BATCH
-        yield from (slice_fragments(joined, first, first + MINI_BATCH) for first in range(0, whole, MINI_BATCH))
-        rest = [slice_fragments(joined, whole, len(joined.fate))]
-    yield from (part for part in rest if len(part.fate))
+        first, end = 0, min(fragments, len(batch.fate))
+        fragments -= end
+        while first < end:
+            last = min(first + lacking, end)
+            parts.append(slice_fragments(batch, first, last))
+            lacking, first = lacking - (last - first), last
+            if not lacking:
+                yield join_hits(parts) if len(parts) > 1 else parts[0]
+                parts, lacking = [], MINI_BATCH
+    if parts:
+        yield join_hits(parts)
 
 
 def learn(
@@ -54,10 +61,24 @@ def learn(
     for hits, step_weight in zip(batches, step_weights(forgetting_factor), strict=False):
         if seen >= next_refresh:
             current, next_refresh = model.with_lengths(prior.updated(observed)), seen + seen // 5
-        rates = PRIOR_PER_BASE + mass[hits.transcript] / effective_lengths[hits.transcript]
-        shares = posterior(hits, weigh(hits, current)[0], rates)
-        np.add.at(mass, hits.transcript, step_weight * shares)
-        is_pair = (hits.orientation < Orientation.SF) & (hits.length < len(observed))
-        observed += np.bincount(hits.length[is_pair], shares[is_pair], len(observed))
+        _absorb(hits, weigh(hits, current)[0], effective_lengths, step_weight, mass, observed)
         seen += len(hits.fate)
     return prior.updated(observed), mass * (seen / mass.sum() if mass.any() else 0)
+
+
+@kernel
+def _absorb(
+    hits: Hits, shares: Floats, effective_lengths: Floats, step_weight: float, mass: Floats, observed: Floats
+) -> None:
+    """Turn `shares` from conditional into posterior probabilities, and then add them to the masses and lengths."""
+    for fragment in range(len(hits.fate)):
+        first, last, total = hits.offsets[fragment], hits.offsets[fragment + 1], 0.0
+        for hit in range(first, last):
+            shares[hit] *= PRIOR_PER_BASE + mass[hits.transcript[hit]] / effective_lengths[hits.transcript[hit]]
+            total += shares[hit]
+        for hit in range(first, last if total > 0 else first):
+            shares[hit] /= total
+    for hit in range(len(shares)):
+        mass[hits.transcript[hit]] += step_weight * shares[hit]
+        if hits.orientation[hit] < Orientation.SF.value and hits.length[hit] < len(observed):
+            observed[hits.length[hit]] += shares[hit]

@@ -1,14 +1,11 @@
 """The read files of a run, as numbered batches that any thread may ask for.
 
-Batches are cut by record number, so they are the same for any number of threads. Each file is read by one
-thread at a time and in batch order, but the two mates' files are read at once, for successive batches.
+Batches are cut by record number, so they are the same for any number of threads.
 """
 
 import logging
 import os
-import threading
 from collections.abc import Sequence
-from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,12 +13,12 @@ import numpy as np
 
 from quantplug.contracts.mapping import ReadBatch, Reads
 from quantplug.errors import QuantplugError, quoted
+from quantplug.reads.in_step import InStep
 from quantplug.reads.parser import first_stray_mate
 from quantplug.reads.pipes import PipeGroup
 from quantplug.reads.records import RecordReader
 from quantplug.reads.streams import check_readable, open_input, source_path
 from quantplug.reads.work import Work
-from quantplug.threads import Turns
 
 log = logging.getLogger("quantplug")
 
@@ -56,7 +53,6 @@ class _FileList:
         self._paths, self._records = list(paths), records
         self._done_bytes = self._done_records = 0
         self._reader: RecordReader | None = None
-        self.turns = Turns()
         # All pipes are opened now: their writer may be waiting on any of them.
         self._pipe_inputs = {path: open_input(path, pipes=pipes) for path in paths if not source_path(path).is_file()}
         self.size = 0 if self._pipe_inputs else sum(source_path(path).stat().st_size for path in paths)
@@ -95,22 +91,13 @@ class ReadSource:
         pipes = PipeGroup()
         self._interleaved = interleaved
         self._lists = [_FileList(paths, BATCH_FRAGMENTS * (1 + interleaved), pipes) for paths in files]
-        self._numbers = count()
-        self._lock = threading.Lock()
+        self._in_step = InStep([files.read for files in self._lists])
 
     def next(self) -> Work | None:
-        with self._lock:
-            number = next(self._numbers)
-        try:
-            pieces = [files.turns.take(number, files.read) for files in self._lists]
-            if pieces[0] is None or pieces[-1] is None:  # if only one ended, an earlier batch says so
-                return None
-            batch = self._checked([piece for piece in pieces if piece])
-            return Work(number, pieces[0].before_in_run // (1 + self._interleaved), batch)
-        except BaseException as error:
-            for files in self._lists:
-                files.turns.abandon(error)
-            raise
+        if not (taken := self._in_step.next()):  # if only one file ended, an earlier batch says so
+            return None
+        number, pieces = taken
+        return Work(number, pieces[0].before_in_run // (1 + self._interleaved), self._checked(pieces))
 
     def share_done(self) -> float | None:
         return self._lists[0].share_done()

@@ -13,6 +13,7 @@ from quantplug.reference.index import duplicates_table
 from quantplug.results import salmon_json, salmon_tables
 from quantplug.results.report import report_html
 from quantplug.results.result import RESULT_FILE, Result
+from quantplug.threads import parallel_each
 
 Content = Callable[[], Iterable[bytes]]
 
@@ -84,9 +85,9 @@ def export_contents(result: Result, options: ExportOptions) -> dict[str, Content
     return files | {f"{options.aux_dir}/{name}": content for name, content in aux.items()}
 
 
-def write_files(folder: Path, contents: dict[str, Content]) -> None:
-    for name, content in contents.items():
-        path = folder / name
+def write_files(folder: Path, contents: dict[str, Content], threads: int = 1) -> None:
+    def write(name: str) -> None:
+        path, content = folder / name, contents[name]
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("wb") as file:
             if name.endswith(".gz"):
@@ -94,6 +95,8 @@ def write_files(folder: Path, contents: dict[str, Content]) -> None:
                     compressed.writelines(content())
             else:
                 file.writelines(content())
+
+    parallel_each(write, contents, threads)
 
 
 def _json(value: object) -> list[bytes]:

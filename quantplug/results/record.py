@@ -82,7 +82,7 @@ def stored_contents(request: Request[InferOptions], choices: list[Choice], resul
         raise damaged(result.path, REMEDY)
     return Contents(
         info=info,
-        names=result._read("transcripts/name"),
+        names=result._encoded_names,
         lengths=result.lengths,
         effective_lengths=result.effective_lengths,
         optimized_lengths=optimized_lengths,

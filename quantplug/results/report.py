@@ -97,10 +97,16 @@ def _curves(result: Result) -> str:
 
 def _top_transcripts(result: Result) -> str:
     spread = result.uncertainty
-    expressed = np.flatnonzero(result.counts)
+    least = np.sort(result.tpm)[-TOP_TRANSCRIPTS:][0]
+    expressed = np.flatnonzero((result.tpm >= least) & (result.counts > 0))
     header = ["Transcript", "Length", "TPM", "Count", *(["95% interval"] if spread else [])]
     rows = [
-        [result.names[at], f"{result.lengths[at]:,}", f"{result.tpm[at]:,.1f}", f"{result.counts[at]:,.1f}"]
+        [
+            result._encoded_names[at].decode(errors="replace"),
+            f"{result.lengths[at]:,}",
+            f"{result.tpm[at]:,.1f}",
+            f"{result.counts[at]:,.1f}",
+        ]
         + ([f"{spread.low[at]:,.1f} – {spread.high[at]:,.1f}"] if spread else [])
         for at in expressed[np.argsort(-result.tpm[expressed], kind="stable")[:TOP_TRANSCRIPTS]]
     ]

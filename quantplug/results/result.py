@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.inference import Classes, classes_fault
@@ -71,6 +72,10 @@ class Result(StoredFile):
     @cached_property
     def names(self) -> list[str]:
         return self._names("transcripts/name")
+
+    @cached_property
+    def _encoded_names(self) -> NDArray[np.bytes_]:
+        return self._read("transcripts/name")
 
     @cached_property
     def lengths(self) -> Int64s:

@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from quantplug.results.result import Result, Table
+from quantplug.arrays import Floats, Int32s, Int64s
+from quantplug.jit.decorators import kernel
+from quantplug.results.decimals import decimal_rows
+from quantplug.results.result import Result
 
 HEADER = "Name\tLength\tEffectiveLength\tTPM\tNumReads\n"
 FLD_DRAWS = 10_000
@@ -20,30 +23,36 @@ def _rows(template: str, columns: Sequence[Sequence[Any]]) -> Iterator[bytes]:
         yield (template * len(part[0]) % tuple(chain.from_iterable(zip(*part, strict=True)))).encode()
 
 
-def _table(table: Table, template: str) -> Iterator[bytes]:
-    yield HEADER.encode()
-    numbers = table.lengths, table.effective_lengths, table.tpm, table.counts
-    yield from _rows(template, [table.names, *(column.tolist() for column in numbers)])
-
-
 def quant_sf(result: Result, decimals: int) -> Iterator[bytes]:
-    return _table(result.transcripts, f"%s\t%d\t%.{decimals}f\t%.6f\t%.{decimals}f\n")
+    columns = (result.lengths, 0), (result.effective_lengths, decimals), (result.tpm, 6), (result.counts, decimals)
+    yield HEADER.encode()
+    yield decimal_rows(columns, result._encoded_names)
 
 
 def quant_genes_sf(result: Result) -> Iterator[bytes]:
-    assert result.genes
-    return _table(result.genes, "%s\t%g\t%g\t%g\t%g\n")
+    genes = result.genes
+    assert genes
+    numbers = genes.lengths, genes.effective_lengths, genes.tpm, genes.counts
+    yield HEADER.encode()
+    yield from _rows("%s\t%g\t%g\t%g\t%g\n", [genes.names, *(column.tolist() for column in numbers)])
 
 
 def ambig_info(result: Result) -> Iterator[bytes]:
     classes = result.classes
-    sizes = np.diff(classes.offsets)
-    unique = np.bincount(
-        classes.transcripts[classes.offsets[:-1]], classes.counts * (sizes == 1), classes.transcript_count
-    )
-    total = np.bincount(classes.transcripts, np.repeat(classes.counts, sizes), classes.transcript_count)
+    unique, ambiguous = np.zeros((2, classes.transcript_count))
+    _count_by_ambiguity(classes.offsets, classes.transcripts, classes.counts, unique, ambiguous)
     yield b"UniqueCount\tAmbigCount\n"
-    yield from _rows("%d\t%d\n", [np.rint(column).astype(np.int64).tolist() for column in (unique, total - unique)])
+    yield decimal_rows([(unique, 0), (ambiguous, 0)])
+
+
+@kernel
+def _count_by_ambiguity(
+    offsets: Int64s, transcripts: Int32s, counts: Floats, unique: Floats, ambiguous: Floats
+) -> None:
+    for row in range(len(counts)):
+        totals = unique if offsets[row + 1] - offsets[row] == 1 else ambiguous
+        for entry in range(offsets[row], offsets[row + 1]):
+            totals[transcripts[entry]] += counts[row]
 
 
 def flen_dist(result: Result) -> Iterator[bytes]:

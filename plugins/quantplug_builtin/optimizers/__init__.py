@@ -6,7 +6,7 @@ from quantplug.api import Optimizer, OptimizerPlugin, Options, hookimpl, option
 
 PRIOR_PER_TRANSCRIPT = 0.01
 PRIOR_PER_BASE = 1e-5
-PLAIN_VBEM_STEPS = 10  # the first steps decide which local optimum is reached, and leaps would disturb that
+PLAIN_VBEM_STEPS = 30  # the first steps decide which local optimum is reached, and leaps would disturb that
 PLAIN_EM_STEPS = 100  # a component that has not settled by then gets SQUAREM steps too
 
 

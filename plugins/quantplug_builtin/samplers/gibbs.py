@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Floats, Int64s, Optimizer, Problem, Sampler, inline, kernel, parallel_map
+from quantplug.api import Floats, Int64s, Optimizer, Problem, Sampler, inline, kernel, parallel_each
 from quantplug_builtin.component import Local, Table, load_component, room_for, table_of, tasks
 from quantplug_builtin.samplers.draws import binomial, gamma, start_stream, uniform
 
@@ -44,9 +44,7 @@ class Gibbs(Sampler):
             block = np.zeros((min(BLOCK, replicates - first), len(counts)))
             block_seed = int(np.random.default_rng([seed, first]).integers(2**62))
             schedule = Schedule(block_seed, 0 if first else 2 * self._thinning, self._thinning, self._shot_noise)
-            list(
-                parallel_map(partial(_advance, table, schedule, state, block), tasks(table.components), problem.threads)
-            )
+            parallel_each(partial(_advance, table, schedule, state, block), tasks(table.components), problem.threads)
             for draw in block:
                 yield draw * (counts.sum() / draw.sum()) if draw.any() else counts
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Bytes, Int64s, QuantplugError, kernel, parallel_map
+from quantplug.api import Bytes, Int64s, QuantplugError, kernel, parallel_each
 from quantplug_builtin.mappers.quasi.seeds import (
     ENTRY_BITS,
     ENTRY_BYTES,
@@ -35,7 +35,7 @@ def sorted_keys(chunks: Iterable[Int64s], threads: int) -> Int64s:
     cuts = [0, len(keys) // 2, len(keys)] if threads > 1 and len(keys) else [0, len(keys)]
     if len(cuts) > 2:
         keys.partition(cuts[1])
-    list(parallel_map(np.ndarray.sort, (keys[first:last] for first, last in pairwise(cuts)), threads))
+    parallel_each(np.ndarray.sort, (keys[first:last] for first, last in pairwise(cuts)), threads)
     return keys.view(np.int64)
 
 
