@@ -72,8 +72,9 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         address = builder.bitcast(builder.gep(data, [args[1]]), I8.as_pointer())
-        read, keep_close, is_data = I32(0), I32(3), I32(1)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, keep_close, is_data)
+        # To the second cache: the first has few places for loads under way, and drops a burst's surplus.
+        read, second_cache, is_data = I32(0), I32(2), I32(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_cache, is_data)
         return context.get_dummy_value()
 
     return types.none(array, WORD), emit

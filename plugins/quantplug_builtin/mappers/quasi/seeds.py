@@ -19,6 +19,7 @@ RANK_SALT, RANK_FACTOR, TAG_FACTOR = 0x1B873593CC9E2D51, 0x2545F4914F6CDD1D, 0x5
 PLACE_BITS = 5  # a rank leaves room for a seed's place in its window, and its strand
 PLACE_MASK = (1 << PLACE_BITS) - 1
 MAX_WINDOW = 11
+VECTOR_TURNS = 16  # at least MAX_WINDOW; a power of two compiles to vector instructions
 SCAN_LIMIT = 16  # a bucket of more entries is searched by halves
 
 
@@ -52,7 +53,7 @@ def minimizer(bases: int, shape: SeedShape) -> int:
     mask = (1 << 2 * shape.length) - 1
     reverse = shift_right(reverse_complement(bases), 2 * (33 - shape.length - shape.window))
     lowest = (1 << 63) - 1
-    for turn in range(MAX_WINDOW):  # a fixed number of turns is unrolled; a shorter window repeats its last
+    for turn in range(VECTOR_TURNS):  # a window that is shorter repeats its last
         offset = min(turn, shape.window - 1)
         other_strand = reverse >> 2 * (shape.window - 1 - offset) & mask
         lowest = min(lowest, rank(bases >> 2 * offset & mask, other_strand) | offset << 1)
