@@ -57,16 +57,16 @@ def quantify(
 
 def open(path: _Path) -> "Result":
     """Open a `quant.h5`, or the output folder that holds one."""
-    from quantplug.results.result import Result
+    from quantplug.results.result import open_result
 
-    return Result(Path(path))
+    return open_result(path)
 
 
 def open_cohort(path: _Path) -> "Cohort":
     """Open a file that `quantplug quantmerge -o NAME.h5` wrote."""
     from quantplug.results.cohort import Cohort
 
-    return Cohort(Path(path))
+    return Cohort(path)
 
 
 if not TYPE_CHECKING:

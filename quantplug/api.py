@@ -35,7 +35,7 @@ from quantplug.hookspecs import hookimpl
 from quantplug.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
-    from quantplug.jit.bases import bases_at, reverse_complement
+    from quantplug.jit.bases import bases_at, first_bases, first_unknown_run, reverse_complement
     from quantplug.jit.decorators import inline, kernel, subroutine
     from quantplug.jit.intrinsics import (
         find_byte,
@@ -96,6 +96,8 @@ __all__ = [
     "describe_content",
     "examples",
     "find_byte",
+    "first_bases",
+    "first_unknown_run",
     "hookimpl",
     "inline",
     "kernel",

@@ -70,11 +70,13 @@ class CheckedMapper(_Checked):
         with self.entry.blamed():
             *scores, softclip = self._inner.scores
             self.scores = Scores._make([*(abs(int(score)) for score in scores), bool(softclip)])
+            self.idle_options = set(self._inner.idle_options)
         self.whole_molecules = bool(getattr(self._inner, "whole_molecules", False))
 
     @property
     def rejected_hits(self) -> int:
-        return int(self._inner.rejected_hits)
+        with self.entry.blamed():
+            return int(self._inner.rejected_hits)
 
     def batches(self) -> Iterator[Any]:
         with self.entry.blamed():
@@ -94,11 +96,9 @@ class CheckedMapper(_Checked):
             raise self.entry.fault(f"returned {fault}")
         return checked
 
-    def own_classes(self, library_type: str) -> tuple[Classes, Floats] | None:
-        if (own := self._call("own_classes", library_type)) is None:
-            return None
+    def own_classes(self, library_type: str) -> tuple[Classes, Floats]:
         with self.entry.blamed():
-            classes, lengths = own
+            classes, lengths = self._inner.own_classes(library_type)
             fault = classes_fault(classes)
         if fault or classes.transcript_count != self._transcript_count:
             raise self.entry.fault(f"returned classes with {fault or 'the wrong transcript count'}")
@@ -108,7 +108,7 @@ class CheckedMapper(_Checked):
         def checked_posterior(hits: Hits) -> Floats:
             return posterior(self._hits(hits, np.size(hits.fate)))
 
-        return self._learned(self._call("finish", counts, checked_posterior))
+        return self._learned(self._call("finish", None if counts is None else read_only(counts), checked_posterior))
 
 
 class CheckedFactorization(_Checked, Factorization):

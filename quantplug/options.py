@@ -76,7 +76,7 @@ class EstimateOptions(CommonOptions, ExportOptions):
     init_uniform: bool = advanced(False, "start the optimizer from equal counts, without the online estimate")
     sampler: str | None = advanced(None, "a sampler by name, with --numReplicates")
     num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000)
-    seed: int = advanced(0, "seed of all random draws", ge=0, lt=2**63)
+    seed: int = advanced(0, "seed of replicates, and of a mapper's draws", ge=0, lt=2**63)
 
     @property
     def input_files(self) -> list[Path]:

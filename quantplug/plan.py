@@ -16,7 +16,8 @@ from quantplug.reference.index import Index, load_index
 from quantplug.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choice, Request
 from quantplug.staging import Stage
 
-PLACING_OPTIONS = ("fld_mean", "fld_sd", "fld_max", "no_frag_length_dist", "no_single_frag_prob")
+LENGTH_MODEL_OPTIONS = ("fld_mean", "fld_sd", "no_frag_length_dist", "no_single_frag_prob")
+ONLINE_OPTIONS = ("forgetting_factor", "num_pre_aux_model_samples", "init_uniform")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
     index = index or build_index(request, options.transcripts, mapper_choice.entry)
     genes = read_gene_map(options.gene_map, index.reference.names) if options.gene_map else None
     names = tuple(choice.entry.plugin.name for choice in bias_choices)
+    if mapper_choice.entry.plugin.name in names:  # a result keeps what each learned under its name
+        raise QuantplugError(f"{mapper_choice.entry} and a bias model have the same name. Rename one of them.")
     models = [CheckedBiasModel(choice, index.reference, names) for choice in bias_choices]
     bias = BiasCorrection(models, index.reference, options, request.threads)
     mapper = CheckedMapper(mapper_choice, _mapper_setup(request, index, stage))
@@ -75,6 +78,7 @@ def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) ->
         alignments=options.alignments,
         transcripts=options.transcripts,
         seed=options.seed,
+        paired=options.paired,
     )
 
 
@@ -97,11 +101,12 @@ def _check_without_places(
             raise QuantplugError(
                 f"{mapper.entry} does not place fragments, which {what} needs. Leave that out, or use another index."
             )
-    request.set_aside(*PLACING_OPTIONS)
+    request.set_aside("fld_max", *LENGTH_MODEL_OPTIONS, *ONLINE_OPTIONS)
 
 
 def _set_aside_idle_options(request: Request[QuantOptions], plan: Plan) -> None:
     options = request.options
+    request.set_aside(*plan.mapper.idle_options - ({"seed"} if plan.estimator.draws_replicates else set()))
     if not plan.bias.fragment_models:
         request.set_aside("num_bias_samples", "bias_speed_samp")
     if not plan.bias.models:
@@ -111,15 +116,18 @@ def _set_aside_idle_options(request: Request[QuantOptions], plan: Plan) -> None:
     if options.alignments:
         request.set_aside("type", "keep_duplicates", "no_clip")
     if plan.mapper.whole_molecules:
-        request.set_aside("fld_mean", "fld_sd", "no_frag_length_dist", "no_single_frag_prob")
+        request.set_aside(*LENGTH_MODEL_OPTIONS)
     if not options.write_mappings:
         request.set_aside("write_qualities")
     if options.paired is False:
-        request.set_aside("write_orphan_links", "recover_orphans", "discard_orphans_quasi")
-    if not plan.index.info["num_decoys"]:
-        request.set_aside("decoy_threshold")
+        request.set_aside("write_orphan_links")
+    if options.no_effective_length_correction:
+        request.set_aside("no_frag_length_dist")
+    if options.no_frag_length_dist or options.no_effective_length_correction or options.no_length_correction:
+        request.set_aside("no_single_frag_prob")
     if options.skip_quant:  # fitting bias models still needs the optimizer
         idle = plan.estimator.choices[bool(plan.bias.fragment_models) :]
+        request.set_aside("sig_digits", *([] if plan.bias.fragment_models else ["init_uniform"]))
         request.set_aside("sampler", "num_replicates", *(flag.key for choice in idle for flag in choice.entry.flags()))
         if len(plan.bias.models) > len(plan.bias.fragment_models):
             raise QuantplugError("--skipQuant leaves no estimates for a bias model to correct. Leave out one of them.")

@@ -82,19 +82,21 @@ class Request(Generic[Core]):
     def threads(self) -> int:
         return getattr(self.options, "threads", None) or available_cpus()
 
-    def validated(self, options: Any) -> Any:
+    def validated(self, options: Any, defaults: Mapping[str, Any] | None = None) -> Any:
         self._unused -= options.model_fields.keys()
+        values = {**(defaults or {}), **self.given}
         try:
-            return options(**{key: value for key, value in self.given.items() if key in options.model_fields})
+            return options(**{key: value for key, value in values.items() if key in options.model_fields})
         except ValidationError as error:
             raise QuantplugError(self._explain(error.errors()[0])) from None
 
-    def choose(self, kind: str, name: str | None, default: str) -> Choice:
-        """The plugin that was named or switched on, or else the default."""
+    def choose(self, kind: str, name: str | None, default: str, defaults: Mapping[str, Any] | None = None) -> Choice:
+        """The plugin that was named or switched on. Else the default, with `defaults` for options not given."""
         asked = ({name: f"--{kind} {name}"} if name else {}) | self.switched(kind)
         if len(asked) > 1:
             raise QuantplugError(f"{' and '.join(asked.values())} ask for different {kind}s. Give one of them.")
-        return self.choice(self.registry.find(kind, next(iter(asked), default), by_default=not asked))
+        entry = self.registry.find(kind, next(iter(asked), default), by_default=not asked)
+        return Choice(entry, self.validated(entry.plugin.options, None if asked else defaults))
 
     def choose_all(self, kind: str, names: tuple[str, ...]) -> list[Choice]:
         """In the order of the registry, so that the order of flags changes nothing."""
@@ -118,7 +120,7 @@ class Request(Generic[Core]):
         return Choice(entry, self.validated(entry.plugin.options))
 
     def set_aside(self, *keys: str) -> None:
-        """Mark core options as having nothing to act on in this run."""
+        """Mark options as having nothing to act on in this run."""
         self._unused |= self.given.keys() & set(keys)
 
     def report_unused(self) -> None:

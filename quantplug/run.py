@@ -2,10 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,23 +11,20 @@ from quantplug.arrays import Floats
 from quantplug.contracts.inference import Problem
 from quantplug.contracts.mapping import Fate, Hits
 from quantplug.errors import QuantplugError
-from quantplug.journal import Journal, Progress
+from quantplug.journal import Journal
+from quantplug.mapping import map_sample
 from quantplug.offline.estimation import Estimator
-from quantplug.online.phase import Mapped, OnlinePhase
+from quantplug.online.phase import Mapped
 from quantplug.online.weights import posterior, weigh
-from quantplug.options import EstimateOptions, InferOptions, QuantOptions
+from quantplug.options import InferOptions, QuantOptions
 from quantplug.plan import Plan, make_plan
-from quantplug.reads.batches import ReadSource
-from quantplug.reads.work import IteratorSource, Source
 from quantplug.request import Request
 from quantplug.results.exports import SEALS, earlier_files, export_contents, fragment_files, write_files
-from quantplug.results.mapping_files import MappingFiles
-from quantplug.results.record import mapped_contents, stored_contents
+from quantplug.results.record import mapped_contents, stored_contents, stored_optimizer
 from quantplug.results.result import RESULT_FILE, Result
 from quantplug.results.summary import report_fates
 from quantplug.results.writer import Contents, write_result
 from quantplug.staging import Stage, staging
-from quantplug.threads import run_workers
 
 log = logging.getLogger("quantplug")
 
@@ -40,7 +35,7 @@ def run_quant(request: Request[QuantOptions]) -> Path:
         with journal.timed("setup"):
             plan = make_plan(request, stage)
         with journal.timed("mapping"):
-            mapped = _map(plan, options, stage, request.threads)
+            mapped = map_sample(plan, options, stage, request.threads)
         contents = mapped_contents(request, plan, mapped)
         report_fates(contents.info["fates"])
         if mapped.fates[Fate.ASSIGNED] < options.min_assigned_frags:
@@ -60,44 +55,14 @@ def run_quant(request: Request[QuantOptions]) -> Path:
 def run_infer(request: Request[InferOptions]) -> Path:
     options = request.options
     with Journal() as journal, staging(options.output) as stage:
-        estimator = Estimator(request)
-        request.report_unused()
         with Result(options.result) as result:
+            estimator = Estimator(request, *stored_optimizer(result))
+            request.report_unused()
             contents = stored_contents(request, estimator.choices, result)
         problem = estimator.problem(contents.classes, contents.optimized_lengths, contents.online_counts)
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
         _publish(_estimated(contents, problem, estimator, journal), request, stage, journal, spared)
     return options.output
-
-
-def _map(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mapped:
-    reference, mapper = plan.index.reference, plan.mapper
-    for_bias = bool(plan.bias.fragment_models)
-    online = OnlinePhase(
-        reference, options, plan.factorization, whole_molecules=mapper.whole_molecules, for_bias=for_bias
-    )
-    progress = Progress()
-    source: Source = (
-        IteratorSource(mapper.batches())
-        if options.alignments
-        else ReadSource(options.read_files, bool(options.interleaved))
-    )
-
-    def map_next_batch() -> bool:
-        if work := source.next():
-            hits = mapper.map(work.batch)
-            files.add(work.number, work.batch, hits)
-            online.add(work.number, work.first_fragment, hits)
-        return work is not None
-
-    def show_progress() -> None:
-        progress.update(int(online.fates.sum()), int(online.fates[Fate.ASSIGNED]), source.share_done())
-
-    with closing(source), MappingFiles(options, reference, mapper.scores, stage) as files:
-        run_workers(map_next_batch, threads, show_progress)
-    mapped = online.finish(threads)
-    own = mapper.own_classes(mapped.models.library_type)
-    return online.with_own_classes(mapped, *own) if own else mapped
 
 
 def _estimated(contents: Contents, problem: Problem, estimator: Estimator, journal: Journal) -> Contents:
@@ -122,9 +87,13 @@ def _finished(contents: Contents, plan: Plan, mapped: Mapped) -> Contents:
 
 
 def _publish(
-    contents: Contents, request: Request[Any], stage: Stage, journal: Journal, spared: Sequence[Path] = ()
+    contents: Contents,
+    request: Request[QuantOptions] | Request[InferOptions],
+    stage: Stage,
+    journal: Journal,
+    spared: Sequence[Path] = (),
 ) -> None:
-    options: EstimateOptions = request.options
+    options = request.options
     write_result(stage.folder / RESULT_FILE, contents, journal)
     with Result(stage.folder) as result:
         write_files(stage.folder, export_contents(result, options), request.threads)

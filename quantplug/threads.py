@@ -58,7 +58,7 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], thr
 
 
 def parallel_each(action: Callable[[Item], object], items: Iterable[Item], threads: int) -> None:
-    """`action` on each item, started in order. Unlike in `parallel_map`, a slow item holds up no other."""
+    """`action` on each item, started in order. All items are taken at once, so a slow one holds up no other."""
     pool = ThreadPoolExecutor(threads)
     try:
         for _ in map(action, items) if threads == 1 else pool.map(action, items):

@@ -4,7 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from quantplug.api import Fate, IndexSetup, MapperSetup, Orientation, PackedSequences, ReadBatch, Reads, Reference
+from quantplug.api import (
+    Fate,
+    IndexData,
+    IndexSetup,
+    MapperSetup,
+    Orientation,
+    PackedSequences,
+    ReadBatch,
+    Reads,
+    Reference,
+)
 from quantplug.arrays import read_only
 from quantplug_builtin.mappers.quasi.index import build_index
 from quantplug_builtin.mappers.quasi.mapper import QuasiMapper
@@ -28,12 +38,15 @@ def reads_of(sequences):
     return Reads(text, starts, lengths, starts, lengths * 0, lengths * 0 - 1)
 
 
+def as_loaded(index):
+    return IndexData({name: read_only(array) for name, array in index.arrays.items()}, index.settings)
+
+
 class Quasi:
     def __init__(self, sequences, k=31, decoys=None, library_type="A", **options):
         reference = sequences if isinstance(sequences, Reference) else reference_of(sequences)
         index = build_index(k, IndexSetup(reference, iter(map(codes, decoys)) if decoys else None, 1))
-        index.arrays.update({name: read_only(array) for name, array in index.arrays.items()})
-        self.index = index
+        self.index = index = as_loaded(index)
         self.mapper = QuasiMapper(
             QuasiOptions(**options), MapperSetup(reference, index, library_type, 1000, 1, Path(), Path())
         )

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import quantplug
+from mapping_support import as_loaded, reads_of, reference_of
 from quantplug.api import Fate, MapperSetup, ReadBatch
 from quantplug.online.library import compatible
 from quantplug.options import LIBRARY_TYPES
@@ -25,7 +26,7 @@ from support import (
     write_fasta,
     write_reads,
 )
-from test_smem import as_reads, mutated, read_only, reference_of
+from test_smem import mutated
 
 RNG = np.random.default_rng(6)
 ONE, TWO, OTHER = (random_bases(RNG, 419) for _ in range(3))
@@ -71,8 +72,8 @@ def test_classes_equal_those_of_a_dictionary(library, seed, letters, k):
         for _ in range(1 + (library[0] in "IOM"))
     ]
     reference = reference_of(transcripts)
-    mapper = KmerMapper(MapperSetup(reference, read_only(build_index(k, reference)), library, 1000, 1, Path(), Path()))
-    hits = mapper.map(ReadBatch(tuple(map(as_reads, mates))))
+    mapper = KmerMapper(MapperSetup(reference, as_loaded(build_index(k, reference)), library, 1000, 1, Path(), Path()))
+    hits = mapper.map(ReadBatch(tuple(map(reads_of, mates))))
     classes, lengths = mapper.own_classes(library)
 
     counts, assigned = slow_counts(transcripts, mates, k, library)

@@ -1,5 +1,7 @@
 """Each optimizer against the paper's equation in numpy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from scipy.special import digamma
 
 from quantplug.api import Classes, Problem
 from quantplug.registry import Registry
-from quantplug_builtin.optimizers.solver import exp_digamma
+from quantplug_builtin.optimizers.update import exp_digamma
 
 seeded = st.integers(0, 2**32).map(np.random.default_rng)
 REGISTRY = Registry()
@@ -93,6 +95,55 @@ def test_the_likelihood_never_falls_and_reaches_the_maximum(rng, name):
     for _ in range(2000):
         expected = paper_update(problem, dense, expected)
     assert likelihoods[-1] > log_likelihood(problem, dense, expected) - 1e-4
+
+
+def chained_problem(rng):
+    """One component of 400 transcripts: genes of four isoforms, each sharing a class with the next."""
+    rows = [4 * gene + np.flatnonzero(rng.random(4) < 0.7) for gene in range(100) for _ in range(8)]
+    rows = [row for row in rows if len(row)] + [np.arange(first, first + 5) for first in range(0, 396, 4)]
+    dense = np.zeros((len(rows), 400))
+    for at, row in enumerate(rows):
+        dense[at, row] = rng.uniform(0.5, 1, len(row))
+    counts = rng.integers(1, 300, len(rows)) * (rng.random(len(rows)) < 0.9) * 1.0
+    offsets = np.append(0, np.cumsum([len(row) for row in rows]))
+    classes = Classes(offsets, np.concatenate(rows).astype(np.int32), dense[dense > 0], counts, 400)
+    assert len(classes.components.member_offsets) == 2
+    return Problem(classes, rng.uniform(500, 2000, 400), np.full(400, 100.0)), dense
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "prior"), [("rf-em", None), ("squarem", None), ("vbem", 0.01), ("vbem", 2.0)])
+def test_a_large_component_settles_as_a_whole(seed, name, prior):
+    problem, dense = chained_problem(np.random.default_rng(seed))
+    found = optimizer(name, tolerance=1e-6, **({"vb_prior": prior} if prior else {})).optimize(problem)
+    assert found.sum() == pytest.approx(problem.classes.counts.sum(), rel=1e-9)
+    stepped = paper_update(problem, dense, found + 1e-100, np.full(400, prior) if prior else None)
+    np.testing.assert_allclose(stepped, found, rtol=1e-5, atol=1e-3)
+    if prior != 0.01:  # there is one optimum
+        expected = problem.start
+        for _ in range(1000):
+            expected = paper_update(problem, dense, expected + 1e-100, np.full(400, prior) if prior else None)
+        assert np.abs(found - expected).sum() < 1e-3 * found.sum()
+
+
+def test_running_out_of_steps_gets_one_warning(caplog):
+    problem, short = chained_problem(np.random.default_rng(0))[0], optimizer("vbem", max_iterations=20)
+    optimizer("vbem").optimize(problem)
+    assert not caplog.records
+    for _ in range(2):
+        assert short.optimize(problem).sum() == pytest.approx(problem.classes.counts.sum())
+    assert caplog.text.count("400 transcripts had not settled after 20 steps") == 1
+
+
+def test_a_changed_copy_of_a_problem_is_safe_for_kernels():
+    classes = Classes(np.array([0, 2]), np.array([0, 1], np.int32), np.ones(2), np.ones(1), 2)
+    assert replace(classes, counts=np.zeros(1)).components is classes.components
+    apart = replace(classes, offsets=np.arange(3), counts=np.ones(2))
+    assert apart.components.member_offsets.tolist() == [0, 1, 2]
+    assert classes.components.member_offsets.tolist() == [0, 2]
+    for counts in ([1, 2], [-1], [np.nan]):
+        with pytest.raises(ValueError, match="each of 1 classes"):
+            Problem(classes, np.ones(2), np.ones(2)).with_counts(counts)
 
 
 def test_squarem_needs_fewer_steps():

@@ -67,11 +67,31 @@ def test_notices_and_refusals(example, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--skipQuant --numBootstraps 2", "--decoyThreshold 0.9", "--numBiasSamples 9", "--no-clip"]
+    "flags",
+    [
+        "--skipQuant --numBootstraps 2",
+        "--skipQuant --sigDigits 5",
+        "--decoyThreshold 0.9",
+        "--numBiasSamples 9",
+        "--no-clip",
+        "--seed 4",
+        "--mimicBT2 --go 9",
+        "--hardFilter --minAlnProb 0.1",
+        "--noFragLengthDist --noSingleFragProb",
+    ],
 )
 def test_a_flag_with_nothing_to_act_on_gets_a_warning(example, tmp_path, flags):
     idle = [word for word in flags.split() if word.startswith("--")][-1]
     assert f"what they set: {idle}." in succeed(*example.quant, "-o", tmp_path, *flags.split()).err
+
+
+def test_flags_that_act_get_no_warning(example, tmp_path):
+    flags = "--seed 4 --numBootstraps 2 --mimicBT2 --go 5 --recoverOrphans --sigDigits 5"
+    assert "No effect" not in succeed(*example.quant, "-o", tmp_path, *flags.split()).err
+
+
+def test_help_gives_each_mappers_own_k():
+    assert re.findall(r"--kmerLen.*?default:\s+(\d+)", succeed("index", "--help").out, re.DOTALL) == ["20", "31"]
 
 
 def test_spellings(example, tmp_path):

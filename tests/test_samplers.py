@@ -12,7 +12,7 @@ from quantplug.api import Classes, Problem, kernel
 from quantplug_builtin.samplers import draws
 from quantplug_builtin.samplers.bootstrap import Bootstrap
 from quantplug_builtin.samplers.gibbs import PRIOR, Gibbs
-from support import column, meta_info, refuse, succeed
+from support import column, meta_info, refuse, run, succeed
 from test_optimizers import optimizer
 
 
@@ -114,6 +114,25 @@ def test_infer_keeps_bias_correction_and_genes_even_in_place(example, tmp_path):
     assert (column(tmp_path, "TPM"), column(tmp_path, file="quant.genes.sf")) == before
     assert (tmp_path / "aux_info/obs_gc.gz").exists()
     assert json.loads((tmp_path / "aux_info/meta_info.json").read_text())["gc_bias_correct"]
+
+
+@pytest.mark.parametrize("flags", [["--useEM"], ["--vbPrior", 2]], ids=str)
+def test_infer_keeps_the_optimizer_unless_another_is_named(example, tmp_path, flags):
+    succeed(*example.quant, *flags, "-o", tmp_path / "first")
+    succeed("infer", tmp_path / "first", "--numBootstraps", 2, "-o", tmp_path / "kept")
+    succeed("infer", tmp_path / "kept", "--useVBOpt", "-o", tmp_path / "named")
+    assert column(tmp_path / "kept") == column(tmp_path / "first") != column(example.result)
+    assert column(tmp_path / "named") == column(example.result)
+    assert "mates1" in quantplug.open(tmp_path / "named").info["inferred_from"]
+
+
+def test_a_failed_run_stays_failed(example, tmp_path, caplog):
+    assert run(*example.quant, "--minAssignedFrags", 10**6, "-o", tmp_path / "failed").status == 1
+    assert "its run failed" in refuse("infer", tmp_path / "failed", "-o", tmp_path / "inferred")
+    assert "its run failed" in succeed("export", tmp_path / "failed", "--kallisto", "-o", tmp_path / "exported").err
+    caplog.clear()
+    quantplug.open(tmp_path / "failed").close()
+    assert "its counts are all 0" in caplog.text
 
 
 def test_infer_refuses_what_is_no_result(example, tmp_path):

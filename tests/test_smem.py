@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from quantplug.api import Fate, MapperSetup, Orientation, PackedSequences, ReadBatch, Reads, Reference, kernel
+from mapping_support import as_loaded, reads_of, reference_of
+from quantplug.api import Fate, MapperSetup, Orientation, ReadBatch, kernel
 from quantplug_builtin.mappers.smem import SmemOptions
 from quantplug_builtin.mappers.smem.index import build_index, load_index
 from quantplug_builtin.mappers.smem.mapper import SmemMapper
@@ -28,28 +29,9 @@ RNG = np.random.default_rng(5)
 ONE, TWO, OTHER = (random_bases(RNG, 600) for _ in range(3))
 
 
-def reference_of(transcripts):
-    packed = PackedSequences.of(np.array(["ACGTN".index(base) for base in bases], np.uint8) for bases in transcripts)
-    return Reference(np.arange(len(transcripts)).astype("S"), np.diff(packed.starts), packed)
-
-
-def read_only(data):
-    for array in data.arrays.values():
-        array.flags.writeable = False
-    return data
-
-
 def indexed(transcripts):
     reference = reference_of(transcripts)
-    return reference, read_only(build_index(reference, 1))
-
-
-def as_reads(reads):
-    lengths = np.array([len(read) for read in reads], np.int32)
-    starts = np.cumsum(lengths, dtype=np.int32) - lengths
-    return Reads(
-        np.frombuffer(bytearray("".join(reads).encode() + bytes(64)), np.uint8), starts, lengths, *[starts] * 3
-    )
+    return reference, as_loaded(build_index(reference, 1))
 
 
 def mapped(transcripts, *mates, library="A", **options):
@@ -62,7 +44,7 @@ def mapped(transcripts, *mates, library="A", **options):
 
 def hits_of(transcripts, *mates, library="A", **options):
     mapper = SmemMapper(SmemOptions(**options), MapperSetup(*indexed(transcripts), library, 1000, 1, Path(), Path()))
-    return mapper.map(ReadBatch(tuple(map(as_reads, mates))))
+    return mapper.map(ReadBatch(tuple(map(reads_of, mates))))
 
 
 def mutated(bases, *places):
@@ -103,7 +85,7 @@ def test_seeds_equal_a_brute_force_search(seed, letters, min_length, split_width
     reads += [reverse_complement(read) for read in reads[:2]]
     settings = Settings(min_length, 0.7, split_width, 200, 1000, True, False)
     work, index = new_workspace(settings), load_index(*indexed(transcripts))
-    seed_reads(as_reads(reads), work, index, settings)
+    seed_reads(reads_of(reads), work, index, settings)
 
     text = "N".join(["", *transcripts, ""])
     text += reverse_complement(text)

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from quantplug.api import Components, Floats, Int64s, Problem, inline
 
 TASK_ENTRIES = 30_000
+ZERO_BELOW = 1e-8  # of a count
+LEAST_RATE = 1e-200  # so that a class always has a transcript to go to
 
-Uint32s = NDArray[np.uint32]  # unsigned, so that numba does not check for negative indices
+Uint32s = NDArray[np.uint32]
 
 
 class Table(NamedTuple):

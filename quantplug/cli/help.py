@@ -18,11 +18,11 @@ VALUE_SHAPES = {
 def help_page(usage: str, summary: str, groups: Sequence[tuple[str, Sequence[Flag]]], everything: bool) -> str:
     lines, shown = [f"usage: quantplug {usage}", "", summary], set()
     for title, flags in groups:
-        fresh = [flag for flag in flags if flag.name not in shown and (everything or not flag.advanced)]
-        shown |= {flag.name for flag in fresh}
+        fresh = [flag for flag in flags if (flag.name, flag.help) not in shown and (everything or not flag.advanced)]
+        shown |= {(flag.name, flag.help) for flag in fresh}
         if fresh:
             lines += ["", f"{title}:", *map(_flag_help, fresh)]
-    if any(flag.name not in shown for _, flags in groups for flag in flags):
+    if any((flag.name, flag.help) not in shown for _, flags in groups for flag in flags):
         lines += ["", "--help-all lists the rest."]
     return "\n".join(lines)
 

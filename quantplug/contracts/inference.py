@@ -31,19 +31,26 @@ class Classes:
     weights: Floats  # mean conditional probabilities, before division by effective length
     counts: Floats
     transcript_count: int
-    # Shared by copies made with `dataclasses.replace`, which may change the counts and weights.
-    _components: list[Components] = field(default_factory=list, repr=False, compare=False)
+    # Shared by copies made with `dataclasses.replace`, and kept with the classes that they were found for.
+    _found: list[tuple[Int64s, Int32s, Components]] = field(default_factory=list, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @property
     def components(self) -> Components:
-        if not self._components:
-            from quantplug.offline.components import find_components
+        from quantplug.offline.components import find_components
 
-            self._components.append(find_components(self))
-        return self._components[0]
+        for offsets, transcripts, components in self._found:
+            if _same_memory(offsets, self.offsets) and _same_memory(transcripts, self.transcripts):
+                return components
+        components = find_components(self)
+        self._found[:] = [(self.offsets, self.transcripts, components)]
+        return components
+
+
+def _same_memory(first: Int64s | Int32s, second: Int64s | Int32s) -> bool:
+    return (first.ctypes.data, first.shape, first.strides) == (second.ctypes.data, second.shape, second.strides)
 
 
 def classes_fault(classes: Classes) -> str | None:
@@ -83,6 +90,9 @@ class Problem:
 
     def with_counts(self, counts: Floats) -> "Problem":
         """The same problem with other class counts, on one thread."""
+        counts = np.ascontiguousarray(counts, float)
+        if counts.shape != self.classes.counts.shape or not ((counts >= 0) & (counts < np.inf)).all():
+            raise ValueError(f"with_counts needs a finite count of 0 or more for each of {len(self.classes)} classes")
         return replace(self, classes=replace(self.classes, counts=counts), threads=1)
 
 

@@ -1,6 +1,6 @@
 """Reads in, hits out. The boundary is crossed once a batch, with flat arrays."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -116,6 +116,7 @@ class MapperSetup:
     alignments: tuple[Path, ...] = ()
     transcripts: Path | None = None  # the FASTA, if the run was given one
     seed: int = 0
+    paired: bool | None = None  # None where only the alignments can tell
 
 
 class Scores(NamedTuple):
@@ -134,6 +135,7 @@ class Mapper:
     whole_molecules = False  # True for long reads: no fragment length model and no length correction
     scores = Scores()
     rejected_hits = 0  # alignments of mapped fragments that scored too low, if the mapper counts them
+    idle_options: Sequence[str] = ()  # options, by keyword, that it has no use for in this run
 
     def map(self, batch: Any) -> Hits:
         """The hits of a `ReadBatch`, or of an item of `batches`. Called from several threads at once."""
@@ -146,9 +148,9 @@ class Mapper:
         """
         raise NotImplementedError
 
-    def own_classes(self, library_type: str) -> tuple[Classes, Floats] | None:
-        """For a mapper that counts something other than hits: its classes and effective lengths."""
-        return None
+    def own_classes(self, library_type: str) -> tuple[Classes, Floats]:
+        """For a mapper that does not place fragments: its classes and effective lengths."""
+        raise NotImplementedError
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
         """Called after estimation. `posterior` gives each hit's chance of being its fragment's origin.

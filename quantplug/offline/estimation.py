@@ -1,7 +1,7 @@
 """From a problem to counts and replicates, for `quant` and `infer` alike."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,14 +26,21 @@ class Replicates:
 class Estimator:
     """The chosen optimizer and sampler."""
 
-    def __init__(self, request: Request[Any], default_optimizer: str | None = None) -> None:
+    def __init__(
+        self, request: Request[Any], default_optimizer: str | None, defaults: Mapping[str, Any] | None = None
+    ) -> None:
+        """`defaults` are options of the default optimizer. They hold unless the request names an optimizer."""
         self._options: EstimateOptions = request.options
         self._threads = request.threads
         default = default_optimizer or DEFAULT_OPTIMIZER
-        self.optimizer = CheckedOptimizer(request.choose("optimizer", self._options.optimizer, default))
+        self.optimizer = CheckedOptimizer(request.choose("optimizer", self._options.optimizer, default, defaults))
         sampling = request.choose_sampler(self._options.sampler, self._options.num_replicates)
         self._sampler = CheckedSampler(sampling[0]) if sampling else None
         self._replicates = sampling[1] if sampling else 0
+
+    @property
+    def draws_replicates(self) -> bool:
+        return self._sampler is not None
 
     @property
     def choices(self) -> list[Choice]:

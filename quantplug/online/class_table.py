@@ -26,6 +26,13 @@ TASK_CLASSES = 1 << 14
 MIX = 0x2545F4914F6CDD1D
 
 
+class _Headers(NamedTuple):
+    places: Int64s
+    sizes: Int64s
+    hashes: Int64s
+    first_transcripts: Int64s
+
+
 class _Unpacked(NamedTuple):
     offsets: Int64s
     transcripts: Int32s
@@ -57,13 +64,13 @@ class ClassTable:
     def finish(self, transcript_count: int, threads: int = 1) -> tuple[Classes, Floats | None]:
         """The classes, and the mean centre of each entry's fragments. The table is spent."""
         arena, stride = self._arena, self._stride
-        places, sizes, hashes, first_transcripts = headers = np.empty((4, self._classes), np.int64)
+        headers = _Headers(*np.empty((len(_Headers._fields), self._classes), np.int64))
         _list_classes(arena, stride, headers)
         del self._arena, self._slots
         # By first transcript, which puts a gene's classes together, and then by hash.
-        by_hash = np.argsort(hashes)
-        order = by_hash[stable_order(first_transcripts[by_hash])]
-        places, offsets = places[order], offsets_of(sizes[order])
+        by_hash = np.argsort(headers.hashes)
+        order = by_hash[stable_order(headers.first_transcripts[by_hash])]
+        places, offsets = headers.places[order], offsets_of(headers.sizes[order])
         entries = offsets[-1]
         out = _Unpacked(
             offsets,
@@ -172,12 +179,12 @@ def _refill(slots: Int64s, arena: Int64s, used: int, stride: int) -> None:
 
 
 @kernel
-def _list_classes(arena: Int64s, stride: int, headers: Int64s) -> None:
+def _list_classes(arena: Int64s, stride: int, headers: _Headers) -> None:
     place = 1
-    for row in range(headers.shape[1]):
+    for row in range(len(headers.places)):
         prefetch(arena, place + 64 * LOOK_AHEAD)
-        headers[0, row], headers[1, row] = place, arena[place + SIZE]
-        headers[2, row], headers[3, row] = arena[place + HASH], arena[place + HEADER + KEY] >> 32
+        headers.places[row], headers.sizes[row] = place, arena[place + SIZE]
+        headers.hashes[row], headers.first_transcripts[row] = arena[place + HASH], arena[place + HEADER + KEY] >> 32
         place += HEADER + arena[place + SIZE] * stride
 
 

@@ -1,5 +1,6 @@
 """The cohort file: many samples of one reference, written a sample at a time. See docs/outputs.md."""
 
+import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +15,14 @@ from quantplug.version import __version__
 
 FORMAT = "quantplug cohort"
 FORMAT_VERSION = 1
+REMEDY = "Give a file that `quantplug quantmerge -o NAME.h5` wrote."
 LEVELS = ("transcripts", "genes")
 MATRICES = {"count": "counts", "tpm": "tpm", "effective_length": "effective_lengths", "length": "lengths"}
 
 
 class Cohort(StoredFile):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, FORMAT, FORMAT_VERSION, "Give a file that `quantplug quantmerge -o NAME.h5` wrote.")
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        super().__init__(Path(path), FORMAT, FORMAT_VERSION, REMEDY)
 
     @cached_property
     def samples(self) -> list[str]:

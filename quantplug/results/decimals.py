@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.arrays import Bytes, Floats, Int64s
-from quantplug.jit.decorators import inline, kernel
+from quantplug.jit.decorators import kernel
+from quantplug.jit.digits import put_digits, put_whole
 
-TAB, NEWLINE, POINT, ZERO = b"\t\n.0"
+TAB, NEWLINE, POINT = b"\t\n."
 WHOLE_DIGITS = 19  # of an int64
 
 
@@ -38,23 +39,6 @@ def _rounded(values: Floats, places: int) -> tuple[Int64s, Int64s]:
     return wholes + carried, np.where(carried, 0, fractions)
 
 
-@inline
-def _write_digits(text: Bytes, end: int, value: int, digits: int) -> int:
-    rest, ten = np.uint64(value), np.uint64(10)
-    for at in range(end + digits - 1, end - 1, -1):
-        text[at] = ZERO + rest % ten
-        rest //= ten
-    return end + digits
-
-
-@inline
-def _digits_in(value: int) -> int:
-    digits = 1
-    while value >= 10:
-        digits, value = digits + 1, value // 10
-    return digits
-
-
 @kernel
 def _write_rows(names: Bytes, wholes: Int64s, fractions: Int64s, decimals: Int64s, text: Bytes) -> int:
     end = 0
@@ -65,10 +49,10 @@ def _write_rows(names: Bytes, wholes: Int64s, fractions: Int64s, decimals: Int64
         text[end] = TAB
         end += names.shape[1] > 0
         for column in range(len(decimals)):
-            end = _write_digits(text, end, wholes[column, row], _digits_in(wholes[column, row]))
+            end = put_whole(text, end, wholes[column, row])
             if decimals[column]:
                 text[end] = POINT
-                end = _write_digits(text, end + 1, fractions[column, row], decimals[column])
+                end = put_digits(text, end + 1, fractions[column, row], decimals[column])
             text[end] = TAB
             end += 1
         text[end - 1] = NEWLINE

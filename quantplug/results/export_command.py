@@ -8,9 +8,9 @@ from pathlib import Path
 from quantplug.errors import QuantplugError, quoted
 from quantplug.options import ExportCommandOptions, ExportOptions
 from quantplug.request import Request
-from quantplug.results.exports import KALLISTO_FILE, SEALS, earlier_files, export_contents, write_files
+from quantplug.results.exports import KALLISTO_FILE, QUANT_FILE, SEALS, earlier_files, export_contents, write_files
 from quantplug.results.kallisto import write_abundance
-from quantplug.results.result import RESULT_FILE, Result
+from quantplug.results.result import RESULT_FILE, Result, open_result
 from quantplug.staging import staging
 
 log = logging.getLogger("quantplug")
@@ -32,7 +32,12 @@ def _holds_another_run(folder: Path, result: Result) -> bool:
 def run_export(request: Request[ExportCommandOptions]) -> Path:
     options = request.options
     wanted = {Path(name).name for name in options.files}
-    with Result(options.result) as result, staging(options.output) as stage:
+    if wanted and (options.dump_eq or options.dump_eq_weights):
+        wanted.add(CLASSES_FILE)
+    if wanted and QUANT_FILE not in wanted:
+        request.set_aside("sig_digits")
+    request.report_unused()
+    with open_result(options.result) as result, staging(options.output) as stage:
         neighbour = options.output / RESULT_FILE
         in_place = neighbour.exists() and neighbour.samefile(result.path)
         if neighbour.exists() and not in_place:

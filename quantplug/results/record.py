@@ -47,15 +47,23 @@ def mapped_contents(request: Request[QuantOptions], plan: Plan, mapped: Mapped) 
     )
 
 
+def stored_optimizer(result: Result) -> tuple[str, dict[str, Any]]:
+    """Its name and options."""
+    plugin = next(plugin for plugin in result.info["plugins"] if plugin["kind"] == "optimizer")
+    return plugin["name"], plugin["options"]
+
+
 def stored_contents(request: Request[InferOptions], choices: list[Choice], result: Result) -> Contents:
     """All of an earlier result but its estimates, with the record of the request that will replace them."""
     earlier, record = result.info, _request_record(request, choices)
+    if earlier["errors"]:
+        raise QuantplugError(f"{result.path}: its run failed ({earlier['errors'][0]}). Run `quantplug quant` again.")
     kept_plugins = [plugin for plugin in earlier["plugins"] if plugin["kind"] not in ("optimizer", "sampler")]
     info = {
         **earlier,
         **record,
         "plugins": kept_plugins + record["plugins"],
-        "inferred_from": earlier["given"],
+        "inferred_from": earlier.get("inferred_from", earlier["given"]),
     }
     stored = [plugin["name"] for plugin in kept_plugins if plugin["kind"] == "factorization"]
     for name, flag in request.switched("factorization").items():

@@ -1,5 +1,7 @@
 """Reading `quant.h5`."""
 
+import logging
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +19,8 @@ from quantplug.hdf5 import StoredFile, damaged
 
 if TYPE_CHECKING:
     import pandas
+
+log = logging.getLogger("quantplug")
 
 FORMAT = "quantplug result"
 FORMAT_VERSION = 1
@@ -66,7 +70,8 @@ class Uncertainty(NamedTuple):
 class Result(StoredFile):
     """One run. Arrays are read when first asked for, in the order of `quant.sf`."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        path = Path(path)
         super().__init__(path / RESULT_FILE if path.is_dir() else path, FORMAT, FORMAT_VERSION, REMEDY)
 
     @cached_property
@@ -169,3 +174,11 @@ class Result(StoredFile):
                 f"{self.path}: it has no estimates, because of --skipQuant. Run `quantplug infer` on it."
             )
         return self._read(f"transcripts/{name}")
+
+
+def open_result(path: str | os.PathLike[str]) -> Result:
+    """For a reader who did not see the run, and so must be told if it failed."""
+    result = Result(path)
+    for error in result.info["errors"]:
+        log.warning("%s: its run failed (%s), so its counts are all 0.", result.path, error)
+    return result

@@ -7,12 +7,14 @@ import numpy as np
 from quantplug.arrays import Bytes, Int64s
 from quantplug.contracts.mapping import Hits, Orientation, ReadBatch, Reads, Scores
 from quantplug.contracts.reference import UNKNOWN, PackedSequences, Reference
+from quantplug.jit.bases import first_unknown_run
 from quantplug.jit.decorators import inline, kernel, subroutine
+from quantplug.jit.digits import put_whole
 from quantplug.reference.fasta import BASE_CODES
 from quantplug.results.realign import BAND, CLIP, DELETION, MATCH, Aligner, align, new_aligner, ungapped_score
 
 PAIRED, PROPER, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND, SECONDARY = 1, 2, 8, 16, 32, 64, 128, 256
-TAB, NEWLINE, SPACE, STAR, EQUALS, SLASH = b"\t\n *=/"
+TAB, NEWLINE, SPACE, STAR, EQUALS = b"\t\n *="
 MAX_NAME_LENGTH = 254
 RECORD_ROOM = 16_384  # more than any record needs
 CODES = np.frombuffer(BASE_CODES, np.uint8)
@@ -55,12 +57,7 @@ class SamEncoder:
 def _put_number(out: Bytes, at: int, number: int) -> int:
     if number < 0:
         out[at], at, number = ord("-"), at + 1, -number
-    power = 1
-    while 10 * power <= number:
-        power *= 10
-    while power:
-        out[at], at, power = ord("0") + number // power % 10, at + 1, power // 10
-    return at
+    return put_whole(out, at, number)
 
 
 @inline
@@ -101,10 +98,7 @@ def _load(
         work.read[at] = _oriented_code(reads, read, strand, at + strand * (reads.length[read] - used))
     low, high = sequences.starts[transcript], sequences.starts[transcript + 1]
     first = low + start - BAND
-    run, beyond = 0, len(sequences.unknown_ends)
-    while run < beyond:
-        middle = (run + beyond) >> 1
-        run, beyond = (middle + 1, beyond) if sequences.unknown_ends[middle] <= first else (run, middle)
+    run = first_unknown_run(sequences, first)
     for position in range(first, first + used + 2 * BAND):
         while run < len(sequences.unknown_ends) and sequences.unknown_ends[run] <= position:
             run += 1

@@ -16,16 +16,15 @@ from quantplug.api import (
     PackedSequences,
     Reference,
     bases_at,
+    first_bases,
     inline,
     kernel,
     popcount,
-    shift_right,
 )
 from quantplug_builtin.bias.smoothing import fit_log_ratio, histogram, roughness
 
 STEPS = 201  # of GC content, which is measured to half a percent
 CONTEXT_BASES = 6  # at each end
-LOW_BITS = 0x5555555555555555
 
 
 class GcBias(BiasModel):
@@ -91,7 +90,7 @@ def _strong_bases(words: Int64s, start: int, length: int) -> int:
     count = 0
     for offset in range(0, length, 32):
         bases = bases_at(words, start + offset)
-        count += popcount((bases ^ bases >> 1) & shift_right(LOW_BITS, 64 - 2 * min(length - offset, 32)))
+        count += popcount((bases ^ bases >> 1) & first_bases(length - offset))
     return count
 
 

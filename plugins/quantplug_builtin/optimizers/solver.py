@@ -1,18 +1,22 @@
 """The optimizers' common loop. Each component runs until it has converged, however slow the others are."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from quantplug.api import Floats, Optimizer, Problem, inline, kernel, parallel_each
-from quantplug_builtin.component import Local, Table, load_component, room_for, table_of, tasks
+from quantplug_builtin.component import ZERO_BELOW, Local, Table, load_component, room_for, table_of, tasks
 from quantplug_builtin.optimizers.narrowing import Members, is_moving, narrow_classes, narrow_members
-from quantplug_builtin.optimizers.update import ZERO_BELOW, Vectors, extrapolate, first_members, step
+from quantplug_builtin.optimizers.update import Vectors, extrapolate, first_members, step
+
+log = logging.getLogger("quantplug")
 
 NARROW_EVERY = 4  # rounds
 HELD_FROM_MEMBERS = 200  # a smaller component is solved whole
-STILL_SHARE = 0.1  # of the tolerance: a count that changes by less does not keep its classes from being held
+REST_SHARE = 0.1  # of the tolerance: a count that changes by less is at rest
 STEP_GROWTH = 4.0
+SETTLED, SETTLED_IN_PART, OUT_OF_STEPS = range(3)  # in part: with classes held, which must be tried again
 
 
 class Rule(NamedTuple):
@@ -42,20 +46,26 @@ class Solver(Optimizer):
     ) -> None:
         self._rule = Rule(tolerance, max_steps, prior is not None, plain_steps)
         self._prior, self._per_base = prior or 0.0, per_base
+        self._has_warned = False  # replicates would repeat it
 
     def optimize(self, problem: Problem) -> Floats:
         table = table_of(problem)
         prior = self._prior * (problem.effective_lengths if self._per_base else np.ones(len(problem.start)))
         counts = np.zeros(len(problem.start))
         counts[table.components.members] = problem.start[table.components.members]
+        unsettled: list[int] = []
 
         def solve(run: tuple[int, int]) -> None:
             local = room_for(table.components, *run)
             vectors = Vectors(*np.empty((len(Vectors._fields), len(local.unique))))
             members = Members(*np.empty((len(Members._fields), len(local.unique)), np.int64))
-            _solve_run(table, run[0], run[1], prior, self._rule, Room(local, vectors, members), counts)
+            unsettled.append(_solve_run(table, *run, prior, self._rule, Room(local, vectors, members), counts))
 
         parallel_each(solve, tasks(table.components), problem.threads)
+        if any(unsettled) and not self._has_warned:
+            self._has_warned = True
+            message = "The counts of up to %s transcripts had not settled after %s steps. Raise --maxIterations."
+            log.warning(message, f"{sum(unsettled):,}", f"{self._rule.max_steps:,}")
         counts[counts <= ZERO_BELOW] = 0
         return counts
 
@@ -86,20 +96,19 @@ def _try_leap(local: Local, classes: int, vectors: Vectors, variational: bool, l
 
 
 @inline
-def _settle(room: Room, classes: int, size: int, steps: int, rule: Rule, counts: Floats) -> tuple[int, bool]:
-    """Step a loaded component on from `steps`. Returns the steps in all, and whether any class was held."""
+def _settle(room: Room, classes: int, size: int, steps: int, rule: Rule, estimates: Floats) -> tuple[int, int]:
+    """Step a loaded component on from `steps`. Returns the steps in all, and how it ended."""
     local, vectors = room.local, first_members(room.vectors, size)
-    still = STILL_SHARE * rule.tolerance if size >= HELD_FROM_MEMBERS else 0.0
-    rounds, longest, held_any = 0, 1.0, False
-    while steps < rule.max_steps:
+    holds, rest_below = size >= HELD_FROM_MEMBERS, REST_SHARE * rule.tolerance
+    rounds, longest, held_any, outcome = 0, 1.0, False, OUT_OF_STEPS
+    while steps < rule.max_steps and outcome == OUT_OF_STEPS:
         step(local, classes, vectors.counts, vectors.once, vectors, rule.variational, False)
         steps, rounds = steps + 1, rounds + 1
         if _has_settled(vectors, rule.tolerance):
-            _copy(vectors.once, vectors.counts)
-            break
-        if (rule.variational or still > 0) and rounds % NARROW_EVERY == 0:
-            classes, held = narrow_classes(local, classes, vectors, rule.variational, still)
-            vectors = first_members(vectors, narrow_members(local, classes, vectors, room.members, counts))
+            outcome = SETTLED_IN_PART if held_any else SETTLED
+        elif (rule.variational or holds) and rounds % NARROW_EVERY == 0:
+            classes, held = narrow_classes(local, classes, vectors, rule.variational, holds, rest_below)
+            vectors = first_members(vectors, narrow_members(local, classes, vectors, room.members, estimates))
             held_any |= held
         elif rule.plain_steps < steps <= rule.max_steps - 2:
             longest = _try_leap(local, classes, vectors, rule.variational, longest)
@@ -107,20 +116,22 @@ def _settle(room: Room, classes: int, size: int, steps: int, rule: Rule, counts:
             continue
         _copy(vectors.once, vectors.counts)
     for member in range(len(vectors.counts)):
-        counts[room.members.transcripts[member]] = vectors.counts[member]
-    return steps, held_any
+        estimates[room.members.transcripts[member]] = vectors.counts[member]
+    return steps, outcome
 
 
 @kernel
-def _solve_run(table: Table, first: int, last: int, prior: Floats, rule: Rule, room: Room, counts: Floats) -> None:
-    """`counts` goes from the start to the estimate. A component is done once it settles with no class held."""
-    parts = table.components
+def _solve_run(table: Table, first: int, last: int, prior: Floats, rule: Rule, room: Room, estimates: Floats) -> int:
+    """Takes `estimates` on from their start. Returns how many transcripts are in components that did not settle."""
+    parts, unsettled = table.components, 0
     for component in range(first, last):
         transcripts = parts.members[parts.member_offsets[component] : parts.member_offsets[component + 1]]
-        steps, held_any = 0, True
-        while held_any:
+        steps, outcome = 0, SETTLED_IN_PART
+        while outcome == SETTLED_IN_PART:
             for member in range(len(transcripts)):
                 room.members.transcripts[member] = transcript = transcripts[member]
-                room.vectors.counts[member], room.vectors.prior[member] = counts[transcript], prior[transcript]
+                room.vectors.counts[member], room.vectors.prior[member] = estimates[transcript], prior[transcript]
             classes = load_component(table, component, room.local)
-            steps, held_any = _settle(room, classes, len(transcripts), steps, rule, counts)
+            steps, outcome = _settle(room, classes, len(transcripts), steps, rule, estimates)
+        unsettled += len(transcripts) * (outcome == OUT_OF_STEPS)
+    return unsettled

@@ -6,10 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Floats, inline, subroutine
-from quantplug_builtin.component import Local
-
-ZERO_BELOW = 1e-8
-LEAST_RATE = 1e-200  # so that a class always has a transcript to go to
+from quantplug_builtin.component import LEAST_RATE, ZERO_BELOW, Local
 
 
 class Vectors(NamedTuple):

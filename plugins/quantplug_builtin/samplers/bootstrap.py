@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quantplug.api import Floats, Optimizer, Problem, Sampler, parallel_map
+from quantplug_builtin.component import ZERO_BELOW
 
 
 class Bootstrap(Sampler):
@@ -31,4 +32,4 @@ def _reprojected(problem: Problem, estimate: Floats) -> Floats:
     joint = classes.weights * ((estimate + 1e-100) / problem.effective_lengths)[classes.transcripts]
     joint *= np.repeat(classes.counts / np.add.reduceat(joint, classes.offsets[:-1]), np.diff(classes.offsets))
     shared = np.bincount(classes.transcripts, joint, classes.transcript_count)
-    return np.where(shared > 1e-8, shared, 0)
+    return np.where(shared > ZERO_BELOW, shared, 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Floats, Int64s, Optimizer, Problem, Sampler, inline, kernel, parallel_each
-from quantplug_builtin.component import Local, Table, load_component, room_for, table_of, tasks
+from quantplug_builtin.component import LEAST_RATE, Local, Table, load_component, room_for, table_of, tasks
 from quantplug_builtin.samplers.draws import binomial, gamma, start_stream, uniform
 
 PRIOR = 0.3  # a count for each transcript: sparse, yet large enough for a chain to leave zero
@@ -81,7 +81,7 @@ def _assign_class(local: Local, first: int, last: int, fragments: int, chain: Ch
 @inline
 def _sweep(local: Local, classes: int, members: int, chain: Chain) -> None:
     for member in range(members):
-        chain.rates[member] = gamma(chain.stream, PRIOR + chain.assigned[member]) + 1e-200
+        chain.rates[member] = gamma(chain.stream, PRIOR + chain.assigned[member]) + LEAST_RATE
         chain.assigned[member] = local.unique[member]
     first = 0
     for row in range(classes):

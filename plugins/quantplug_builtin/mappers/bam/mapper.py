@@ -29,10 +29,9 @@ class BamMapper(Mapper):
         self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
         self._mixed_names = 0
         self._lock = threading.Lock()
-        if options.sample_unaligned and not options.sample_out:
-            log.warning("--sampleUnaligned has no effect without --sampleOut.")
-        if options.no_error_model and "num_error_bins" in options.model_fields_set:
-            log.warning("--numErrorBins has no effect with --noErrorModel.")
+        self.idle_options = [] if options.sample_out else ["sample_unaligned", "seed"]
+        if options.no_error_model:
+            self.idle_options += ["num_error_bins"]
 
     def batches(self) -> Iterator[Batch]:
         """No fragment is known to be whole before the last record, so the first batch waits for all input."""

@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Bytes, Int32s, Int64s, PackedSequences, bases_at, inline, shift_right, subroutine
+from quantplug.api import (
+    Bytes,
+    Int32s,
+    Int64s,
+    PackedSequences,
+    bases_at,
+    first_unknown_run,
+    inline,
+    shift_right,
+    subroutine,
+)
 from quantplug_builtin.mappers.bam import records
 from quantplug_builtin.mappers.bam.entries import (
     BASE_COUNT,
@@ -49,16 +59,6 @@ class Workspace(NamedTuple):
 
 
 @inline
-def _first_unknown_run(packed: PackedSequences, position: int) -> int:
-    """The first that ends after `position`."""
-    low, high = 0, len(packed.unknown_ends)
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if packed.unknown_ends[middle] <= position else (low, middle)
-    return low
-
-
-@inline
 def _window(entry: Int32s, packed: PackedSequences) -> tuple[int, int]:
     """The stretch of `packed` that an entry covers, up to its transcript's end."""
     start = packed.starts[entry[TRANSCRIPT]] + position_of(entry)
@@ -74,7 +74,7 @@ def path_digest(entry: Int32s, packed: PackedSequences) -> int:
         digest = mix(digest, np.int64(entry[CIGAR + operation]))  # type: ignore[arg-type]
     for at in range(start, end, 32):
         digest = mix(digest, bases_at(packed.words, at) << 2 * max(at + 32 - end, 0))
-    run = _first_unknown_run(packed, start)
+    run = first_unknown_run(packed, start)
     return mix(digest, start) if run < len(packed.unknown_starts) and packed.unknown_starts[run] < end else digest
 
 
@@ -85,7 +85,7 @@ def _unpack_window(entry: Int32s, packed: PackedSequences, window: Bytes) -> int
         word, part = bases_at(packed.words, start + at), window[at:]
         for base in range(32):
             part[base] = shift_right(word, 2 * base) & 3
-    for run in range(_first_unknown_run(packed, start), len(packed.unknown_starts)):
+    for run in range(first_unknown_run(packed, start), len(packed.unknown_starts)):
         if packed.unknown_starts[run] >= end:
             break
         window[max(packed.unknown_starts[run], start) - start : min(packed.unknown_ends[run], end) - start] = N

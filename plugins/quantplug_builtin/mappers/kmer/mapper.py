@@ -19,6 +19,8 @@ LAYOUTS = {"O": Orientation.OSF, "M": Orientation.MSF}
 
 
 class KmerMapper(Mapper):
+    idle_options = ("seed",)
+
     def __init__(self, setup: MapperSetup) -> None:
         self._reference, self._k = setup.reference, int(setup.index.settings["k"])
         self._index = load_index(setup.reference, setup.index)

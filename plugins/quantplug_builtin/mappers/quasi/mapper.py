@@ -20,6 +20,8 @@ class QuasiMapper(Mapper):
         self._scoring = scoring_of(options, setup)
         used = options.with_preset()
         self.scores = Scores(used.ma, abs(used.mp), used.go, used.ge, used.softclip)
+        has_decoys = len(self._targets.sequences.starts) - 1 > len(setup.reference)
+        self.idle_options = ["seed", *options.idle(bool(setup.paired), has_decoys)]
         self._local = threading.local()
         self._lock = threading.Lock()
 

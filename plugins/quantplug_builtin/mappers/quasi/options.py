@@ -67,4 +67,20 @@ class QuasiOptions(Options):
 
     def with_preset(self) -> "QuasiOptions":
         """A preset overrides single scores, as in salmon."""
-        return self.model_copy(update=next((values for key, values in PRESETS.items() if getattr(self, key)), {}))
+        return self.model_copy(update=self._preset())
+
+    def idle(self, paired: bool, has_decoys: bool) -> list[str]:
+        """The options that can have no effect in such a run."""
+        idle_if = {
+            "recover_orphans": not paired,
+            "discard_orphans_quasi": not paired,
+            "decoy_threshold": not has_decoys,
+            "bandwidth": self.mimic_strict_bt2,
+            "min_aln_prob": self.hard_filter,
+            "score_exp": self.hard_filter,
+        }
+        overridden = [key for key, value in self._preset().items() if getattr(self, key) != value]
+        return [key for key, is_idle in idle_if.items() if is_idle] + overridden
+
+    def _preset(self) -> dict[str, Any]:
+        return next((values for key, values in PRESETS.items() if getattr(self, key)), {})

@@ -4,12 +4,12 @@ from quantplug.api import (
     Int64s,
     Reads,
     bases_at,
+    first_bases,
     inline,
     pack_letters,
     popcount,
     prefetch,
     reverse_complement,
-    shift_right,
     subroutine,
 )
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
@@ -34,18 +34,11 @@ from quantplug_builtin.mappers.quasi.workspace import (
     first_word,
 )
 
-LOW_BITS = 0x5555555555555555
 PAST_ALL = (1 << 63) - 1
 TEXT_AHEAD = 3  # records
 END_MARGIN = 4  # the first bases of a read are the likeliest to lie across a splice junction or be misprimed
 FEW_OCCURRENCES = 64  # always worth following, even if another seed of the read has fewer
 MAX_PERIOD = 6  # of a simple repeat
-
-
-@inline
-def first_bases(count: int) -> int:
-    """The low bit of each of the first `count` bases of a word, for any `count`."""
-    return 0 if count <= 0 else shift_right(LOW_BITS, 64 - 2 * min(count, 32))
 
 
 @inline

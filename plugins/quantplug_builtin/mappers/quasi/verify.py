@@ -1,9 +1,18 @@
 """Scoring a candidate without gaps: XOR, and count the bits."""
 
-from quantplug.api import bases_at, inline, mismatches_in_128, popcount, prefetch, subroutine, trailing_zeros
+from quantplug.api import (
+    bases_at,
+    first_bases,
+    first_unknown_run,
+    inline,
+    mismatches_in_128,
+    popcount,
+    prefetch,
+    subroutine,
+    trailing_zeros,
+)
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
 from quantplug_builtin.mappers.quasi.scoring import UNSCORED, Scoring
-from quantplug_builtin.mappers.quasi.seeding import LOW_BITS, first_bases
 from quantplug_builtin.mappers.quasi.workspace import (
     ANCHOR_MASK,
     WINDOW_MARGIN,
@@ -48,10 +57,7 @@ def copy_window(work: Workspace, diagonal: int, length: int, target: int, target
         work.window_known[word] = first_bases(end - 32 * word) & ~first_bases(start - 32 * word)
     if not targets.has_unknown[target]:
         return
-    run, beyond = 0, len(sequences.unknown_ends)
-    while run < beyond:
-        middle = (run + beyond) >> 1
-        run, beyond = (middle + 1, beyond) if sequences.unknown_ends[middle] <= first else (run, middle)
+    run = first_unknown_run(sequences, first)
     while run < len(sequences.unknown_ends) and sequences.unknown_starts[run] < first + 32 * words:
         start, end = sequences.unknown_starts[run] - first, sequences.unknown_ends[run] - first
         for word in range(max(start >> 5, 0), min((end >> 5) + 1, words)):
@@ -64,7 +70,7 @@ def mismatches_at(work: Workspace, read_at: int, window_at: int) -> int:
     """The low bit of each of 32 bases that differ between a read and the window, or are not known."""
     differing = bases_at(work.bases, read_at) ^ bases_at(work.window, window_at)
     known = bases_at(work.known, read_at) & bases_at(work.window_known, window_at)
-    return (differing | differing >> 1 | ~known) & LOW_BITS
+    return (differing | differing >> 1 | ~known) & first_bases(32)
 
 
 @subroutine

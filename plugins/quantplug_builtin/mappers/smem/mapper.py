@@ -27,6 +27,7 @@ class SmemMapper(Mapper):
             keeps_orphans=not options.discard_orphans_quasi,
             faces_outward=setup.library_type.startswith("O"),
         )
+        self.idle_options = ["seed"] if setup.paired else ["seed", "discard_orphans_quasi"]
         self._local = threading.local()
 
     def map(self, batch: ReadBatch) -> Hits:
