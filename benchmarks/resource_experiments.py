@@ -4,9 +4,11 @@
 import argparse
 import shlex
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -14,14 +16,22 @@ import numpy as np
 from isal import igzip
 
 import quantplug
-from tools import ENVIRONMENT, Tool, Usage, measure
+from packages import debian_program
+from quantplug import checked, run
+from quantplug.online.phase import OnlinePhase
+from quantplug.reads import records, streams
+from quantplug.reads.batches import ReadSource
+from score import read_table, score
+from tools import ENVIRONMENT, Tool, Usage, install, measure
 from workloads import make_workload
 
 QUANTPLUG = Path(sys.executable).with_name("quantplug")
+ROUNDS = 5
 
 
 class Bench:
     def __init__(self, reference: Path, work: Path, scratch: Path) -> None:
+        self.reference, self.work = reference, work
         self.human, self.scratch = make_workload(work, "human/plain", reference), scratch
         self.index = Tool("quantplug").index(self.human.reference, work / "peers", 2)[0]
 
@@ -51,21 +61,33 @@ def start(bench: Bench) -> None:
     bench.run("quant --help", "quant", "--help")
 
 
+def reading_seconds(path: Path) -> float:
+    """What inflating and parsing one file takes. Only one thread at a time can do it."""
+    with closing(ReadSource([[path]], interleaved=False)) as source:
+        source.next()  # loads the kernels
+        begun = time.process_time()
+        while source.next():
+            pass
+        return time.process_time() - begun
+
+
 def threads(bench: Bench) -> None:
-    runs = [bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2, 1, 2)]
-    one, two = min(runs[0::2]), min(runs[1::2])
-    # While one thread works alone, holds the GIL or a lock, the other core is idle.
-    serial = (2 * two.wall - two.cpu) / two.cpu
-    print(f"speed-up {one.wall / two.wall:.2f}; serial share {serial:.1%}")
-    print(*(f"projected on {cores} cores: {1 / (serial + (1 - serial) / cores):.1f}" for cores in (8, 16)), sep="; ")
+    """Each round has all three measurements, so that they share the machine's changes of speed."""
+    rounds = []
+    for _ in range(ROUNDS):
+        one, two = (bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2))
+        # While one thread works alone, holds the GIL or a lock, the other core is idle.
+        rounds.append(
+            (one.wall / two.wall, 2 * two.wall / two.cpu - 1, reading_seconds(bench.human.reads[0]) / two.cpu)
+        )
+    speed_up, serial, reading = np.median(rounds, axis=0)
+    print(f"speed-up {speed_up:.2f}; serial share {serial:.1%}; reading one file {reading:.1%}")
+    for cores in (8, 16):
+        print(f"projected on {cores} cores: {1 / (serial + max((1 - serial) / cores, reading)):.1f}")
 
 
 def stages(bench: Bench) -> None:
     """The CPU time of each stage, on one thread in this process."""
-    from quantplug import checked, run
-    from quantplug.online.phase import OnlinePhase
-    from quantplug.reads import records, streams
-
     seconds: dict[str, float] = {}
 
     def timed(owner: object, name: str, label: str) -> None:
@@ -137,8 +159,28 @@ def merge(bench: Bench) -> None:
         (bench.scratch / name).unlink()
 
 
+def alignments(bench: Bench) -> None:
+    workload, sam, bam = (
+        make_workload(bench.work, "chr20/deep", bench.reference),
+        *(bench.scratch / name for name in ("a.sam", "a.bam")),
+    )
+    Tool("salmon-1.10", (f"--writeMappings={sam}",)).quantify(
+        workload, bench.work / "peers", bench.scratch / "mapped", 2
+    )
+    subprocess.run([debian_program("samtools"), "view", "-@", "2", "-o", bam, sam], check=True)
+    print(f"{int(subprocess.check_output(['samtools', 'view', '-c', bam])):,} records")
+    for program in ("quantplug", "quantplug", "salmon-1.10"):  # the first run may compile
+        output = bench.scratch / program
+        flags = "-t", workload.reference / "transcripts.fa", "-l", "A", "-a", bam, "-p", 2, "-o", output
+        usage = measure([*install(program, bench.work / "peers"), "quant", *flags], bench.scratch / "log")
+        mard = score(read_table(workload.truth), read_table(output / "quant.sf"))["mard"]
+        print(f"{program}: {usage.wall:.1f} s, {usage.peak_gb:.2f} GB, MARD {mard:.4f}")
+
+
 if __name__ == "__main__":
-    experiments = {function.__name__: function for function in (start, threads, stages, depth, repeats, decoy, merge)}
+    experiments = {
+        function.__name__: function for function in (start, threads, stages, depth, repeats, decoy, merge, alignments)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)
     parser.add_argument("reference", type=Path)

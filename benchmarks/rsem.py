@@ -6,17 +6,18 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from workloads import Workload
+from packages import debian_program
 
 PAIRS = 200_000
 
 
-def make_rsem_workload(work: Path, name: str, sample: list[Path]) -> Workload:
-    """From transcripts and the two mates of a real, unstranded sample, all gzipped. A name may end in `-SEED`."""
-    reference, folder, (transcripts, *mates) = work / "rsem", work / name, sample
-    workload = Workload(name, reference, [folder / f"reads_{mate}.fq.gz" for mate in "12"], folder / "truth.tsv")
-    if workload.truth.exists():
-        return workload
+def simulate(folder: Path, sample: list[Path], seed: int) -> list[Path]:
+    """Reads and their truth.tsv, from transcripts and the two mates of a real, unstranded sample, all gzipped."""
+    reference, truth, (transcripts, *mates) = folder.parent, folder / "truth.tsv", sample
+    reads = [folder / f"reads_{mate}.fq.gz" for mate in "12"]
+    if truth.exists():
+        return reads
+    debian_program("rsem-simulate-reads", "rsem bowtie2")
     folder.mkdir(parents=True, exist_ok=True)
     with gzip.open(transcripts, "rt") as lines:  # bare names, which every tool spells alike
         text = "".join(line.split("|")[0].split()[0] + "\n" for line in lines if line.strip())
@@ -39,13 +40,13 @@ def make_rsem_workload(work: Path, name: str, sample: list[Path]) -> Workload:
     )
     noise = (folder / "real.stat" / "real.theta").read_text().split("\n")[2].split()[0]
     learned = "real.stat/real.model", "real.isoforms.results", noise
-    rsem("simulate-reads", "model", *learned, PAIRS, "reads", "--seed", name.partition("-")[2] or 1)
-    for path in workload.reads:
+    rsem("simulate-reads", "model", *learned, PAIRS, "reads", "--seed", seed)
+    for path in reads:
         with path.with_suffix("").open("rb") as source, gzip.open(path, "wb", 1) as target:
             shutil.copyfileobj(source, target)
         path.with_suffix("").unlink()
-    as_quant_sf(folder / "reads.sim.isoforms.results", workload.truth, "count")
-    return workload
+    as_quant_sf(folder / "reads.sim.isoforms.results", truth, "count")
+    return reads
 
 
 def as_quant_sf(source: Path, target: Path, count: str) -> None:

@@ -7,18 +7,16 @@ import re
 import statistics
 from pathlib import Path
 
-from rsem import make_rsem_workload
 from score import read_table, score
-from tools import Tool, debian_program
+from tools import Tool
 from workloads import Workload, make_workload
 
 DEFAULTS = ["quantplug", "salmon-2", "salmon-2 --sketch", "salmon-1.10", "kallisto-0.48", "kallisto-0.52"]
-FASTEST = ["quantplug", "salmon-2", "salmon-2 --sketch", "kallisto-0.48"]
 SALMON_LIKE = ["quantplug", "salmon-2", "salmon-1.10"]
 SUITE = {
-    "human/plain": [*DEFAULTS, "quantplug --sketch"],
-    "human/long": FASTEST,
-    "human/single": FASTEST,
+    "human/plain": DEFAULTS,
+    "human/long": DEFAULTS,
+    "human/single": DEFAULTS,
     "chr20/plain": [*DEFAULTS, "quantplug +bias"],
     "chr20/short": DEFAULTS,
     "chr20/gc": [*DEFAULTS, *(f"{name} --gcBias" for name in SALMON_LIKE)],
@@ -50,11 +48,7 @@ def main(args: argparse.Namespace) -> None:
     results = []
     print(HEADER)
     for name in args.workloads or [name for name in SUITE if args.rsem_sample or not name.startswith("rsem")]:
-        if name.startswith("rsem"):
-            debian_program("rsem-simulate-reads", "rsem bowtie2")
-            workload = make_rsem_workload(args.work, name, args.rsem_sample)
-        else:
-            workload = make_workload(args.work, name, args.reference)
+        workload = make_workload(args.work, name, args.reference, args.rsem_sample)
         for tool in args.tools or SUITE[name.partition("-")[0]]:
             results.append(benchmark(workload, tool, args))
             print(ROW.format(**results[-1]), flush=True)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from packages import debian_program
 from rsem import as_quant_sf
 from workloads import Workload
 
@@ -42,15 +43,6 @@ def measure(command: list[object], log: Path) -> Usage:
         sys.exit(f"{shlex.join(words)} failed; see {log}")
     user, system, kilobytes = map(float, report.read_text().split())
     return Usage(wall, user + system, kilobytes * 1024 / 1e9)
-
-
-def debian_program(name: str, packages: str = "") -> Path:
-    if not shutil.which(name):
-        if os.geteuid() or not shutil.which("apt-get"):
-            sys.exit(f"{name} is not installed. On Debian: apt-get install {packages or name}")
-        subprocess.run(["apt-get", "update", "-qq"], check=True)
-        subprocess.run(["apt-get", "install", "-y", "-qq", *(packages or name).split()], check=True)
-    return Path(str(shutil.which(name)))
 
 
 def install(program: str, peers: Path) -> list[object]:

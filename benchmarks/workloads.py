@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from rsem import simulate
+
 HERE = Path(__file__).parent
 REFERENCE_FILES = ("genome.fa", "annotation.gtf", "transcripts.fa")
 MILLION = ["--pairs", "1000000"]
@@ -16,7 +18,9 @@ RECIPES = {
     "human/plain": ["--pairs", "10000000"],
     "human/long": ["--pairs", "2000000", "--length", "150", "--insert", "300"],
     "human/single": ["--pairs", "10000000"],
+    "human/biased": ["--pairs", "2000000", "--bias", "gc", "seq", "pos"],
     "chr20/plain": MILLION,
+    "chr20/deep": ["--pairs", "2000000"],
     "chr20/gc": [*MILLION, "--bias", "gc"],
     "chr20/biased": [*MILLION, "--bias", "gc", "seq", "pos"],
     "chr20/short": [*MILLION, "--insert", "130"],
@@ -55,9 +59,12 @@ def make_sample(reference: Path, folder: Path, recipe: list[str]) -> Workload:
     return Workload(f"{reference.name}/{folder.name}", reference, reads, folder / "truth.tsv")
 
 
-def make_workload(work: Path, name: str, real: Path) -> Workload:
+def make_workload(work: Path, name: str, real: Path, rsem_sample: list[Path] | None = None) -> Workload:
     """A name may end in `-SEED`, for another draw of the same recipe."""
     recipe, _, seed = name.partition("-")
+    if recipe == "rsem/simulated":
+        reads = simulate(work / name, rsem_sample or sys.exit(f"{name} needs --rsem-sample"), int(seed or 1))
+        return Workload(name, work / "rsem", reads, work / name / "truth.tsv")
     reference = make_reference(work, name.partition("/")[0], real)
     if recipe == "human/single":
         paired = make_workload(work, name.replace("single", "plain"), real)

@@ -1,5 +1,6 @@
 """The manual's commands run, and its links lead somewhere."""
 
+import gzip
 import os
 import re
 import shutil
@@ -7,21 +8,77 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import quantplug
-from support import ROOT
+from support import ROOT, column, log_correlation, need, read_fasta, succeed, tool, write_reads
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
+INSTALLING = re.compile(r"^(make|source|pip) .*", re.MULTILINE)  # .ci/run and tests/install.sh run these
+EXAMPLE_PLUGIN = ROOT / "plugins/example/quantplug_homopolymer.py"
 
 
-def test_the_commands_of_the_usage_page(example, tmp_path):
-    for path in (example.fasta, example.genome, example.gtf, *example.mates):
-        shutil.copy(path, tmp_path)
+def blocks(page, *languages):
+    return re.findall(rf"```({'|'.join(languages)})\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def follow(page, folder, *languages):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs/usage.md").read_text(), re.DOTALL):
-        start = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
-        done = subprocess.run([*start, code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    for language, code in blocks(page, *languages):
+        command = [*INTERPRETERS[language], INSTALLING.sub("", code)]
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-    assert quantplug.open_cohort(tmp_path / "cohort.h5").samples == ["sample1", "sample2"]
+
+
+@pytest.fixture
+def demo(example, tmp_path):
+    folder = tmp_path / "build/demo"
+    shutil.copytree(example.index, folder / "index")
+    for path in (example.fasta, example.genome, example.gtf, *example.mates):
+        shutil.copy(path, folder)
+    return folder
+
+
+def test_the_readme(example, demo):
+    (demo / "transcripts.fa.gz").write_bytes(gzip.compress(example.fasta.read_bytes()))
+    follow("README.md", demo, "sh")
+    assert log_correlation(example.truth, column(demo / "sample")) > 0.9
+
+
+def test_the_usage_page(demo):
+    follow("docs/usage.md", demo, "sh", "python")
+    assert quantplug.open_cohort(demo / "cohort.h5").samples == ["sample1", "sample2"]
+    has_tximport = shutil.which("Rscript") and not subprocess.call(["Rscript", "-e", "library(tximport)"])
+    need(has_tximport, "R with tximport")
+    follow("docs/usage.md", demo, "r")
+
+
+def test_the_page_of_other_mappers(demo):
+    follow("docs/other-mappers.md", demo, "sh")
+    assert {plugin["name"] for plugin in quantplug.open(demo / "sample").info["plugins"]} >= {"kmer", "regression"}
+
+
+def test_the_page_of_alignments(example, demo):
+    tool("bowtie2")
+    tool("minimap2")
+    succeed(*example.quant, f"--writeMappings={demo / 'Aligned.toTranscriptome.out.bam'}", "-o", demo / "mapped")
+    molecules = [bases for bases in read_fasta(example.fasta).values() if len(bases) > 500]
+    write_reads(demo, molecules)[-1].rename(demo / "long.fq.gz")
+    follow("docs/alignments.md", demo, "sh")
+    assert sum(column(demo / "out").values()) == pytest.approx(len(molecules), abs=0.1)
+
+
+def test_the_plugin_tutorial(demo, tmp_path, monkeypatch):
+    (tmp_path / "plugins").symlink_to(ROOT / "plugins")
+    follow("docs/plugins.md", tmp_path, "sh")
+    assert "homopolymer" in quantplug.open(demo / "homopolymer").learned
+    *excerpts, test = (code for _, code in blocks("docs/plugins.md", "python"))
+    source = " ".join(EXAMPLE_PLUGIN.read_text().split())
+    assert [code for code in excerpts if " ".join(code.split()) not in source] == []
+    monkeypatch.syspath_prepend(EXAMPLE_PLUGIN.parent)
+    exec(test, names := {})
+    names["test_it_conforms"]()
 
 
 def anchors(page):

@@ -45,7 +45,8 @@ def test_quant_flags(example, tmp_path, flag):
 
 
 def test_the_docs_table_has_every_flag_in_its_place():
-    rows = [line.split("|") for line in (ROOT / "docs/salmon.md").read_text().splitlines() if line.startswith("| ")]
+    table = (ROOT / "docs/salmon.md").read_text().partition("## What differs")[0]
+    rows = [line.split("|") for line in table.splitlines() if line.startswith("| ")]
     listed = {name: row[1].strip() for row in rows for name in re.findall(r"`--([\w-]+)", row[2])}
     foreign = {
         flag.name: "Refused" if group.refused else "Notice"

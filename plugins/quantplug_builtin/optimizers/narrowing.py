@@ -1,4 +1,4 @@
-"""Narrowing a component to the part that still moves, as in the sparse EM of Neal and Hinton (1998).
+"""Narrowing a component to the part that still moves.
 
 Repeats join thousands of genes into one component, in which a few pairs of isoforms take hundreds of steps.
 Narrowing follows a step, from `vectors.counts` to `vectors.once`, and uses that step's rates.

@@ -1,0 +1,88 @@
+#!/usr/bin/env python3
+"""What the model's defaults are worth: the change in MARD under each alternative, over seeds and references."""
+
+import argparse
+import tempfile
+from collections import defaultdict
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+import quantplug
+from quantplug.api import Hits, Orientation, Problem
+from quantplug.online import phase
+from quantplug.online.fragment_lengths import FragmentLengths
+from quantplug.online.weights import HitModel, posterior, weigh
+from quantplug_builtin.bias.position import PositionBias
+from quantplug_builtin.optimizers.solver import Solver
+from score import read_table, score
+from tools import Tool
+from workloads import Workload, make_workload
+
+PLAIN = {"chr20/plain": 8, "human/long": 3, "rsem/simulated": 4}  # with their numbers of seeds
+BIASED = {"chr20/biased": 4, "human/biased": 3}
+ALL_BIAS = {"seq_bias": True, "gc_bias": True, "pos_bias": True}
+optimize = Solver.optimize
+
+
+def weigh_by_exact_start(hits: Hits, model: HitModel) -> tuple[np.ndarray, np.ndarray]:
+    """The optimizer divides by effective length. This trades that for the places where the fragment could start."""
+    lengths = model.transcript_lengths[hits.transcript]
+    ratios = FragmentLengths(model.length_pmf).effective_lengths(lengths) / (lengths - hits.length + 1).clip(1)
+    probabilities, fates = weigh(hits, model)
+    return posterior(hits, probabilities, np.where(hits.orientation < Orientation.SF, ratios, 1)), fates
+
+
+def optimize_from_a_flat_prior(solver: Solver, problem: Problem) -> np.ndarray:
+    start = optimize(Solver(1e-3, 30, prior=0.5), problem)
+    return optimize(solver, replace(problem, start=start + 1e-9))
+
+
+ALTERNATIVES = {
+    "Exact start position": ({}, patch.object(phase, "weigh", weigh_by_exact_start)),
+    "--vbPrior 0.001": ({"vb_prior": 0.001}, nullcontext()),
+    "--vbPrior 0.1": ({"vb_prior": 0.1}, nullcontext()),
+    "--tolerance 0.01": ({"tolerance": 0.01}, nullcontext()),
+    "--tolerance 0.0001": ({"tolerance": 0.0001}, nullcontext()),
+    "30 first steps with a prior of 0.5": ({}, patch.object(Solver, "optimize", optimize_from_a_flat_prior)),
+}
+BIAS_ALTERNATIVES = {"Position bias in effective lengths only": ({}, patch.object(PositionBias, "weighs_hits", False))}
+
+
+def mard(workload: Workload, work: Path, **options: object) -> float:
+    index = Tool("quantplug").index(workload.reference, work / "peers", 2)[0]
+    with tempfile.TemporaryDirectory(dir=work) as output:
+        quantplug.quantify(index=index, mates1=workload.reads[0], mates2=workload.reads[1], output=output, **options)
+        return score(read_table(workload.truth), read_table(Path(output) / "quant.sf"))["mard"]
+
+
+def compare(args: argparse.Namespace, recipes: dict[str, int], alternatives: dict, **common: object) -> None:
+    recipes = {name: seeds for name, seeds in recipes.items() if args.rsem_sample or not name.startswith("rsem")}
+    changes = defaultdict(list)
+    for recipe, seeds in recipes.items():
+        for name in (recipe, *(f"{recipe}-{seed}" for seed in range(2, seeds + 1))):
+            workload = make_workload(args.work, name, args.reference, args.rsem_sample)
+            default = mard(workload, args.work, **common)
+            for label, (options, change) in alternatives.items():
+                with change:
+                    changes[label, recipe].append(100 * (mard(workload, args.work, **common, **options) / default - 1))
+    print("| Alternative |", *(f"`{recipe}`, {seeds} seeds |" for recipe, seeds in recipes.items()))
+    print("|---|" + "--:|" * len(recipes))
+    for label in alternatives:
+        samples = [np.array(changes[label, recipe]) for recipe in recipes]
+        print(
+            f"| {label} |", *(f"{x.mean():+.1f} ± {x.std(ddof=1) / len(x) ** 0.5:.1f} |" for x in samples), flush=True
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("reference", type=Path)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("--rsem-sample", nargs=3, type=Path, metavar=("FASTA", "MATE1", "MATE2"), help="gzipped")
+    arguments = parser.parse_args()
+    compare(arguments, PLAIN, ALTERNATIVES)
+    compare(arguments, BIASED, BIAS_ALTERNATIVES, **ALL_BIAS)
