@@ -5,19 +5,17 @@ import argparse
 import tempfile
 from collections import defaultdict
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
 import quantplug
-from quantplug.api import Hits, Orientation, Problem
+from quantplug.api import Hits, Orientation
 from quantplug.online import phase
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.weights import HitModel, posterior, weigh
 from quantplug_builtin.bias.position import PositionBias
-from quantplug_builtin.optimizers.solver import Solver
 from score import read_table, score
 from tools import Tool
 from workloads import Workload, make_workload
@@ -25,7 +23,6 @@ from workloads import Workload, make_workload
 PLAIN = {"chr20/plain": 8, "human/long": 3, "rsem/simulated": 4}  # with their numbers of seeds
 BIASED = {"chr20/biased": 4, "human/biased": 3}
 ALL_BIAS = {"seq_bias": True, "gc_bias": True, "pos_bias": True}
-optimize = Solver.optimize
 
 
 def weigh_by_exact_start(hits: Hits, model: HitModel) -> tuple[np.ndarray, np.ndarray]:
@@ -36,18 +33,13 @@ def weigh_by_exact_start(hits: Hits, model: HitModel) -> tuple[np.ndarray, np.nd
     return posterior(hits, probabilities, np.where(hits.orientation < Orientation.SF, ratios, 1)), fates
 
 
-def optimize_from_a_flat_prior(solver: Solver, problem: Problem) -> np.ndarray:
-    start = optimize(Solver(1e-3, 30, prior=0.5), problem)
-    return optimize(solver, replace(problem, start=start + 1e-9))
-
-
 ALTERNATIVES = {
     "Exact start position": ({}, patch.object(phase, "weigh", weigh_by_exact_start)),
     "--vbPrior 0.001": ({"vb_prior": 0.001}, nullcontext()),
     "--vbPrior 0.1": ({"vb_prior": 0.1}, nullcontext()),
     "--tolerance 0.01": ({"tolerance": 0.01}, nullcontext()),
     "--tolerance 0.0001": ({"tolerance": 0.0001}, nullcontext()),
-    "30 first steps with a prior of 0.5": ({}, patch.object(Solver, "optimize", optimize_from_a_flat_prior)),
+    "--vbWarmUp 0": ({"vb_warm_up": 0}, nullcontext()),
 }
 BIAS_ALTERNATIVES = {"Position bias in effective lengths only": ({}, patch.object(PositionBias, "weighs_hits", False))}
 

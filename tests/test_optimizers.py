@@ -60,7 +60,7 @@ def test_vbem_steps(rng, steps):
     expected = problem.start
     for _ in range(steps):
         expected = paper_update(problem, dense, expected, np.full(len(expected), 0.01))
-    found = optimizer("vbem", max_iterations=steps, tolerance=1e-15).optimize(problem)
+    found = optimizer("vbem", vb_warm_up=0, max_iterations=steps, tolerance=1e-15).optimize(problem)
     np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8)
 
 
@@ -97,6 +97,17 @@ def test_the_likelihood_never_falls_and_reaches_the_maximum(rng, name):
     assert likelihoods[-1] > log_likelihood(problem, dense, expected) - 1e-4
 
 
+@pytest.mark.parametrize(("fragments", "is_warmed"), [(19, False), (20, True)])
+def test_only_a_deep_component_warms_up(fragments, is_warmed):
+    dense = np.array([[0.6, 0.4], [0.1, 0.9]])
+    counts = np.array([fragments - 5.0, 5])
+    classes = Classes(np.array([0, 2, 4]), np.array([0, 1, 0, 1], np.int32), dense.ravel(), counts, 2)
+    problem = Problem(classes, np.ones(2), np.array([1.0, 3]))
+    start = paper_update(problem, dense, problem.start, np.full(2, 0.5)) if is_warmed else problem.start
+    found = optimizer("vbem", vb_warm_up=1, max_iterations=1).optimize(problem)
+    np.testing.assert_allclose(found, paper_update(problem, dense, start, np.full(2, 0.01)), rtol=1e-8)
+
+
 def chained_problem(rng):
     """One component of 400 transcripts: genes of four isoforms, each sharing a class with the next."""
     rows = [4 * gene + np.flatnonzero(rng.random(4) < 0.7) for gene in range(100) for _ in range(8)]
@@ -127,7 +138,7 @@ def test_a_large_component_settles_as_a_whole(seed, name, prior):
 
 
 def test_running_out_of_steps_gets_one_warning(caplog):
-    problem, short = chained_problem(np.random.default_rng(0))[0], optimizer("vbem", max_iterations=20)
+    problem, short = chained_problem(np.random.default_rng(0))[0], optimizer("vbem", vb_warm_up=0, max_iterations=20)
     optimizer("vbem").optimize(problem)
     assert not caplog.records
     for _ in range(2):

@@ -21,6 +21,9 @@ class VariationalOptions(StoppingOptions):
     )
     per_transcript_prior: bool = option(False, "the prior is for each transcript (the default)", advanced=True)
     per_nucleotide_prior: bool = option(False, "the prior is for each base of effective length", advanced=True)
+    vb_warm_up: int = option(
+        30, "first steps with a neutral prior; 0 starts as salmon does", advanced=True, ge=0, le=10**9
+    )
 
     @model_validator(mode="after")
     def _one_kind_of_prior(self) -> "VariationalOptions":
@@ -40,6 +43,7 @@ def _vbem(options: VariationalOptions) -> Optimizer:
         plain_steps=PLAIN_VBEM_STEPS,
         prior=prior,
         per_base=options.per_nucleotide_prior,
+        warm_up_steps=options.vb_warm_up,
     )
 
 

@@ -16,6 +16,9 @@ NARROW_EVERY = 4  # rounds
 HELD_FROM_MEMBERS = 200  # a smaller component is solved whole
 REST_SHARE = 0.1  # of the tolerance: a count that changes by less is at rest
 STEP_GROWTH = 4.0
+# A small prior drops a transcript for good if it starts behind. This one is about neutral: exp(ψ(x + ½)) ≈ x.
+WARM_UP_PRIOR = 0.5
+WARM_UP_DEPTH = 10.0  # with fewer fragments, that prior would outweigh them
 SETTLED, SETTLED_IN_PART, OUT_OF_STEPS = range(3)  # in part: with classes held, which must be tried again
 
 
@@ -24,6 +27,7 @@ class Rule(NamedTuple):
     max_steps: int
     variational: bool
     plain_steps: int  # before SQUAREM's leaps begin
+    least_depth: float = 0.0  # a component with fewer fragments for each transcript is left as it is
 
 
 class Room(NamedTuple):
@@ -43,15 +47,17 @@ class Solver(Optimizer):
         plain_steps: int = 0,
         prior: float | None = None,
         per_base: bool = False,
+        warm_up_steps: int = 0,
     ) -> None:
         self._rule = Rule(tolerance, max_steps, prior is not None, plain_steps)
+        self._warm_up = Rule(tolerance, warm_up_steps, True, 0, WARM_UP_DEPTH)
         self._prior, self._per_base = prior or 0.0, per_base
         self._has_warned = False  # replicates would repeat it
 
     def optimize(self, problem: Problem) -> Floats:
         table = table_of(problem)
         prior = self._prior * (problem.effective_lengths if self._per_base else np.ones(len(problem.start)))
-        counts = np.zeros(len(problem.start))
+        warm_up_prior, counts = np.maximum(prior, WARM_UP_PRIOR), np.zeros(len(problem.start))
         counts[table.components.members] = problem.start[table.components.members]
         unsettled: list[int] = []
 
@@ -59,7 +65,10 @@ class Solver(Optimizer):
             local = room_for(table.components, *run)
             vectors = Vectors(*np.empty((len(Vectors._fields), len(local.unique))))
             members = Members(*np.empty((len(Members._fields), len(local.unique)), np.int64))
-            unsettled.append(_solve_run(table, *run, prior, self._rule, Room(local, vectors, members), counts))
+            room = Room(local, vectors, members)
+            if self._warm_up.max_steps:
+                _solve_run(table, *run, warm_up_prior, self._warm_up, room, counts)
+            unsettled.append(_solve_run(table, *run, prior, self._rule, room, counts))
 
         parallel_each(solve, tasks(table.components), problem.threads)
         if any(unsettled) and not self._has_warned:
@@ -120,12 +129,22 @@ def _settle(room: Room, classes: int, size: int, steps: int, rule: Rule, estimat
     return steps, outcome
 
 
+@inline
+def _fragments_in(table: Table, component: int) -> float:
+    parts, fragments = table.components, 0.0
+    for row in parts.classes[parts.class_offsets[component] : parts.class_offsets[component + 1]]:
+        fragments += table.counts[row]
+    return fragments
+
+
 @kernel
 def _solve_run(table: Table, first: int, last: int, prior: Floats, rule: Rule, room: Room, estimates: Floats) -> int:
     """Takes `estimates` on from their start. Returns how many transcripts are in components that did not settle."""
     parts, unsettled = table.components, 0
     for component in range(first, last):
         transcripts = parts.members[parts.member_offsets[component] : parts.member_offsets[component + 1]]
+        if _fragments_in(table, component) < rule.least_depth * len(transcripts):
+            continue
         steps, outcome = 0, SETTLED_IN_PART
         while outcome == SETTLED_IN_PART:
             for member in range(len(transcripts)):
