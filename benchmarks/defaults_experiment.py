@@ -21,7 +21,8 @@ from tools import Tool
 from workloads import Workload, make_workload
 
 PLAIN = {"chr20/plain": 8, "human/long": 3, "rsem/simulated": 4}  # with their numbers of seeds
-BIASED = {"chr20/biased": 4, "human/biased": 3}
+BIASED = {"chr20/biased": 4, "human/biased": 2}
+SINGLE = {"chr20/single": 8}
 ALL_BIAS = {"seq_bias": True, "gc_bias": True, "pos_bias": True}
 
 
@@ -41,13 +42,17 @@ ALTERNATIVES = {
     "--tolerance 0.0001": ({"tolerance": 0.0001}, nullcontext()),
     "--vbWarmUp 0": ({"vb_warm_up": 0}, nullcontext()),
 }
+SINGLE_ALTERNATIVES = {
+    "Only the given fragment lengths": ({}, patch.object(FragmentLengths, "hedged", lambda own: own))
+}
 BIAS_ALTERNATIVES = {"Position bias in effective lengths only": ({}, patch.object(PositionBias, "weighs_hits", False))}
 
 
 def mard(workload: Workload, work: Path, **options: object) -> float:
     index = Tool("quantplug").index(workload.reference, work / "peers", 2)[0]
     with tempfile.TemporaryDirectory(dir=work) as output:
-        quantplug.quantify(index=index, mates1=workload.reads[0], mates2=workload.reads[1], output=output, **options)
+        keys = ("mates1", "mates2") if len(workload.reads) == 2 else ("unmated_reads",)
+        quantplug.quantify(index=index, output=output, **dict(zip(keys, workload.reads, strict=True)), **options)
         return score(read_table(workload.truth), read_table(Path(output) / "quant.sf"))["mard"]
 
 
@@ -77,4 +82,5 @@ if __name__ == "__main__":
     parser.add_argument("--rsem-sample", nargs=3, type=Path, metavar=("FASTA", "MATE1", "MATE2"), help="gzipped")
     arguments = parser.parse_args()
     compare(arguments, PLAIN, ALTERNATIVES)
+    compare(arguments, SINGLE, SINGLE_ALTERNATIVES)
     compare(arguments, BIASED, BIAS_ALTERNATIVES, **ALL_BIAS)

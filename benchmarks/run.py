@@ -18,6 +18,7 @@ SUITE = {
     "human/long": DEFAULTS,
     "human/single": DEFAULTS,
     "chr20/plain": [*DEFAULTS, "quantplug +bias"],
+    "chr20/single": DEFAULTS,
     "chr20/short": DEFAULTS,
     "chr20/gc": [*DEFAULTS, *(f"{name} --gcBias" for name in SALMON_LIKE)],
     "chr20/biased": [*DEFAULTS, *(f"{name} +bias" for name in SALMON_LIKE)],
@@ -54,7 +55,10 @@ def main(args: argparse.Namespace) -> None:
             print(ROW.format(**results[-1]), flush=True)
             (args.work / "results.json").write_text(json.dumps(results, indent=1))
     print("\n| Reference | Index | Wall, s | CPU, s | Peak, GB |\n|---|---|--:|--:|--:|")
-    indexes = {(row["workload"].partition("/")[0], row["tool"].partition(" -")[0]): row["index"] for row in results}
+    indexes = {
+        (row["workload"].partition("/")[0], row["tool"].partition(" -")[0].replace(" +bias", "")): row["index"]
+        for row in results
+    }
     for (reference, tool), usage in indexes.items():
         print("| {} | {} | {wall:.1f} | {cpu:.1f} | {peak_gb:.2f} |".format(reference, tool, **usage))
 

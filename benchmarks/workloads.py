@@ -17,7 +17,6 @@ MILLION = ["--pairs", "1000000"]
 RECIPES = {
     "human/plain": ["--pairs", "10000000"],
     "human/long": ["--pairs", "2000000", "--length", "150", "--insert", "300"],
-    "human/single": ["--pairs", "10000000"],
     "human/biased": ["--pairs", "2000000", "--bias", "gc", "seq", "pos"],
     "chr20/plain": MILLION,
     "chr20/deep": ["--pairs", "2000000"],
@@ -66,7 +65,7 @@ def make_workload(work: Path, name: str, real: Path, rsem_sample: list[Path] | N
         reads = simulate(work / name, rsem_sample or sys.exit(f"{name} needs --rsem-sample"), int(seed or 1))
         return Workload(name, work / "rsem", reads, work / name / "truth.tsv")
     reference = make_reference(work, name.partition("/")[0], real)
-    if recipe == "human/single":
+    if recipe.endswith("/single"):  # mate 1 of the plain pairs
         paired = make_workload(work, name.replace("single", "plain"), real)
         return paired._replace(name=name, reads=paired.reads[:1])
     return make_sample(reference, work / name, [*RECIPES[recipe], "--seed", seed or "1"])

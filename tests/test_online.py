@@ -81,6 +81,20 @@ def test_fragment_lengths_are_learned_from_pairs_and_assumed_for_single_reads(tm
     assert meta["frag_dist_length"] == 601
 
 
+@pytest.mark.parametrize(("sd", "wide_sd"), [(25, 75), (80, 80)])
+def test_single_reads_are_assigned_under_a_hedged_distribution(tmp_path, sd, wide_sd):
+    isoforms = {"long": GENE, "short": GENE[:260]}
+    quantify(tmp_path, [(GENE[60:160],)] * 20, "-l", "SF", "--fldSD", sd, transcripts=isoforms)
+    result, sizes = quantplug.open(tmp_path / "out"), np.arange(1, 1001)
+    given_pmf, wide = (np.exp(-0.5 * ((sizes - 250) / spread) ** 2) for spread in (sd, wide_sd))
+    pmf = 9 * given_pmf / given_pmf.sum() + wide / wide.sum()
+    # Fragments that could start with this read, over all that the transcript could give.
+    chances = np.array([pmf[: length - 60].sum() / (pmf @ (length - sizes).clip(0)) for length in (3000, 260)])
+    found = result.classes.weights / result.effective_lengths
+    assert found / found.sum() == pytest.approx(chances / chances.sum(), rel=1e-2)
+    assert result.effective_lengths[1] == pytest.approx(260 - np.average(sizes[:260], weights=given_pmf[:260]))
+
+
 def test_models_freeze_at_a_fixed_fragment(tmp_path):
     meta = quantify(tmp_path, library("ISF", 1500, 150) + library("ISF", 2000, 300), "--numAuxModelSamples", 1500)[1]
     assert meta["frag_length_mean"] == pytest.approx(150, abs=0.5)
@@ -130,7 +144,7 @@ def test_conditional_probabilities_follow_the_formula(rng):
     room = np.where(orientation % 2, start + length, lengths - start).clip(max=299)
     fit = np.where(orientation < Orientation.SF, pmf[length], cdf[room]) / cdf[lengths.clip(max=299)]
     expected = np.exp(log.astype(float)) * strand[orientation] * fit
-    found = weigh(hits, HitModel(lengths, strand, pmf, cdf, 100, True, True, 100))[0]
+    found = weigh(hits, HitModel(lengths, strand, pmf, cdf, 100, True, True, 100, np.ones(300)))[0]
     np.testing.assert_allclose(found, expected / expected.sum())
 
 

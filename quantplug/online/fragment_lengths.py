@@ -7,6 +7,8 @@ import numpy as np
 from quantplug.arrays import Floats, Int64s
 
 PRIOR_FRAGMENTS = 5.0  # what --fldMean and --fldSD weigh against observed pairs
+USUAL_SPREAD = 0.3  # standard deviation over mean
+HEDGED_SHARE = 0.1
 
 
 def mean_and_sd(weights: Floats) -> tuple[float, float]:
@@ -36,6 +38,14 @@ class FragmentLengths:
             smoothed[0] = 0
         mass = smoothed + PRIOR_FRAGMENTS * self.pmf
         return FragmentLengths(mass / mass.sum())
+
+    def hedged(self) -> "FragmentLengths":
+        """For a distribution that is only assumed: mixed with one as wide as libraries often are."""
+        mean, sd = mean_and_sd(self.pmf)
+        if sd >= USUAL_SPREAD * mean:
+            return self
+        wide = self.normal(mean, USUAL_SPREAD * mean, len(self.pmf) - 1)
+        return FragmentLengths(self.pmf + HEDGED_SHARE * (wide.pmf - self.pmf))
 
     @property
     def mean(self) -> float:

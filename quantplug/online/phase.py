@@ -17,7 +17,7 @@ from quantplug.online import scvb0
 from quantplug.online.class_table import ClassTable
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.hits import orientation_sets
-from quantplug.online.library import StrandEvidence, orientation_weights, review_type, settle_type
+from quantplug.online.library import LAYOUTS, StrandEvidence, orientation_weights, review_type, settle_type
 from quantplug.online.sample import FragmentSample, Sampled
 from quantplug.online.weights import HitModel, merge, weigh
 from quantplug.options import QuantOptions
@@ -136,6 +136,8 @@ class OnlinePhase:
             weighs_lengths,
             weighs_lengths and weighs_lone_reads,
             min(options.max_read_occ or 2**62, 2**62),
+            np.ones(len(prior.pmf)),
+            hedges=library_type[0] not in LAYOUTS,
         ).with_lengths(prior)
 
     def _effective_lengths(self, fragment_lengths: FragmentLengths) -> Floats:

@@ -25,10 +25,16 @@ class HitModel(NamedTuple):
     weighs_pairs: bool  # by their fragment length
     weighs_lone_reads: bool  # by the chance that their fragment fits
     most_hits: int
+    length_ratios: Floats  # by transcript length: the effective length as reported, over that by `length_pmf`
+    hedges: bool = False  # True for single reads, whose fragment lengths are only assumed
 
     def with_lengths(self, lengths: FragmentLengths) -> "HitModel":
-        pmf = lengths.pmf + UNSEEN_LENGTHS / len(lengths.pmf)
-        return self._replace(length_pmf=pmf, length_cdf=np.cumsum(pmf), mean_length=round(lengths.mean))
+        used, every = lengths.hedged() if self.hedges else lengths, np.arange(len(lengths.pmf))
+        pmf = used.pmf + UNSEEN_LENGTHS / len(used.pmf)
+        ratios = lengths.effective_lengths(every) / used.effective_lengths(every)
+        return self._replace(
+            length_pmf=pmf, length_cdf=np.cumsum(pmf), length_ratios=ratios, mean_length=round(lengths.mean)
+        )
 
 
 class Merged(NamedTuple):
@@ -83,7 +89,8 @@ def _length_term(hits: Hits, hit: int, model: HitModel) -> float:
         return 1.0
     is_reverse = hits.orientation[hit] & 1
     room = hits.start[hit] + hits.length[hit] if is_reverse else transcript_length - hits.start[hit]
-    return float(model.length_cdf[max(0, min(room, transcript_length, longest))] / fitting)
+    chance = model.length_cdf[max(0, min(room, transcript_length, longest))] / fitting
+    return float(chance * model.length_ratios[min(transcript_length, longest)])
 
 
 @kernel
