@@ -130,8 +130,12 @@ def real(request, data, tmp_path_factory):
 
 
 def test_real_samples_agree_with_salmon(real):
-    salmon("quant", "-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam", "-p", 2, "-o", real / "salmon")
-    assert log_correlation(column(real / "salmon"), column(real / "ours")) >= 0.98
+    inputs, correlations = ["-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam"], []
+    for _ in range(7):  # salmon's own runs differ, by up to 0.01 in this measure
+        salmon("quant", *inputs, "-p", 1, "-o", real / "salmon")
+        correlations.append(log_correlation(column(real / "salmon"), column(real / "ours")))
+    print(f"r {np.median(correlations):.4f}, from {min(correlations):.4f} to {max(correlations):.4f}")
+    assert np.median(correlations) >= 0.98
     assert meta_info(real / "ours")["num_mapped"] == pytest.approx(meta_info(real / "salmon")["num_mapped"], rel=0.005)
 
 

@@ -97,7 +97,7 @@ def test_the_likelihood_never_falls_and_reaches_the_maximum(rng, name):
     assert likelihoods[-1] > log_likelihood(problem, dense, expected) - 1e-4
 
 
-@pytest.mark.parametrize(("fragments", "is_warmed"), [(19, False), (20, True)])
+@pytest.mark.parametrize(("fragments", "is_warmed"), [(99, False), (100, True)])
 def test_only_a_deep_component_warms_up(fragments, is_warmed):
     dense = np.array([[0.6, 0.4], [0.1, 0.9]])
     counts = np.array([fragments - 5.0, 5])

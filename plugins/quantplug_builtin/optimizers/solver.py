@@ -18,7 +18,7 @@ REST_SHARE = 0.1  # of the tolerance: a count that changes by less is at rest
 STEP_GROWTH = 4.0
 # A small prior drops a transcript for good if it starts behind. This one is about neutral: exp(ψ(x + ½)) ≈ x.
 WARM_UP_PRIOR = 0.5
-WARM_UP_DEPTH = 10.0  # with fewer fragments, that prior would outweigh them
+WARM_UP_DEPTH = 50.0  # with fewer fragments, that prior outweighs the few that tell isoforms apart
 SETTLED, SETTLED_IN_PART, OUT_OF_STEPS = range(3)  # in part: with classes held, which must be tried again
 
 
