@@ -130,12 +130,14 @@ def real(request, data, tmp_path_factory):
 
 
 def test_real_samples_agree_with_salmon(real):
-    inputs, correlations = ["-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam"], []
-    for _ in range(7):  # salmon's own runs differ, by up to 0.01 in this measure
-        salmon("quant", *inputs, "-p", 1, "-o", real / "salmon")
-        correlations.append(log_correlation(column(real / "salmon"), column(real / "ours")))
-    print(f"r {np.median(correlations):.4f}, from {min(correlations):.4f} to {max(correlations):.4f}")
-    assert np.median(correlations) >= 0.98
+    inputs, runs = ["-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam"], []
+    for _ in range(11):  # salmon's runs correlate with each other at as little as 0.987, so their mean stands for it
+        salmon("quant", *inputs, "-p", 2, "-o", real / "salmon")
+        runs.append(column(real / "salmon"))
+    ours = column(real / "ours")
+    correlation = log_correlation({name: np.mean([run[name] for run in runs]) for name in runs[0]}, ours)
+    print(f"r {correlation:.4f}; with single runs, {min(log_correlation(run, ours) for run in runs):.4f} or more")
+    assert correlation >= 0.98
     assert meta_info(real / "ours")["num_mapped"] == pytest.approx(meta_info(real / "salmon")["num_mapped"], rel=0.005)
 
 
