@@ -116,3 +116,15 @@ def tool(name):
 def salmon(*words):
     command = [tool("salmon"), "--no-version-check", *map(str, words)]
     subprocess.run(command, check=True, capture_output=True, env={**os.environ, "SALMON_NO_VERSION_CHECK": "1"})
+
+
+def correlation_with_salmon(ours, theirs, *flags):
+    """With the mean of several runs, the last of which stays in `theirs`. salmon's runs differ, even on one thread."""
+    counts, runs = column(ours), []
+    for _ in range(11):
+        salmon("quant", *flags, "-o", theirs)
+        runs.append(column(theirs))
+    correlation = log_correlation({name: np.mean([run[name] for run in runs]) for name in runs[0]}, counts)
+    singles = [log_correlation(run, counts) for run in runs]
+    print(f"r {correlation:.4f}; with single runs, {min(singles):.4f} to {max(singles):.4f}")
+    return correlation

@@ -19,7 +19,15 @@ from bam_support import (
     transcripts,
     write_sam,
 )
-from support import column, log_correlation, meta_info, reverse_complement, salmon, succeed, write_fasta
+from support import (
+    column,
+    correlation_with_salmon,
+    log_correlation,
+    meta_info,
+    reverse_complement,
+    succeed,
+    write_fasta,
+)
 
 
 @pytest.fixture
@@ -130,14 +138,8 @@ def real(request, data, tmp_path_factory):
 
 
 def test_real_samples_agree_with_salmon(real):
-    inputs, runs = ["-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam"], []
-    for _ in range(11):  # salmon's runs correlate with each other at as little as 0.987, so their mean stands for it
-        salmon("quant", *inputs, "-p", 2, "-o", real / "salmon")
-        runs.append(column(real / "salmon"))
-    ours = column(real / "ours")
-    correlation = log_correlation({name: np.mean([run[name] for run in runs]) for name in runs[0]}, ours)
-    print(f"r {correlation:.4f}; with single runs, {min(log_correlation(run, ours) for run in runs):.4f} or more")
-    assert correlation >= 0.98
+    inputs = ["-t", real / "t.fa", "--gencode", "-l", "IU", "-a", real / "a.bam"]
+    assert correlation_with_salmon(real / "ours", real / "salmon", *inputs, "-p", 2) >= 0.98
     assert meta_info(real / "ours")["num_mapped"] == pytest.approx(meta_info(real / "salmon")["num_mapped"], rel=0.005)
 
 

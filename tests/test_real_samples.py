@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from support import column, log_correlation, meta_info, salmon, succeed
+from support import column, correlation_with_salmon, log_correlation, meta_info, salmon, succeed
 
 SAMPLES = {
     "encode-paired": ("encode-chr19", ["ENCSR653DFZ_1", "ENCSR653DFZ_2"], "ISR"),
@@ -44,12 +44,9 @@ def test_samples_agree_with_salmon(data, indexes, tmp_path, name):
     reference, _, library_type = SAMPLES[name]
     ours, theirs = tmp_path / "ours", tmp_path / "salmon"
     succeed("quant", "-i", indexes(reference)[0], "-l", "A", *read_flags(data, name), "-o", ours)
-    salmon("quant", "-i", indexes(reference)[1], "-l", library_type, *read_flags(data, name), "-o", theirs, "-p", 1)
-    meta = meta_info(ours)
-    correlation = log_correlation(column(theirs), column(ours))
-    print(
-        f"{name}: mapped {meta['percent_mapped']:.1f} / {meta_info(theirs)['percent_mapped']:.1f}, r {correlation:.4f}"
-    )
+    flags = ["-i", indexes(reference)[1], "-l", library_type, *read_flags(data, name), "-p", 1]
+    correlation, meta = correlation_with_salmon(ours, theirs, *flags), meta_info(ours)
+    print(f"{name}: mapped {meta['percent_mapped']:.1f} / {meta_info(theirs)['percent_mapped']:.1f}")
     assert meta["library_types"] == [library_type]
     assert meta["percent_mapped"] >= meta_info(theirs)["percent_mapped"] - 1
     assert meta["num_mapped"] + sum(meta["unassigned_fragments"].values()) == meta_info(theirs)["num_processed"]
