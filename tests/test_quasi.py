@@ -153,6 +153,17 @@ def test_the_threshold_is_above_65_percent():
     assert mapper(changed(GENE[:100], *range(40, 100, 5))) == Fate.LOW_SCORE  # 12: 128, under 130
 
 
+@pytest.mark.parametrize("strand", [str, rc])
+@pytest.mark.parametrize(("exact", "errors", "is_kept"), [(31, 6, True), (30, 6, False), (30, 5, True)])
+def test_a_poor_fit_needs_an_exact_match_of_k_bases(exact, errors, is_kept, strand):
+    read = strand(changed(GENE[:100], *[exact, 55, 75, 85, 90, 95][:errors]))
+    mapper = Quasi([GENE])
+    for mates in ((read,), (INTRON[:100], read)):
+        found = mapper(*mates)
+        assert (list(found) == [0]) if is_kept else (found == Fate.LOW_SCORE)
+    assert 0 in mapper(read, rc(strand(GENE[200:300])))  # the other mate vouches for it
+
+
 def test_a_pair_with_a_failing_mate_is_dropped():
     assert Quasi([GENE])(GENE[:100], rc(GENE[200:250] + INTRON[:50])) == Fate.LOW_SCORE
 
@@ -203,6 +214,15 @@ def test_a_mate_without_seeds_is_recovered():
     mates = GENE[:100], rc(changed(GENE[200:300], *range(15, 100, 17)))
     assert Quasi([GENE])(*mates)[0][2] == "SF"
     assert Quasi([GENE], recover_orphans=True)(*mates) == {0: (0, 300, "ISF", 0)}
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize("is_orphan", [False, True])
+def test_a_poor_fit_gives_way_to_a_place_that_the_quick_seeds_miss(is_orphan, swapped):
+    # Errors hit both quick seeds of a mate. The paralog shares them, and differs in six other bases.
+    mate, paralog = changed(GENE[:100], 20, 50), changed(GENE, 20, 50, *range(70, 100, 5))
+    other = INTRON[:100] if is_orphan else changed(rc(GENE[200:300]), 20, 50)
+    assert list(Quasi([GENE, paralog])(*((other, mate) if swapped else (mate, other)))) == [0]
 
 
 def test_a_mate_in_a_repeat_is_found_next_to_the_other():

@@ -1,6 +1,6 @@
 """Mapping a batch: the stages of the ring, and what is decided for each fragment."""
 
-from quantplug.api import Fate, Hits, Reads, inline, kernel, prefetch
+from quantplug.api import Fate, Hits, Reads, inline, kernel, prefetch, subroutine
 from quantplug_builtin.mappers.quasi.align import forget_alignments
 from quantplug_builtin.mappers.quasi.decoys import MOST_COPIES
 from quantplug_builtin.mappers.quasi.index import Targets
@@ -22,7 +22,7 @@ from quantplug_builtin.mappers.quasi.seeding import (
     prefetch_sequence,
 )
 from quantplug_builtin.mappers.quasi.seeds import SeedTable, bucket_of
-from quantplug_builtin.mappers.quasi.verify import verify_candidates
+from quantplug_builtin.mappers.quasi.verify import has_exact_match, verify_candidates
 from quantplug_builtin.mappers.quasi.workspace import GROUP, QUICK_SEEDS, REJECTED_HITS, SLOTS, STAGES, Workspace
 
 QUICK, THOROUGH, ORPHANS = range(3)
@@ -43,6 +43,21 @@ def _fits_well(work: Workspace, read: int, total: int) -> bool:
     return bool(2 * total <= work.reads[read]["worst_penalty"])
 
 
+@subroutine
+def _is_credible(work: Workspace, read: int, mates: int, count: int, worst: int, targets: Targets, k: int) -> bool:
+    """Whether a mate of a hit fits well or has k exact bases. Without either it is likely from an unknown repeat."""
+    for placed in range(count):
+        placement = work.placements[placed]
+        is_hit = placement["total"] <= worst and placement["target"] < targets.transcript_count
+        for mate in range(mates if is_hit else 0):
+            index, penalty = placement["candidate"][mate] + 0, placement["penalty"][mate]
+            if index >= 0 and (
+                _fits_well(work, read + mate, penalty) or has_exact_match(work, read + mate, index, targets, k)
+            ):
+                return True
+    return False
+
+
 @inline
 def _skipped_seeds(work: Workspace, read: int, mates: int) -> bool:
     return bool(work.reads[read]["common_seeds"] + work.reads[read + mates - 1]["common_seeds"])
@@ -55,13 +70,21 @@ def _is_in_repeat(work: Workspace, read: int, mates: int) -> bool:
 
 
 @inline
-def _seed_thoroughly(
-    work: Workspace, read: int, mates: int, table: SeedTable, targets: Targets, scoring: Scoring
-) -> None:
-    """If just one mate has no candidate, its seeds were hit by errors, and the other's will do."""
-    has_candidates = work.reads[read]["candidates"] > 0, work.reads[read + mates - 1]["candidates"] > 0
+def _mates_to_seed(work: Workspace, read: int, mates: int, unfollowed: int) -> int:
+    """A bit for each, of the `unfollowed`. If just one has no candidate, errors hit its seeds, and it goes first."""
+    has_candidates, chosen = (work.reads[read]["candidates"] > 0, work.reads[read + mates - 1]["candidates"] > 0), 0
     for mate in range(mates):
         if has_candidates[1 - mate] or not has_candidates[mate] or work.reads[read + mate]["common_seeds"]:
+            chosen |= 1 << mate
+    return chosen & unfollowed or unfollowed
+
+
+@inline
+def _seed_thoroughly(
+    work: Workspace, read: int, mates: int, chosen: int, table: SeedTable, targets: Targets, scoring: Scoring
+) -> None:
+    for mate in range(mates):
+        if chosen >> mate & 1:
             follow_all_seeds(work, read + mate, table, scoring)
     for mate in range(2 * (mates - 1)):
         rescue_mate(work, read + mate, targets, scoring)
@@ -143,10 +166,12 @@ def _map_fragment(
     first: int,
 ) -> tuple[int, int]:
     """Try with rising effort until the fragment is settled. Returns its fate, and where its hits end."""
-    effort = QUICK
+    effort, unfollowed = QUICK, (1 << mates) - 1  # a bit for each mate that has more seeds
     while True:
         if effort == THOROUGH:
-            _seed_thoroughly(work, read, mates, table, targets, scoring)
+            chosen = _mates_to_seed(work, read, mates, unfollowed)
+            _seed_thoroughly(work, read, mates, chosen, table, targets, scoring)
+            unfollowed ^= chosen
         alone = mates == 1 or effort == ORPHANS
         count = place_alone(work, read, mates, targets) if alone else place_pairs(work, read, targets, scoring)
         if count == TOO_MANY:
@@ -157,13 +182,13 @@ def _map_fragment(
             forget_alignments(work)
             score_gapped(work, read, mates, count, leader, targets, scoring)
         best, best_decoy, on_transcript = _best_totals(work, count, targets)
-        if effort == QUICK:
+        if unfollowed:
             if trusted or (_fits_well(work, read, min(best, best_decoy)) and not _skipped_seeds(work, read, mates)):
                 break
         # A pair with a failing mate is dropped. Only where no pair forms may a mate stand alone.
         elif alone or min(best, best_decoy) < FAILED or (on_transcript and not scoring.sketch):
             break
-        effort += 1
+        effort = THOROUGH if unfollowed else ORPHANS
 
     worst = min(best + scoring.margin, FAILED - 1)
     if best_decoy < FAILED:
@@ -173,6 +198,8 @@ def _map_fragment(
         if best_decoy < FAILED:
             return Fate.DECOY.value, first
         return Fate.LOW_SCORE.value if count and not scoring.sketch else _why_unplaced(work, read, mates), first
+    if not trusted and not _is_credible(work, read, mates, count, worst, targets, scoring.k):
+        return Fate.LOW_SCORE.value, first
     # A repeat's copies in the decoys are not all listed. A poor fit is likelier from one of those.
     is_doubtful = not trusted and len(targets.sequences.starts) - 1 > targets.transcript_count
     if effort == ORPHANS and (is_doubtful or not scoring.keeps_orphans):

@@ -119,6 +119,19 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         _order_by_target(work, base, count)
 
 
+@inline
+def _covered(work: Workspace, read_at: int, low: int, high: int, k: int) -> int:
+    """The bases from `low` to `high` that lie in an exact match of k or more with the window."""
+    covered, run_start = 0, low
+    for offset in range(low, high, 32):
+        found = mismatches_at(work, read_at + offset, WINDOW_MARGIN + offset) & first_bases(high - offset)
+        while found:
+            run_end = offset + (trailing_zeros(found) >> 1)
+            covered += run_end - run_start if run_end - run_start >= k else 0
+            run_start, found = run_end + 1, found & found - 1
+    return covered + (high - run_start if high - run_start >= k else 0)
+
+
 @subroutine
 def careful_penalty(
     work: Workspace, read: int, candidate: int, usable: int, target: int, targets: Targets, scoring: Scoring
@@ -131,15 +144,18 @@ def careful_penalty(
     if scoring.softclip_overhangs:
         low, high = on_target(low, high, diagonal, target, targets)
     copy_window(work, diagonal, length, target, targets)
-    mismatches = covered = 0
-    run_start = low
-    for offset in range(low, high, 32):
-        found = mismatches_at(work, read_at + offset, WINDOW_MARGIN + offset) & first_bases(high - offset)
-        mismatches += popcount(found)
-        while found and scoring.sketch:
-            run_end = offset + (trailing_zeros(found) >> 1)
-            covered += run_end - run_start if run_end - run_start >= scoring.k else 0
-            run_start, found = run_end + 1, found & found - 1
     if scoring.sketch:
-        return penalty - covered - (high - run_start if high - run_start >= scoring.k else 0)
+        return penalty - _covered(work, read_at, low, high, scoring.k)
+    mismatches = 0
+    for offset in range(low, high, 32):
+        found = mismatches_at(work, read_at + offset, WINDOW_MARGIN + offset)
+        mismatches += popcount(found & first_bases(high - offset))
     return penalty - scoring.match * (high - low) + scoring.mismatch * mismatches
+
+
+@subroutine
+def has_exact_match(work: Workspace, read: int, index: int, targets: Targets, k: int) -> bool:
+    """Whether a candidate has k matching bases in a row. Its seed is shorter, so it need not."""
+    length, candidate = work.reads[read]["length"], work.candidates[index]
+    copy_window(work, diagonal_of(candidate), length, work.targets[index], targets)
+    return _covered(work, 32 * first_word(read, strand_of(candidate)), 0, length, k) > 0
