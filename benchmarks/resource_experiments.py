@@ -17,8 +17,9 @@ from isal import igzip
 
 import quantplug
 from packages import debian_program
-from quantplug import checked, run
+from quantplug.choices import checked
 from quantplug.online.phase import OnlinePhase
+from quantplug.pipeline import run
 from quantplug.reads import records, streams
 from quantplug.reads.batches import ReadSource
 from score import read_table, score

@@ -5,7 +5,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from quantplug.version import __version__
+from quantplug.support.version import __version__
 
 CONDA_NAMES = {"isal": "python-isal"}
 VERSIONED = {

@@ -11,8 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from quantplug.errors import QuantplugError
-from quantplug.version import __version__
+from quantplug.support.errors import QuantplugError
+from quantplug.support.version import __version__
 
 if TYPE_CHECKING:
     from quantplug.results.cohort import Cohort
@@ -26,9 +26,9 @@ _Paths = _Path | Sequence[_Path] | None
 
 def index(transcripts: _Path | None = None, index: _Path | None = None, **options: Any) -> Path:
     """Build an index of a FASTA in the folder `index`, and return that folder."""
-    from quantplug.indexing import run_index
-    from quantplug.options import IndexOptions
-    from quantplug.request import Request
+    from quantplug.choices.options import IndexOptions
+    from quantplug.choices.request import Request
+    from quantplug.pipeline.indexing import run_index
 
     return run_index(Request(IndexOptions, {"transcripts": transcripts, "index": index, **options}))
 
@@ -46,9 +46,9 @@ def quantify(
     **options: Any,
 ) -> "Result":
     """Quantify one sample into the folder `output`, and open the result."""
-    from quantplug.options import QuantOptions
-    from quantplug.request import Request
-    from quantplug.run import run_quant
+    from quantplug.choices.options import QuantOptions
+    from quantplug.choices.request import Request
+    from quantplug.pipeline.run import run_quant
 
     inputs = {"mates1": mates1, "mates2": mates2, "unmated_reads": unmated_reads, "alignments": alignments}
     given = {"index": index, "transcripts": transcripts, "lib_type": lib_type, **inputs, "output": output}

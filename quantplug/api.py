@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from quantplug.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Components, Factorization, Optimizer, Problem, Sampler
 from quantplug.contracts.learned import Curve, Learned
@@ -30,12 +29,13 @@ from quantplug.contracts.plugins import (
     SamplerPlugin,
 )
 from quantplug.contracts.reference import PackedSequences, Reference
-from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.hookspecs import hookimpl
-from quantplug.threads import parallel_each, parallel_map
+from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
+from quantplug.support.errors import QuantplugError, examples, quoted
+from quantplug.support.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
-    from quantplug.jit.bases import bases_at, first_bases, first_unknown_run, reverse_complement
+    from quantplug.contracts.bases import bases_at, first_bases, first_unknown_run, reverse_complement
     from quantplug.jit.decorators import inline, kernel, subroutine
     from quantplug.jit.intrinsics import (
         find_byte,
@@ -127,7 +127,7 @@ _LOADED_ON_USE = (
     "reference.fasta",
     "jit.decorators",
     "jit.intrinsics",
-    "jit.bases",
+    "contracts.bases",
 )
 
 if not TYPE_CHECKING:

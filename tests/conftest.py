@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from helpers import column, succeed
 from make_example import write_example
-from support import column, succeed
 
 settings.register_profile(
     "seeded",

@@ -17,10 +17,12 @@ from pathlib import Path
 
 import numpy as np
 
-from bam_support import fuzz_bam
-from mapping_support import Quasi, reference_of
+from bam_helpers import fuzz_bam
+from helpers import fastq, random_bases, reverse_complement
+from mapping_helpers import Quasi, reference_of
 from quantplug import QuantplugError
 from quantplug.api import Scores
+from quantplug.mappings.sam_records import SamEncoder
 from quantplug.online.hits import first_fault
 from quantplug.reads.batches import ReadSource
 from quantplug.reference.decoys import DecoyList
@@ -28,10 +30,8 @@ from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import read_fasta
 from quantplug.reference.genes import read_gene_map
 from quantplug.reference.transcripts import TranscriptReader
-from quantplug.results.sam_records import SamEncoder
 from quantplug_builtin.mappers.quasi.scan import scan
 from quantplug_builtin.mappers.quasi.table import seed_shape
-from support import fastq, random_bases, reverse_complement
 
 GENE = random_bases(np.random.default_rng(0), 1500)
 SEQUENCES = [GENE, GENE[:300] + "NNN" + GENE[303:500], GENE[700:760], "CA" * 60, ""]

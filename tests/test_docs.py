@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import quantplug
-from support import ROOT, column, log_correlation, need, read_fasta, succeed, tool, write_reads
+from helpers import ROOT, column, log_correlation, need, read_fasta, succeed, tool, write_reads
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}

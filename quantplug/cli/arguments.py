@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from quantplug.errors import QuantplugError, quoted
-from quantplug.flags import Flag, Takes
+from quantplug.choices.flags import Flag, Takes
+from quantplug.support.errors import QuantplugError, quoted
 
 
 class Parser:

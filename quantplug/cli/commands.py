@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
-from quantplug import options
+from quantplug.choices import options
+from quantplug.choices.flags import Flag, Takes, option_flags
+from quantplug.choices.registry import Registry
+from quantplug.choices.request import Request, plugin_flag_groups
 from quantplug.cli import salmon_flags
 from quantplug.cli.arguments import Parser
 from quantplug.cli.help import help_page, plugin_list
 from quantplug.contracts.options import Options
-from quantplug.errors import QuantplugError, quoted
-from quantplug.flags import Flag, Takes, option_flags
-from quantplug.journal import Console
-from quantplug.registry import Registry
-from quantplug.request import Request, plugin_flag_groups
+from quantplug.support.errors import QuantplugError, quoted
+from quantplug.support.journal import Console
 
 
 @dataclass(frozen=True)
@@ -27,32 +27,34 @@ class Command:
 
 
 COMMANDS = {
-    "index": Command("-t FASTA -i DIR", "Build an index of transcripts.", options.IndexOptions, "indexing.run_index"),
+    "index": Command(
+        "-t FASTA -i DIR", "Build an index of transcripts.", options.IndexOptions, "pipeline.indexing.run_index"
+    ),
     "quant": Command(
         "(-i DIR | -t FASTA) (-1 FILE… -2 FILE… | -r FILE… | -a FILE…) -o DIR",
         "Estimate abundances from reads or alignments.",
         options.QuantOptions,
-        "run.run_quant",
+        "pipeline.run.run_quant",
     ),
     "infer": Command(
         "quant.h5 -o DIR",
         "Estimate again from the classes of a result.",
         options.InferOptions,
-        "run.run_infer",
+        "pipeline.run.run_infer",
         "result",
     ),
     "export": Command(
         "quant.h5 -o DIR",
         "Write salmon's or kallisto's files from a result.",
         options.ExportCommandOptions,
-        "results.export_command.run_export",
+        "pipeline.export.run_export",
         "result",
     ),
     "quantmerge": Command(
         "--quants DIR… -o FILE",
         "Merge samples into a table or a cohort file.",
         options.MergeOptions,
-        "results.merge.run_merge",
+        "pipeline.merge.run_merge",
     ),
     "plugins": Command("", "List the installed plugins.", options.PluginListOptions),
 }

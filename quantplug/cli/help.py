@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from quantplug.flags import Flag, Takes
-from quantplug.registry import KINDS, Registry
+from quantplug.choices.flags import Flag, Takes
+from quantplug.choices.registry import KINDS, Registry
 
 WIDTH, COLUMN = 100, 34
 VALUE_SHAPES = {

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
-from quantplug.errors import QuantplugError
-from quantplug.journal import Console
-from quantplug.version import __version__
+from quantplug.support.errors import QuantplugError
+from quantplug.support.journal import Console
+from quantplug.support.version import __version__
 
 
 class _Terminated(BaseException):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from quantplug.errors import QuantplugError
-from quantplug.flags import Flag, Takes
+from quantplug.choices.flags import Flag, Takes
+from quantplug.support.errors import QuantplugError
 
 
 @dataclass(frozen=True)

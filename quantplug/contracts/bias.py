@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from quantplug.arrays import Bytes, Floats, Int32s
 from quantplug.contracts.learned import Learned
+from quantplug.support.arrays import Bytes, Floats, Int32s
 
 FIVE_PRIME, THREE_PRIME = 1, 2
 

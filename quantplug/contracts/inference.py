@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int32s, Int64s, are_offsets
+from quantplug.support.arrays import Floats, Int32s, Int64s, are_offsets
 
 
 class Components(NamedTuple):
@@ -39,7 +39,7 @@ class Classes:
 
     @property
     def components(self) -> Components:
-        from quantplug.offline.components import find_components
+        from quantplug.contracts.union_find import find_components
 
         for offsets, transcripts, components in self._found:
             if _same_memory(offsets, self.offsets) and _same_memory(transcripts, self.transcripts):

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from quantplug.arrays import Floats
+from quantplug.support.arrays import Floats
 
 
 @dataclass(frozen=True)

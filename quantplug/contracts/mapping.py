@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from quantplug.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 from quantplug.contracts.inference import Classes
 from quantplug.contracts.learned import Learned
 from quantplug.contracts.reference import Reference
+from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 
 MAX_READ_LENGTH = 1000
 
@@ -136,6 +137,8 @@ class Mapper:
     scores = Scores()
     rejected_hits = 0  # alignments of mapped fragments that scored too low, if the mapper counts them
     idle_options: Sequence[str] = ()  # options, by keyword, that it has no use for in this run
+    # How many fragments met each of its limits on effort, by a few plain words. Read after the last `map`.
+    caps_hit: Mapping[str, int] = MappingProxyType({})
 
     def map(self, batch: Any) -> Hits:
         """The hits of a `ReadBatch`, or of an item of `batches`. Called from several threads at once."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Bytes, Int64s, offsets_of
+from quantplug.support.arrays import Bytes, Int64s, offsets_of
 
 UNKNOWN = 4  # the code of N and of every other letter that is not one base
 PADDING = 2048  # bases before the first sequence and after the last, so that kernels may read past an end

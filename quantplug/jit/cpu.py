@@ -5,7 +5,7 @@ import os
 import numba
 from llvmlite import binding
 
-from quantplug.errors import QuantplugError
+from quantplug.support.errors import QuantplugError
 
 # The x86-64 levels, each with what it needs beyond the one before.
 LEVELS = {

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quantplug.arrays import Bytes
 from quantplug.jit.decorators import inline
+from quantplug.support.arrays import Bytes
 
 
 @inline

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import intrinsic
 
-from quantplug.arrays import Bytes, Int64s
+from quantplug.support.arrays import Bytes, Int64s
 
 I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 WORD = types.int64

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int32s, Int64s, offsets_of
 from quantplug.contracts.bias import Fragments
 from quantplug.jit.decorators import kernel
 from quantplug.online.fragment_lengths import FragmentLengths
-from quantplug.threads import parallel_map
+from quantplug.support.arrays import Floats, Int32s, Int64s, offsets_of
+from quantplug.support.threads import parallel_map
 
 QUANTILES = 1 << 13
 GOLDEN = 0.6180339887498949  # its multiples fill the unit interval evenly

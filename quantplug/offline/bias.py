@@ -7,22 +7,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Bytes, Floats, Int64s
-from quantplug.checked import CheckedBiasModel
+from quantplug.choices.checked import CheckedBiasModel
+from quantplug.choices.options import QuantOptions
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Fragments
 from quantplug.contracts.inference import Classes, Optimizer, Problem
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.contracts.reference import Reference
-from quantplug.errors import QuantplugError, examples
 from quantplug.offline.background import TASK_FRAGMENTS, Background
 from quantplug.offline.bias_fit import fit_models, thinned
 from quantplug.online.phase import Mapped
 from quantplug.online.sample import Sampled, uniforms
 from quantplug.online.weights import posterior
-from quantplug.options import QuantOptions
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import read_lines, split_rows
-from quantplug.threads import parallel_map
+from quantplug.support.arrays import Bytes, Floats, Int64s
+from quantplug.support.errors import QuantplugError, examples
+from quantplug.support.threads import parallel_map
 
 EFFORTS = (0.25, 1.0)  # of each pass, in fragments tried; the first only has to place the sample better
 TRIES_PER_FRAGMENT = 50  # over --biasSpeedSamp; a transcript with more reads needs a more exact length

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quantplug.arrays import Bytes, Floats, Int64s, stable_order
-from quantplug.checked import CheckedBiasModel
+from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
 from quantplug.offline.background import Background
+from quantplug.support.arrays import Bytes, Floats, Int64s, stable_order
 
 FIT_FRAGMENTS = 500_000  # more adds time, and no accuracy that an effective length would show
 MOST_OF_ONE_TRANSCRIPT = 0.01  # so that a few abundant or misannotated transcripts do not set the curves

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from quantplug.arrays import Floats
-from quantplug.checked import CheckedOptimizer, CheckedSampler
+from quantplug.choices.checked import CheckedOptimizer, CheckedSampler
+from quantplug.choices.options import EstimateOptions
+from quantplug.choices.request import DEFAULT_OPTIMIZER, Choice, Request
 from quantplug.contracts.inference import Classes, Problem
-from quantplug.options import EstimateOptions
-from quantplug.request import DEFAULT_OPTIMIZER, Choice, Request
+from quantplug.support.arrays import Floats
 
 log = logging.getLogger("quantplug")
 

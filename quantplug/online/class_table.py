@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int32s, Int64s, offsets_of, stable_order
 from quantplug.contracts.inference import Classes, Factorization
 from quantplug.jit.decorators import inline, kernel
 from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
 from quantplug.online.weights import Merged
-from quantplug.threads import parallel_each
+from quantplug.support.arrays import Floats, Int32s, Int64s, offsets_of, stable_order
+from quantplug.support.threads import parallel_each
 
 ONE = 1 << 28  # leaves room for 2**35 fragments in a class
 SIZE, COUNT, HASH, HEADER = range(4)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int64s
+from quantplug.support.arrays import Floats, Int64s
 
 PRIOR_FRAGMENTS = 5.0  # what --fldMean and --fldSD weigh against observed pairs
 USUAL_SPREAD = 0.3  # standard deviation over mean

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Int64s, offsets_of, take_rows
 from quantplug.contracts.mapping import Fate, Hits, Orientation
 from quantplug.jit.decorators import kernel
+from quantplug.support.arrays import Int64s, offsets_of, take_rows
 
 HIT_TYPES = (np.int64, np.uint8, np.int32, np.int32, np.int32, np.uint8, np.float32)
 FATES, ORIENTATIONS = len(Fate), len(Orientation)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.mapping import Orientation
-from quantplug.errors import QuantplugError
+from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.errors import QuantplugError
 
 log = logging.getLogger("quantplug")
 

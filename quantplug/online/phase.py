@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quantplug.arrays import Floats, Int64s
+from quantplug.choices.options import QuantOptions
 from quantplug.contracts.inference import Classes, Factorization
 from quantplug.contracts.mapping import Fate, Hits, Orientation
 from quantplug.contracts.reference import Reference
@@ -20,7 +20,7 @@ from quantplug.online.hits import orientation_sets
 from quantplug.online.library import LAYOUTS, StrandEvidence, orientation_weights, review_type, settle_type
 from quantplug.online.sample import FragmentSample, Sampled
 from quantplug.online.weights import HitModel, merge, weigh
-from quantplug.options import QuantOptions
+from quantplug.support.arrays import Floats, Int64s
 
 TAG_LENGTH = 100.0  # every effective length when length does not matter, as in salmon
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Float32s, Floats, Int64s
 from quantplug.contracts.mapping import Hits
 from quantplug.online.hits import take_fragments
+from quantplug.support.arrays import Float32s, Floats, Int64s
 
 
 def uniforms(numbers: NDArray[np.integer], stream: int) -> Floats:

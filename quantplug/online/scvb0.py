@@ -8,12 +8,12 @@ from itertools import count
 
 import numpy as np
 
-from quantplug.arrays import Floats
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.jit.decorators import kernel
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.hits import join_hits, slice_fragments
 from quantplug.online.weights import HitModel, weigh
+from quantplug.support.arrays import Floats
 
 MINI_BATCH = 1000
 PRIOR_PER_BASE = 1e-3

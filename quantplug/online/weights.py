@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.arrays import Bytes, Floats, Int32s, Int64s
 from quantplug.contracts.mapping import Fate, Hits, Orientation
 from quantplug.jit.decorators import inline, kernel
 from quantplug.online.fragment_lengths import FragmentLengths
+from quantplug.support.arrays import Bytes, Floats, Int32s, Int64s
 
 UNSEEN_LENGTHS = 1e-6  # spread over all lengths, so that none is impossible
 LEAST_LOG_RATIO = -200.0  # keeps a far worse alignment above zero

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.contracts.mapping import ReadBatch, Reads
-from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.in_step import InStep
 from quantplug.reads.parser import first_stray_mate
 from quantplug.reads.pipes import PipeGroup
 from quantplug.reads.records import RecordReader
 from quantplug.reads.streams import check_readable, open_input, source_path
 from quantplug.reads.work import Work
+from quantplug.support.errors import QuantplugError, quoted
 
 log = logging.getLogger("quantplug")
 

@@ -6,10 +6,10 @@ moved together in place, so that every read is one stretch of the text.
 
 from enum import IntEnum
 
-from quantplug.arrays import Bytes, Int32s
 from quantplug.contracts.mapping import MAX_READ_LENGTH, Reads
 from quantplug.jit.decorators import inline, kernel, subroutine
 from quantplug.jit.intrinsics import find_byte, load_word, prefetch, trailing_zeros
+from quantplug.support.arrays import Bytes, Int32s
 
 SPARE_BYTES = 128  # after the text, for vector loads
 MAX_HEADER_LENGTH = 65_536

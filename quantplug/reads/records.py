@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quantplug.arrays import Bytes
 from quantplug.contracts.mapping import MAX_READ_LENGTH, Reads
-from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.parser import AT, GREATER, MAX_HEADER_LENGTH, NEWLINE, SPARE_BYTES, Stop, parse_records
 from quantplug.reads.streams import Input, describe_content
+from quantplug.support.arrays import Bytes
+from quantplug.support.errors import QuantplugError, quoted
 
 MIN_CHUNK_BYTES = 32 << 10
 MAX_RECORD_BYTES = 1 << 20

@@ -13,8 +13,8 @@ from typing import Any, Self
 
 from isal import isal_zlib
 
-from quantplug.errors import QuantplugError
 from quantplug.reads.pipes import Pipe, PipeGroup
+from quantplug.support.errors import QuantplugError
 
 SNIFF_BYTES = 4096
 COMPRESSED_CHUNK_BYTES = 512 << 10

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from quantplug.errors import QuantplugError, quoted
+from quantplug.support.errors import QuantplugError, quoted
 
 _GTF_TAG = {
     tag: re.compile(rf'(?:^|[;\s]){tag}\s+(?:""(?=\s*(?:;|$))|"+([^"]*)"|([^\s;"]+))')

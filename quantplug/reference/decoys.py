@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from quantplug.arrays import Bytes
-from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.reference.fasta import Record
 from quantplug.reference.names import bare_name
 from quantplug.reference.tables import read_lines, split_rows
 from quantplug.reference.transcripts import Digests
+from quantplug.support.arrays import Bytes
+from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.reference.annotation import Feature, read_features
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.tables import read_lines
+from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 

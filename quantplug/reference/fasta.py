@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.arrays import Bytes
 from quantplug.contracts.reference import UNKNOWN
-from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.streams import Input, describe_content, open_input
 from quantplug.reference.names import decode_text
+from quantplug.support.arrays import Bytes
+from quantplug.support.errors import QuantplugError, quoted
 
 CHUNK_BYTES = 4 << 20
 MAX_HEADER_BYTES = 1 << 20

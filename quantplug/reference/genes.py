@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from quantplug.arrays import Int64s
-from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.reference.annotation import is_annotation, read_features
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import Row, read_lines, split_rows
+from quantplug.support.arrays import Int64s
+from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from quantplug.contracts.mapping import IndexData
 from quantplug.contracts.reference import PADDING, PackedSequences, Reference
-from quantplug.errors import QuantplugError
-from quantplug.hdf5 import create_file, damaged, open_file, read_json, reading, write_json
-from quantplug.threads import parallel_map
-from quantplug.version import SALMON_FORMAT_VERSION, __version__
+from quantplug.support.errors import QuantplugError
+from quantplug.support.hdf5 import create_file, damaged, open_file, read_json, reading, write_json
+from quantplug.support.threads import parallel_map
+from quantplug.support.version import SALMON_FORMAT_VERSION, __version__
 
 FORMAT = "quantplug index"
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.arrays import Int64s
+from quantplug.support.arrays import Int64s
 
 _VERSION = re.compile(r"\.\d+(?=(_PAR_Y)?$)")
 _GFF_KIND = re.compile(r"^(transcript:|rna-)")

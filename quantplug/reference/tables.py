@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.streams import describe_content, open_input
 from quantplug.reference.names import decode_text
+from quantplug.support.errors import QuantplugError, quoted
 
 log = logging.getLogger("quantplug")
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from quantplug.arrays import Bytes
 from quantplug.contracts.reference import PackedSequences, Reference
-from quantplug.errors import QuantplugError, examples, quoted
 from quantplug.reference.fasta import Record
 from quantplug.reference.names import bare_name
+from quantplug.support.arrays import Bytes
+from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 

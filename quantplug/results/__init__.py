@@ -1,1 +1,1 @@
-"""The HDF5 result, and everything that is made from it."""
+"""`quant.h5` and cohorts: storing and reading, and nothing else."""

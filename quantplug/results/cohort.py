@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from quantplug.arrays import Floats
-from quantplug.errors import QuantplugError
-from quantplug.hdf5 import StoredFile, create_file, create_rows, encode_names, write_json, write_row
 from quantplug.results.result import Table
 from quantplug.results.samples import Sample
-from quantplug.version import __version__
+from quantplug.support.arrays import Floats
+from quantplug.support.errors import QuantplugError
+from quantplug.support.hdf5 import StoredFile, create_file, create_rows, encode_names, write_json, write_row
+from quantplug.support.version import __version__
 
 FORMAT = "quantplug cohort"
 FORMAT_VERSION = 1

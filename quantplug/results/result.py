@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.inference import Classes, classes_fault
 from quantplug.contracts.learned import Curve, Learned
-from quantplug.errors import QuantplugError
-from quantplug.hdf5 import StoredFile, damaged
+from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.errors import QuantplugError
+from quantplug.support.hdf5 import StoredFile, damaged
 
 if TYPE_CHECKING:
     import pandas

@@ -8,10 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from quantplug.errors import QuantplugError, quoted
 from quantplug.reads.streams import check_readable
 from quantplug.reference.tables import read_lines
 from quantplug.results.result import RESULT_FILE, Result, Table
+from quantplug.support.errors import QuantplugError, quoted
 
 COLUMNS = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
 TABLE_FILES = {False: "quant.sf", True: "quant.genes.sf"}

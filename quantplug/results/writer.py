@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.arrays import Floats, Int64s
 from quantplug.contracts.inference import Classes
 from quantplug.contracts.learned import Learned
-from quantplug.hdf5 import CHUNK_VALUES, create_file, create_rows, encode_names, write_json, write_row
-from quantplug.journal import Journal
 from quantplug.offline.estimation import Replicates
 from quantplug.reference.genes import GeneMap
 from quantplug.results.result import FORMAT, FORMAT_VERSION, tpm_of
+from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.hdf5 import CHUNK_VALUES, create_file, create_rows, encode_names, write_json, write_row
+from quantplug.support.journal import Journal
 
 SUMMARY_VALUES = 1 << 23  # replicates × transcripts in memory while intervals are taken
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from quantplug.choices.options import QuantOptions
+from quantplug.choices.registry import Registry
+from quantplug.choices.request import Request
 from quantplug.contracts.plugins import MapperPlugin, Plugin
-from quantplug.errors import QuantplugError
-from quantplug.options import QuantOptions
-from quantplug.registry import Registry
-from quantplug.request import Request
+from quantplug.pipeline.run import run_quant
 from quantplug.results.result import Result
-from quantplug.run import run_quant
+from quantplug.support.errors import QuantplugError
 from quantplug.testing.sample import FRAGMENTS, UNMAPPABLE, Sample, write_sample
 
 __all__ = ["check_plugin"]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from quantplug.arrays import Floats
+from quantplug.support.arrays import Floats
 
 FRAGMENTS = 6000
 READ_LENGTH = 60

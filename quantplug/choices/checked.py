@@ -1,0 +1,183 @@
+"""Plugins behind checks. Kernels trust their input, so nothing that a plugin returns goes on unchecked."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantplug.choices.request import Choice
+from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
+from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
+from quantplug.contracts.learned import Learned
+from quantplug.contracts.mapping import Hits, MapperSetup, Scores
+from quantplug.contracts.reference import Reference
+from quantplug.online.hits import HIT_TYPES, first_fault
+from quantplug.support.arrays import Floats, Int32s, Int64s, read_only
+
+
+class _Checked:
+    def __init__(self, choice: Choice, *arguments: Any) -> None:
+        self.choice, self.entry = choice, choice.entry
+        self._inner = choice.create(*arguments)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        with self.entry.blamed():
+            return getattr(self._inner, method)(*arguments)
+
+    def _array(self, values: Any, kind: type, size: int, what: str) -> NDArray[Any]:
+        with self.entry.blamed():
+            array = np.asarray(values)
+        if array.shape != (size,):
+            raise self.entry.fault(f"returned {what} of shape {array.shape}, where ({size},) is needed")
+        if size and array.dtype.kind not in ("iub" if issubclass(kind, np.integer) else "iubf"):
+            raise self.entry.fault(f"returned {what} of type {array.dtype}, where {kind.__name__} is needed")
+        converted = np.require(array, kind, ["C", "W", "A"])
+        if converted is not array and issubclass(kind, np.integer) and not np.array_equal(converted, array):
+            raise self.entry.fault(f"returned {what} beyond the range of {kind.__name__}")
+        return converted
+
+    def _numbers(self, values: Any, size: int, what: str, zero_allowed: bool = False) -> Floats:
+        array = self._array(values, np.float64, size, what)
+        least, most = array.min(initial=1), array.max(initial=1)
+        if not (most < np.inf and (least >= 0 if zero_allowed else least > 0)):
+            raise self.entry.fault(
+                f"returned {what} with NaN, infinite or {'negative' if zero_allowed else 'non-positive'} values"
+            )
+        return array
+
+    def _learned(self, learned: Any) -> Learned:
+        if not isinstance(learned, Learned):
+            raise self.entry.fault("did not return a Learned")
+        with self.entry.blamed():
+            for name in (*learned.arrays, *learned.files):
+                if not name or name.startswith(".") or Path(name).name != name:
+                    raise ValueError(f"{name!r} is not a plain name")
+            if any(np.asarray(array).dtype.kind not in "iubfS" for array in learned.arrays.values()):
+                raise ValueError("learned arrays must hold numbers or bytes")
+            for curve in learned.curves:
+                json.dumps(np.array([curve.x, *curve.lines.values()], float).tolist(), allow_nan=False)
+        return learned
+
+
+class CheckedMapper(_Checked):
+    def __init__(self, choice: Choice, setup: MapperSetup) -> None:
+        super().__init__(choice, setup)
+        self._transcript_count = len(setup.reference)
+        with self.entry.blamed():
+            *scores, softclip = self._inner.scores
+            self.scores = Scores._make([*(abs(int(score)) for score in scores), bool(softclip)])
+            self.idle_options = set(self._inner.idle_options)
+        self.whole_molecules = bool(getattr(self._inner, "whole_molecules", False))
+
+    @property
+    def rejected_hits(self) -> int:
+        with self.entry.blamed():
+            return int(self._inner.rejected_hits)
+
+    def batches(self) -> Iterator[Any]:
+        with self.entry.blamed():
+            for batch in self._inner.batches():
+                len(batch)
+                yield batch
+
+    def map(self, batch: Any) -> Hits:
+        return self._hits(self._call("map", batch), len(batch))
+
+    def _hits(self, hits: Any, fragments: int) -> Hits:
+        if not isinstance(hits, Hits):
+            raise self.entry.fault("did not return Hits")
+        sizes = [fragments + 1, fragments, *[np.size(hits.transcript)] * 5]
+        checked = Hits._make(map(self._array, hits, HIT_TYPES, sizes, Hits._fields))
+        if fault := first_fault(checked, self._transcript_count):
+            raise self.entry.fault(f"returned {fault}")
+        return checked
+
+    def own_classes(self, library_type: str) -> tuple[Classes, Floats]:
+        with self.entry.blamed():
+            classes, lengths = self._inner.own_classes(library_type)
+            fault = classes_fault(classes)
+        if fault or classes.transcript_count != self._transcript_count:
+            raise self.entry.fault(f"returned classes with {fault or 'the wrong transcript count'}")
+        return classes, self._numbers(lengths, self._transcript_count, "effective lengths")
+
+    def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
+        def checked_posterior(hits: Hits) -> Floats:
+            return posterior(self._hits(hits, np.size(hits.fate)))
+
+        return self._learned(self._call("finish", None if counts is None else read_only(counts), checked_posterior))
+
+
+class CheckedFactorization(_Checked, Factorization):
+    def __init__(self, choice: Choice) -> None:
+        super().__init__(choice)
+        self.keeps_weights = bool(getattr(self._inner, "keeps_weights", True))
+
+    def labels(self, offsets: Int64s, probabilities: Floats) -> Int32s:
+        labels = self._call("labels", read_only(offsets), read_only(probabilities))
+        return self._array(labels, np.int32, len(probabilities), "labels")
+
+
+class CheckedOptimizer(_Checked, Optimizer):
+    def optimize(self, problem: Problem) -> Floats:
+        size = problem.classes.transcript_count
+        if not len(problem.classes):
+            return np.zeros(size)
+        counts = self._numbers(self._call("optimize", _frozen_problem(problem)), size, "counts", zero_allowed=True)
+        if not np.isclose(counts.sum(), total := problem.classes.counts.sum(), rtol=1e-3):
+            raise self.entry.fault(f"returned counts that sum to {counts.sum():g}, for {total:g} fragments")
+        return counts
+
+
+class CheckedSampler(_Checked):
+    def sample(
+        self, problem: Problem, counts: Floats, optimizer: Optimizer, replicates: int, seed: int
+    ) -> Iterator[Floats]:
+        if not len(problem.classes):
+            yield from (counts for _ in range(replicates))
+            return
+        drawn = 0
+        with self.entry.blamed():
+            for replicate in self._inner.sample(
+                _frozen_problem(problem), read_only(counts), optimizer, replicates, seed
+            ):
+                if (drawn := drawn + 1) > replicates:
+                    break
+                yield self._numbers(replicate, len(counts), "a replicate", zero_allowed=True)
+        if drawn != replicates:
+            raise self.entry.fault(f"did not draw the {replicates} replicates asked for")
+
+
+class CheckedBiasModel(_Checked):
+    def __init__(self, choice: Choice, reference: Reference, names: tuple[str, ...]) -> None:
+        super().__init__(choice, reference, names)
+        self.weighs_hits = bool(getattr(self._inner, "weighs_hits", False))
+        self.sees_fragments = not isinstance(self._inner, AbundanceBiasModel)
+
+    def features(self, fragments: Fragments) -> Any:
+        return self._call("features", Fragments._make(map(read_only, fragments)))
+
+    def fit(self, observed: Evidence, expected: Evidence) -> None:
+        self._call("fit", *(side._replace(weights=read_only(side.weights)) for side in (observed, expected)))
+
+    def factors(self, features: Any, size: int) -> Floats:
+        return self._numbers(self._call("factors", features), size, "factors")
+
+    def length_factors(self, counts: Floats, lengths: Floats) -> Floats:
+        factors = self._call("length_factors", read_only(counts), read_only(lengths))
+        return self._numbers(factors, len(counts), "length factors")
+
+    def learned(self) -> Learned:
+        return self._learned(self._call("learned"))
+
+
+def _frozen_problem(problem: Problem) -> Problem:
+    classes = problem.classes
+    arrays: dict[str, Any] = {
+        name: read_only(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")
+    }
+    lengths, start = read_only(problem.effective_lengths), read_only(problem.start)
+    return Problem(replace(classes, **arrays), lengths, start, problem.threads)

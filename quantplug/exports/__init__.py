@@ -1,0 +1,1 @@
+"""The files of salmon and kallisto, made from `quant.h5`."""

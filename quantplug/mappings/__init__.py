@@ -1,0 +1,1 @@
+"""Files that list single fragments: SAM and BAM, unmapped names and orphan links."""

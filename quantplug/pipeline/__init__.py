@@ -1,0 +1,1 @@
+"""The commands, top to bottom. A run is collect, estimate, publish."""

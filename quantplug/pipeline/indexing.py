@@ -1,0 +1,101 @@
+"""Building an index: for `quantplug index`, and on the fly for `quant -t`."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from quantplug.choices.options import IndexOptions, ReferenceOptions
+from quantplug.choices.registry import Entry, Registry
+from quantplug.choices.request import DEFAULT_INDEX_TYPE, Request
+from quantplug.contracts.mapping import IndexData, IndexSetup
+from quantplug.reads.streams import check_readable, source_path
+from quantplug.reference.decoys import DecoyList, Decoys
+from quantplug.reference.extraction import extract_transcripts
+from quantplug.reference.fasta import Record, read_fasta
+from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
+from quantplug.reference.transcripts import TranscriptReader
+from quantplug.support.arrays import read_only
+from quantplug.support.errors import QuantplugError
+from quantplug.support.staging import staging
+
+log = logging.getLogger("quantplug")
+
+
+def run_index(request: Request[IndexOptions]) -> Path:
+    options = request.options
+    mapper = mapper_for_index(request.registry, options.type or DEFAULT_INDEX_TYPE)
+    request.validated(mapper.plugin.index.options)
+    request.report_unused()
+    with staging(options.index) as stage:
+        check_replaceable(options.index)
+        index = build_index(request, options.transcripts, mapper)
+        write_index(index, stage.folder)
+        stage.replace_files(first=INDEX_FILE)
+    log.info("Indexed %s transcripts in %s.", f"{len(index.reference):,}", options.index)
+    return options.index
+
+
+def mapper_for_index(registry: Registry, index_type: str) -> Entry:
+    """The first mapper that uses this type of index."""
+    mappers = [entry for entry in registry.of_kind("mapper") if entry.plugin.index]
+    for entry in mappers:
+        if index_type in (entry.plugin.index.name, *entry.plugin.index.aliases):
+            return entry
+    known = ", ".join(dict.fromkeys(entry.plugin.index.name for entry in mappers))
+    remedy = f"Choose from {known}, install its plugin, or give --plugin."
+    problem = f"no installed mapper has an index of type {index_type!r}. {remedy}"
+    raise QuantplugError(" ".join([problem, *registry.problems]))
+
+
+def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Index:
+    options: ReferenceOptions = request.options
+    index_type = mapper.plugin.index
+    if (options.decoys or options.genome) and not (index_type and index_type.takes_decoys) and not options.gtf:
+        raise QuantplugError(f"{mapper} takes no decoys. Leave them out, or use the default type of index.")
+    for path in filter(None, (fasta, options.decoys, options.genome, options.gtf)):
+        check_readable(path)
+    index_options = request.validated(index_type.options) if index_type else None
+
+    # Alignments refer to the transcripts as they are in the FASTA.
+    as_given = mapper.plugin.input == "alignments"
+    source = fasta or options.gtf
+    assert source
+    reader = TranscriptReader(
+        source, options.gencode, options.keep_duplicates or as_given, not (options.no_clip or as_given)
+    )
+    transcripts, decoy_records = _records(options, fasta, reader)
+    reference = reader.read(transcripts)
+    decoys = Decoys(decoy_records, reader.digests) if decoy_records and index_type.takes_decoys else None
+    data = IndexData()
+    if index_type:
+        log.info("Indexing %s transcripts of %s bases.", f"{len(reference):,}", f"{reference.lengths.sum():,}")
+        with mapper.blamed():
+            data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads))
+            # As they would be if loaded, so that kernels are compiled for one kind of array.
+            data = IndexData({name: read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
+    info = {
+        "type": index_type.name if index_type else None,
+        "keep_duplicates": reader.keep_duplicates,
+        "num_decoys": decoys.count if decoys else 0,
+        "digests": reader.digests.as_text(),
+        "duplicates": [list(pair) for pair in reader.duplicates],
+    }
+    return Index(reference, data, info)
+
+
+def _records(
+    options: ReferenceOptions, fasta: Path | None, reader: TranscriptReader
+) -> tuple[Iterator[Record], Iterator[Record] | None]:
+    """Transcripts, and decoys to be read after them."""
+    genome = read_fasta(options.genome) if options.genome else None
+    if fasta is None:
+        assert options.genome and options.gtf
+        if not source_path(options.genome).is_file():
+            raise QuantplugError(f"{options.genome}: with --gtf the genome is read twice. Give a file, not a pipe.")
+        return extract_transcripts(options.genome, options.gtf), genome
+    if not options.decoys:
+        return read_fasta(fasta, reader.check_length), genome
+    names = DecoyList(options.decoys, fasta, options.gencode)
+    records = read_fasta(fasta, lambda name, *place: None if name in names else reader.check_length(name, *place))
+    return names.transcripts(records), names.decoys(records)

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, errors, threads, the log, staging and HDF5."""
