@@ -7,9 +7,14 @@ import pluggy
 from quantplug.contracts.plugins import (
     BiasPlugin,
     FactorizationPlugin,
+    HitModelPlugin,
     MapperPlugin,
     OptimizerPlugin,
+    OutputPlugin,
+    ReadFilterPlugin,
     SamplerPlugin,
+    TargetModelPlugin,
+    TargetPlugin,
 )
 
 hookspec = pluggy.HookspecMarker("quantplug")
@@ -17,8 +22,32 @@ hookimpl = pluggy.HookimplMarker("quantplug")
 
 
 @hookspec
+def quantplug_targets() -> Sequence[TargetPlugin]:
+    """Things other than transcripts that fragments may come from."""
+    return ()
+
+
+@hookspec
+def quantplug_read_filters() -> Sequence[ReadFilterPlugin]:
+    """Ways to trim, tag or drop reads before they are mapped."""
+    return ()
+
+
+@hookspec
 def quantplug_mappers() -> Sequence[MapperPlugin]:
     """Ways to turn reads or alignments into hits."""
+    return ()
+
+
+@hookspec
+def quantplug_hit_models() -> Sequence[HitModelPlugin]:
+    """Ways to reweigh hits, or to weigh or drop fragments."""
+    return ()
+
+
+@hookspec
+def quantplug_target_models() -> Sequence[TargetModelPlugin]:
+    """Priors, and other changes to the problem that is solved."""
     return ()
 
 
@@ -43,4 +72,10 @@ def quantplug_optimizers() -> Sequence[OptimizerPlugin]:
 @hookspec
 def quantplug_samplers() -> Sequence[SamplerPlugin]:
     """Ways to draw replicates of the counts."""
+    return ()
+
+
+@hookspec
+def quantplug_outputs() -> Sequence[OutputPlugin]:
+    """Files, arrays and sections of the report, made from a result."""
     return ()

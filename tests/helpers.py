@@ -126,15 +126,9 @@ def salmon(*words):
 
 
 def correlation_with_salmon(ours, theirs, *flags):
-    """With the mean of several runs, the last of which stays in `theirs`. salmon's runs differ, even on one thread."""
-    counts, runs = column(ours), []
-    for _ in range(11):
-        salmon("quant", *flags, "-o", theirs)
-        runs.append(column(theirs))
-    correlation = log_correlation({name: np.mean([run[name] for run in runs]) for name in runs[0]}, counts)
-    singles = [log_correlation(run, counts) for run in runs]
-    print(f"r {correlation:.4f}; with single runs, {min(singles):.4f} to {max(singles):.4f}")
-    return correlation
+    """With one run, which stays in `theirs`. salmon's runs differ, so this can only catch gross faults."""
+    salmon("quant", *flags, "-o", theirs)
+    return log_correlation(column(theirs), column(ours))
 
 
 def optimizer(name, **options):

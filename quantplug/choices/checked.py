@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.choices.hit_faults import HIT_TYPES, first_fault
 from quantplug.choices.request import Choice
 from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Learned
 from quantplug.contracts.mapping import Hits, MapperSetup, Scores
 from quantplug.contracts.reference import Reference
-from quantplug.online.hits import HIT_TYPES, first_fault
 from quantplug.support.arrays import Floats, Int32s, Int64s, read_only
 
 
@@ -152,8 +152,9 @@ class CheckedSampler(_Checked):
 
 
 class CheckedBiasModel(_Checked):
-    def __init__(self, choice: Choice, reference: Reference, names: tuple[str, ...]) -> None:
+    def __init__(self, choice: Choice, reference: Reference, names: tuple[str, ...], is_applied: bool = True) -> None:
         super().__init__(choice, reference, names)
+        self.is_applied = is_applied  # False for a covariate that was not asked for
         self.weighs_hits = bool(getattr(self._inner, "weighs_hits", False))
         self.sees_fragments = not isinstance(self._inner, AbundanceBiasModel)
 

@@ -7,7 +7,10 @@ from quantplug.support.arrays import Bytes, Int32s, Int64s
 
 @dataclass(frozen=True)
 class Genes:
-    """Every transcript has a gene. One that the annotation lacks is a gene of its own, under its own name."""
+    """Every transcript has a gene. One that the annotation lacks is a gene of its own, under its own name.
+
+    Here and in `Exons`, the targets that plugins add follow the transcripts. Such a target's gene may be −1.
+    """
 
     names: list[str]
     of_transcript: Int64s

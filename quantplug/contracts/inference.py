@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from quantplug.contracts.annotation import Genes
+from quantplug.contracts.targets import Targets
 from quantplug.support.arrays import Floats, Int32s, Int64s, are_offsets
 
 
@@ -44,7 +48,7 @@ class Classes:
         for offsets, transcripts, components in self._found:
             if _same_memory(offsets, self.offsets) and _same_memory(transcripts, self.transcripts):
                 return components
-        components = find_components(self)
+        components = Components._make(find_components(self.offsets, self.transcripts, self.transcript_count))
         self._found[:] = [(self.offsets, self.transcripts, components)]
         return components
 
@@ -87,6 +91,23 @@ class Problem:
     effective_lengths: Floats
     start: Floats  # counts to start from, above 0
     threads: int = 1
+    # A weight above 0 for each target, by which an optimizer or a sampler multiplies its prior. By default, 1.
+    prior: Floats = field(default_factory=lambda: np.ones(0))
+    genes: Genes | None = None
+    targets: Targets = field(default_factory=lambda: Targets.of_transcripts(0))
+    fragment_lengths: Floats = field(default_factory=lambda: np.ones(0))  # the chance of each length from 0
+    encoded_names: NDArray[np.bytes_] = field(default_factory=lambda: np.zeros(0, np.bytes_))
+
+    def __post_init__(self) -> None:
+        size = self.classes.transcript_count
+        if len(self.targets) != size:  # made by hand, or cut from a larger problem
+            object.__setattr__(self, "targets", Targets.of_transcripts(size))
+            if np.size(self.prior) != size:
+                object.__setattr__(self, "prior", np.ones(size))
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name.decode() for name in self.encoded_names.tolist()]
 
     def with_counts(self, counts: Floats) -> "Problem":
         """The same problem with other class counts, on one thread."""

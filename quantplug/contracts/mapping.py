@@ -7,14 +7,16 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.contracts.inference import Classes
 from quantplug.contracts.learned import Learned
 from quantplug.contracts.reference import Reference
-from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
+from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s, offsets_of
 
 MAX_READ_LENGTH = 1000
+PHRED_OFFSET = 33
 
 
 class Orientation(IntEnum):
@@ -64,15 +66,21 @@ class Reads(NamedTuple):
         words = self.text[self.name_start[read] :][: self.name_length[read]].tobytes().split(None, 1)
         return words[0] if words else b""
 
+    def qualities(self, read: int) -> Bytes:
+        """Its Phred scores. FASTA has none."""
+        first = self.quality_start[read]
+        return self.text[first : first + self.length[read] * (first >= 0)] - np.uint8(PHRED_OFFSET)
+
 
 @dataclass(frozen=True)
 class ReadBatch:
     """Consecutive fragments: one `Reads` for single reads, two for pairs."""
 
     mates: tuple[Reads, ...]
+    tags: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # from read filters: a value for each fragment
 
     def __len__(self) -> int:
-        return len(self.mates[0].start)
+        return len(self.mates[0].start) if self.mates else 0
 
 
 class Hits(NamedTuple):
@@ -88,6 +96,17 @@ class Hits(NamedTuple):
     length: Int32s  # of the fragment; for a lone read, of the read
     orientation: Bytes
     log_probability: Float32s  # of the alignment; only differences within a fragment matter
+
+    def fragments(self) -> Int64s:
+        """The fragment of each hit."""
+        return np.repeat(np.arange(len(self.fate)), np.diff(self.offsets))
+
+    def only(self, kept: NDArray[np.bool_], fate: Fate = Fate.LOW_SCORE) -> "Hits":
+        """The hits for which `kept` is true. A fragment that loses its last one gets the `fate`."""
+        offsets = offsets_of(kept)[self.offsets]
+        fates = self.fate.copy()
+        fates[(self.fate == Fate.ASSIGNED) & (np.diff(offsets) == 0)] = fate
+        return Hits._make((offsets, fates, *(column[kept] for column in self[2:])))
 
 
 @dataclass(frozen=True)

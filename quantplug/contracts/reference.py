@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.contracts.annotation import Exons, Genes
+from quantplug.contracts.targets import Targets
 from quantplug.support.arrays import Bytes, Int64s, offsets_of
 
 UNKNOWN = 4  # the code of N and of every other letter that is not one base
@@ -85,11 +87,14 @@ class _Packer:
 
 @dataclass(frozen=True)
 class Reference:
-    """The transcripts of a run, in the order of `quant.sf`."""
+    """The targets of a run: its transcripts in the order of `quant.sf`, and then any that plugins added."""
 
     encoded_names: NDArray[np.bytes_]  # UTF-8
     full_lengths: Int64s  # as in the FASTA, before poly-A tails were clipped
     packed: PackedSequences
+    genes: Genes | None = None
+    exons: Exons | None = None
+    stored_targets: Targets | None = None  # None where all are transcripts
 
     def __len__(self) -> int:
         return len(self.full_lengths)
@@ -97,6 +102,10 @@ class Reference:
     @cached_property
     def names(self) -> list[str]:
         return [name.decode() for name in self.encoded_names.tolist()]
+
+    @cached_property
+    def targets(self) -> Targets:
+        return self.stored_targets or Targets.of_transcripts(len(self))
 
     @cached_property
     def lengths(self) -> Int64s:

@@ -53,12 +53,13 @@ class ClassTable:
     def add(self, merged: Merged) -> None:
         fragments, entries = len(merged.offsets) - 1, len(merged.transcripts)
         labels = self._factorization.labels(merged.offsets, merged.probabilities)
-        hashes, values = np.empty(fragments, np.int64), np.empty(entries * self._stride, np.int64)
-        _encode(merged, labels, self._stride, hashes, values)
+        hashes, counts = np.empty((2, fragments), np.int64)
+        values = np.empty(entries * self._stride, np.int64)
+        _encode(merged, labels, self._stride, hashes, counts, values)
         with self._lock:
             self._make_room(fragments, HEADER * fragments + len(values))
             table = self._slots, self._arena, self._used
-            self._used, added = _insert(*table, merged.offsets, hashes, values, self._stride)
+            self._used, added = _insert(*table, merged.offsets, hashes, counts, values, self._stride)
             self._classes += added
 
     def finish(self, transcript_count: int, threads: int = 1) -> tuple[Classes, Floats | None]:
@@ -98,15 +99,16 @@ class ClassTable:
 
 
 @kernel
-def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, values: Int64s) -> None:
+def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, counts: Int64s, values: Int64s) -> None:
     for fragment in range(len(hashes)):
-        mixed = 0
+        mixed, weight = 0, merged.weights[fragment] if len(merged.weights) else 1.0
+        counts[fragment] = max(int(weight * ONE), 1)
         for entry in range(merged.offsets[fragment], merged.offsets[fragment + 1]):
             key = merged.transcripts[entry] << 32 | labels[entry] & 0xFFFFFFFF
             values[entry * stride + KEY] = key
-            values[entry * stride + PROBABILITY] = int(merged.probabilities[entry] * ONE) + 1  # never zero
+            values[entry * stride + PROBABILITY] = int(merged.probabilities[entry] * counts[fragment]) + 1  # never zero
             if stride > CENTRE:
-                values[entry * stride + CENTRE] = merged.centres[entry]
+                values[entry * stride + CENTRE] = int(merged.centres[entry] * weight)
             mixed = wrapping_multiply(mixed ^ ~key, MIX)
             mixed ^= shift_right(mixed, 29)
         mixed = wrapping_multiply(mixed, MIX)
@@ -136,7 +138,14 @@ def _slot_for(slots: Int64s, arena: Int64s, hashed: int, entries: Int64s, stride
 
 @kernel
 def _insert(
-    slots: Int64s, arena: Int64s, used: int, offsets: Int64s, hashes: Int64s, values: Int64s, stride: int
+    slots: Int64s,
+    arena: Int64s,
+    used: int,
+    offsets: Int64s,
+    hashes: Int64s,
+    counts: Int64s,
+    values: Int64s,
+    stride: int,
 ) -> tuple[int, int]:
     mask, added = len(slots) - 1, 0
     for fragment in range(len(hashes)):
@@ -148,7 +157,7 @@ def _insert(
         slot = _slot_for(slots, arena, hashes[fragment], entries, stride)
         place = slots[slot] & PLACE_MASK
         if place:
-            arena[place + COUNT] += 1
+            arena[place + COUNT] += counts[fragment]
             for at in range(0, len(entries), stride):
                 arena[place + HEADER + at + PROBABILITY] += entries[at + PROBABILITY]
                 if stride > CENTRE:
@@ -157,7 +166,7 @@ def _insert(
             slots[slot] = hashes[fragment] & ~PLACE_MASK | used
             arena[used + SIZE], arena[used + COUNT], arena[used + HASH] = (
                 len(entries) // stride,
-                1,
+                counts[fragment],
                 hashes[fragment],
             )
             for at in range(len(entries)):
@@ -194,7 +203,7 @@ def _unpack(arena: Int64s, places: Int64s, first: int, stride: int, weighted: bo
         for line in range(4):
             prefetch(arena, places[min(row + LOOK_AHEAD, len(places) - 1)] + 8 * line)
         place, entry = places[row], out.offsets[row]
-        size, count = arena[place + SIZE], arena[place + COUNT]
+        size, count = arena[place + SIZE], arena[place + COUNT] / ONE
         out.counts[row] = count
         for at in range(place + HEADER, place + HEADER + size * stride, stride):
             out.transcripts[entry] = arena[at + KEY] >> 32

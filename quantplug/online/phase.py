@@ -6,6 +6,7 @@ every fragment is weighed with the frozen models. So the outcome does not depend
 
 import threading
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ from quantplug.online.weights import HitModel, merge, weigh
 from quantplug.support.arrays import Floats, Int64s
 
 TAG_LENGTH = 100.0  # every effective length when length does not matter, as in salmon
+
+
+class Batch(NamedTuple):
+    """The mapped fragments of one batch."""
+
+    numbers: Int64s  # their places in the input
+    hits: Hits
+    weights: Floats | None
 
 
 @dataclass(frozen=True)
@@ -59,27 +68,29 @@ class OnlinePhase:
         self._sample = FragmentSample(options.num_bias_samples) if for_bias else None
         self._prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
         self._models: Models | None = None
-        self._held: dict[int, tuple[Int64s, Hits]] = {}
+        self._held: dict[int, Batch] = {}
         self._in_order = self._mapped_in_order = 0  # the batches that have no gap before them
         self._learning = threading.Lock()
         self._tally_lock = threading.Lock()
         self.fates = np.zeros(len(Fate), np.int64)
         self._sets = np.zeros(1 << len(Orientation), np.int64)
 
-    def add(self, number: int, first_fragment: int, hits: Hits) -> None:
+    def add(self, number: int, first_fragment: int, hits: Hits, weights: Floats | None = None) -> None:
+        """`weights` say how many fragments each counts for in its class. The models learn from each one once."""
         mapped = np.flatnonzero(hits.fate == Fate.ASSIGNED)
         self._count(np.bincount(hits.fate[hits.fate != Fate.ASSIGNED], minlength=len(Fate)), 0)
         offsets = np.append(hits.offsets[mapped], hits.offsets[-1])
-        ready = [(first_fragment + mapped, hits._replace(offsets=offsets, fate=hits.fate[mapped]))]
+        hits = hits._replace(offsets=offsets, fate=hits.fate[mapped])
+        ready = [Batch(first_fragment + mapped, hits, None if weights is None else weights[mapped])]
         with self._learning:
             if self._models is None:
-                ready = self._hold(number, *ready[0])
+                ready = self._hold(number, ready[0])
         while ready:
             self._assign(*ready.pop())
 
     def finish(self, threads: int) -> Mapped:
-        for numbers, hits in self._freeze() if self._models is None else ():
-            self._assign(numbers, hits)
+        for batch in self._freeze() if self._models is None else ():
+            self._assign(*batch)
         assert self._models
         evidence = StrandEvidence(self._sets)
         review_type(self._models.library_type, self._options.lib_type == "A", evidence)
@@ -97,18 +108,20 @@ class OnlinePhase:
         )
         return replace(mapped, classes=classes, centres=None, models=models)
 
-    def _hold(self, number: int, numbers: Int64s, hits: Hits) -> list[tuple[Int64s, Hits]]:
+    def _hold(self, number: int, batch: Batch) -> list[Batch]:
         """Returns all that is held, once it is enough to learn from."""
-        self._held[number] = numbers, Hits._make(column.copy() for column in hits)  # without spare room
+        self._held[number] = batch._replace(
+            hits=Hits._make(column.copy() for column in batch.hits)
+        )  # without spare room
         while self._in_order in self._held:
-            self._mapped_in_order += len(self._held[self._in_order][0])
+            self._mapped_in_order += len(self._held[self._in_order].numbers)
             self._in_order += 1
         return self._freeze() if self._mapped_in_order >= self._options.num_aux_model_samples else []
 
-    def _freeze(self) -> list[tuple[Int64s, Hits]]:
+    def _freeze(self) -> list[Batch]:
         options = self._options
         held, self._held = [self._held[number] for number in sorted(self._held)], {}
-        first = list(scvb0.mini_batches((hits for _, hits in held), options.num_aux_model_samples))
+        first = list(scvb0.mini_batches((batch.hits for batch in held), options.num_aux_model_samples))
         evidence = StrandEvidence(sum(map(orientation_sets, first), np.zeros_like(self._sets)))
         library_type = settle_type(options.lib_type, options.paired, evidence)
         prior = self._prior
@@ -148,12 +161,12 @@ class OnlinePhase:
             return np.maximum(lengths, 1.0)
         return fragment_lengths.effective_lengths(lengths)
 
-    def _assign(self, numbers: Int64s, hits: Hits) -> None:
+    def _assign(self, numbers: Int64s, hits: Hits, weights: Floats | None) -> None:
         assert self._models
         model = self._models.hit_model
         probabilities, fates = weigh(hits, model)
         self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(hits))
-        self._table.add(merge(hits, probabilities, model.mean_length))
+        self._table.add(merge(hits, probabilities, model.mean_length, weights))
         if self._sample:
             self._sample.add(numbers, hits, probabilities)
 

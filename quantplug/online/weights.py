@@ -44,6 +44,7 @@ class Merged(NamedTuple):
     transcripts: Int32s
     probabilities: Floats
     centres: Int32s  # the middle of the fragment on the transcript
+    weights: Floats = np.ones(0)  # how many fragments each counts for; empty if all count for one
 
 
 def weigh(hits: Hits, model: HitModel) -> tuple[Floats, Bytes]:
@@ -56,12 +57,12 @@ def weigh(hits: Hits, model: HitModel) -> tuple[Floats, Bytes]:
 def posterior(hits: Hits, probabilities: Floats, rates: Floats) -> Floats:
     """Each hit's chance of being its fragment's origin, given the fragments per base of its transcript."""
     joint = probabilities * rates
-    fragment = np.repeat(np.arange(len(hits.fate)), np.diff(hits.offsets))
+    fragment = hits.fragments()
     totals = np.bincount(fragment, joint, len(hits.fate))[fragment]
     return np.divide(joint, totals, out=probabilities.copy(), where=totals > 0)
 
 
-def merge(hits: Hits, probabilities: Floats, mean_length: int) -> Merged:
+def merge(hits: Hits, probabilities: Floats, mean_length: int, weights: Floats | None = None) -> Merged:
     size = len(probabilities)
     out = Merged(
         np.empty(len(hits.offsets), np.int64),
@@ -75,6 +76,7 @@ def merge(hits: Hits, probabilities: Floats, mean_length: int) -> Merged:
         out.transcripts[:entries],
         out.probabilities[:entries],
         out.centres[:entries],
+        out.weights if weights is None else weights[np.bincount(hits.fragments(), probabilities, len(weights)) > 0],
     )
 
 

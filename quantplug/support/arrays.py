@@ -12,7 +12,7 @@ Float32s = NDArray[np.float32]
 Floats = NDArray[np.float64]
 
 
-def offsets_of(sizes: NDArray[np.integer]) -> Int64s:
+def offsets_of(sizes: NDArray[np.integer] | NDArray[np.bool_]) -> Int64s:
     """Where each row starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
