@@ -35,6 +35,9 @@ class Classes:
     weights: Floats  # mean conditional probabilities, before division by effective length
     counts: Floats
     transcript_count: int
+    zones: Int32s | None = field(default=None, kw_only=True)  # of each entry, if a hit model gave zones
+    # The mean middle of each entry's fragments on its transcript, in a run that corrects bias.
+    centres: Floats | None = field(default=None, kw_only=True)
     # Shared by copies made with `dataclasses.replace`, and kept with the classes that they were found for.
     _found: list[tuple[Int64s, Int32s, Components]] = field(default_factory=list, repr=False, compare=False)
 
@@ -96,6 +99,7 @@ class Problem:
     genes: Genes | None = None
     targets: Targets = field(default_factory=lambda: Targets.of_transcripts(0))
     fragment_lengths: Floats = field(default_factory=lambda: np.ones(0))  # the chance of each length from 0
+    library_type: str = ""  # as it was given or detected
     encoded_names: NDArray[np.bytes_] = field(default_factory=lambda: np.zeros(0, np.bytes_))
 
     def __post_init__(self) -> None:

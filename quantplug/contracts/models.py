@@ -13,6 +13,7 @@ from quantplug.contracts.reference import Reference
 from quantplug.support.arrays import Bytes
 
 MAX_FRAGMENT_WEIGHT = 1000.0
+ZONE_BITS = 20
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class RunSetup:
     library_type: str  # as given, so perhaps "A"
     paired: bool | None  # None where only the alignments can tell
     threads: int
+    has: frozenset[str]  # all that the run has of what a plugin may declare as its `needs`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +64,7 @@ class TargetModel:
     """Has a say in the problem before it is solved."""
 
     def adjust(self, problem: Problem, optimizer: Optimizer) -> Problem:
-        """The problem with another prior, start, effective lengths or weights, by `dataclasses.replace`."""
+        """The problem with another prior, start, effective lengths or classes, by `dataclasses.replace`."""
         return problem
 
     def learned(self) -> Learned:
@@ -74,6 +76,8 @@ class Reweighed:
     """What a hit model does to a batch. It gives only the fields that it needs."""
 
     hits: Hits | None = None  # in place of the batch's own
+    # A number below 2**20 for each hit. Only fragments with the same zones share a class, and `Classes.zones` has them.
+    zones: ArrayLike | None = None
     weights: ArrayLike = 1.0  # how many fragments each one counts for: above 0, and at most 1,000
     dropped: Mapping[str, ArrayLike] = field(default_factory=dict)  # by reason, whether each fragment is dropped
 

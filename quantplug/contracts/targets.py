@@ -17,10 +17,11 @@ class Targets:
     kinds: tuple[str, ...]  # the first is "transcript"
     kind: Bytes  # for each target, a place in `kinds`
     transcript: Int64s  # the row to which each target's count is added, or −1 for none
+    either_strand: Bytes  # 1 where the library type says nothing of a fragment's strand, as for DNA
 
     @classmethod
     def of_transcripts(cls, count: int) -> "Targets":
-        return cls((TRANSCRIPT,), np.zeros(count, np.uint8), np.arange(count))
+        return cls((TRANSCRIPT,), np.zeros(count, np.uint8), np.arange(count), np.zeros(count, np.uint8))
 
     def __len__(self) -> int:
         return len(self.kind)
@@ -47,6 +48,7 @@ class NewTarget:
     kind: str
     codes: Bytes  # its bases, from 5′ to 3′: 0 to 3 for A, C, G, T, and 4 for N
     transcript: int = -1  # the row to which its count is added, if any
+    either_strand: bool = False  # True: its hits count on both strands, and are no evidence of the library type
     gene: int = -1  # its place among the reference's genes, if it has one
     chromosome: int = -1  # with the next two, where it lies on the genome, as in `Exons`
     is_reverse: bool = False

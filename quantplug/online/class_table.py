@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.contracts.inference import Classes, Factorization
+from quantplug.contracts.models import ZONE_BITS
 from quantplug.jit.decorators import inline, kernel
 from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
 from quantplug.online.weights import Merged
@@ -23,6 +24,7 @@ KEY, PROBABILITY, CENTRE = range(3)
 PLACE_MASK = (1 << 40) - 1  # a slot holds a class's place in the arena, under the top of its hash
 LOOK_AHEAD = 8
 TASK_CLASSES = 1 << 14
+LABEL_BITS = 32 - ZONE_BITS  # what is left for the factorization where there are zones
 MIX = 0x2545F4914F6CDD1D
 
 
@@ -39,6 +41,7 @@ class _Unpacked(NamedTuple):
     weights: Floats
     counts: Floats
     centres: Floats
+    zones: Int32s
 
 
 class ClassTable:
@@ -48,11 +51,14 @@ class ClassTable:
         self._slots = np.zeros(1 << 16, np.int64)
         self._arena = np.empty(1 << 20, np.int64)
         self._used, self._classes = 1, 0  # place 0 marks an empty slot
+        self._has_zones = False
         self._lock = threading.Lock()
 
     def add(self, merged: Merged) -> None:
         fragments, entries = len(merged.offsets) - 1, len(merged.transcripts)
         labels = self._factorization.labels(merged.offsets, merged.probabilities)
+        if len(merged.zones):
+            self._has_zones, labels = True, _with_zones(labels, merged.zones)
         hashes, counts = np.empty((2, fragments), np.int64)
         values = np.empty(entries * self._stride, np.int64)
         _encode(merged, labels, self._stride, hashes, counts, values)
@@ -79,14 +85,18 @@ class ClassTable:
             np.empty(entries),
             np.empty(len(places)),
             np.empty(entries if stride > CENTRE else 0),
+            np.empty(entries if self._has_zones else 0, np.int32),
         )
 
         def unpack(first: int) -> None:
             _unpack(arena, places[: first + TASK_CLASSES], first, stride, self._factorization.keeps_weights, out)
 
         parallel_each(unpack, range(0, len(places), TASK_CLASSES), threads)
-        classes = Classes(offsets, out.transcripts, out.weights, out.counts, transcript_count)
-        return classes, out.centres if stride > CENTRE else None
+        zones, centres = out.zones if self._has_zones else None, out.centres if stride > CENTRE else None
+        classes = Classes(
+            offsets, out.transcripts, out.weights, out.counts, transcript_count, zones=zones, centres=centres
+        )
+        return classes, centres
 
     def _make_room(self, classes: int, words: int) -> None:
         if self._used + words > len(self._arena):
@@ -96,6 +106,12 @@ class ClassTable:
         if 2 * (self._classes + classes) > len(self._slots):
             self._slots = np.zeros(4 << (self._classes + classes).bit_length(), np.int64)
             _refill(self._slots, self._arena, self._used, self._stride)
+
+
+def _with_zones(labels: Int32s, zones: Int32s) -> Int32s:
+    """Each zone above its label. A label too large for the bits that are left is folded into them."""
+    folded = (labels ^ labels >> LABEL_BITS ^ labels >> 2 * LABEL_BITS) & (1 << LABEL_BITS) - 1
+    return np.asarray(zones << LABEL_BITS | folded, np.int32)
 
 
 @kernel
@@ -210,4 +226,6 @@ def _unpack(arena: Int64s, places: Int64s, first: int, stride: int, weighted: bo
             out.weights[entry] = arena[at + PROBABILITY] / count / ONE if weighted and size > 1 else 1 / size
             if stride > CENTRE:
                 out.centres[entry] = arena[at + CENTRE] / count
+            if len(out.zones):
+                out.zones[entry] = (arena[at + KEY] & 0xFFFFFFFF) >> LABEL_BITS
             entry += 1

@@ -8,24 +8,28 @@ from numpy.typing import NDArray
 from quantplug.choices.hit_faults import first_fault as first_fault
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.jit.decorators import kernel
-from quantplug.support.arrays import Int64s, offsets_of, take_rows
+from quantplug.support.arrays import Bytes, Int64s, offsets_of, take_rows
 
 ORIENTATIONS = len(Orientation)
 
 
-def orientation_sets(hits: Hits) -> Int64s:
-    """How many fragments have each set of orientations. Bit o of an index stands for orientation o."""
+def orientation_sets(hits: Hits, either_strand: Bytes) -> Int64s:
+    """How many fragments have each set of orientations. Bit o of an index stands for orientation o.
+
+    Hits on targets that `either_strand` marks are no evidence. It is empty if there are none.
+    """
     sets = np.zeros(1 << ORIENTATIONS, np.int64)
-    _count_orientation_sets(hits, sets)
+    _count_orientation_sets(hits, either_strand, sets)
     return sets
 
 
 @kernel
-def _count_orientation_sets(hits: Hits, sets: Int64s) -> None:
+def _count_orientation_sets(hits: Hits, either_strand: Bytes, sets: Int64s) -> None:
     for fragment in range(len(hits.fate)):
         present = 0
         for hit in range(hits.offsets[fragment], hits.offsets[fragment + 1]):
-            present |= 1 << hits.orientation[hit]
+            if not (len(either_strand) and either_strand[hits.transcript[hit]]):
+                present |= 1 << hits.orientation[hit]
         sets[present] += 1
 
 

@@ -21,7 +21,7 @@ from quantplug.online.hits import orientation_sets
 from quantplug.online.library import LAYOUTS, StrandEvidence, orientation_weights, review_type, settle_type
 from quantplug.online.sample import FragmentSample, Sampled
 from quantplug.online.weights import HitModel, merge, weigh
-from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.arrays import Floats, Int32s, Int64s
 
 TAG_LENGTH = 100.0  # every effective length when length does not matter, as in salmon
 
@@ -32,6 +32,7 @@ class Batch(NamedTuple):
     numbers: Int64s  # their places in the input
     hits: Hits
     weights: Floats | None
+    zones: Int32s | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class OnlinePhase:
         for_bias: bool = False,
     ) -> None:
         self._reference, self._options, self._whole_molecules = reference, options, whole_molecules
+        either_strand = reference.targets.either_strand
+        self._either_strand = np.array(either_strand if either_strand.any() else (), np.uint8)
         self._table = ClassTable(factorization, keeps_centres=for_bias)
         self._sample = FragmentSample(options.num_bias_samples) if for_bias else None
         self._prior = FragmentLengths.normal(options.fld_mean, options.fld_sd, options.fld_max)
@@ -75,13 +78,15 @@ class OnlinePhase:
         self.fates = np.zeros(len(Fate), np.int64)
         self._sets = np.zeros(1 << len(Orientation), np.int64)
 
-    def add(self, number: int, first_fragment: int, hits: Hits, weights: Floats | None = None) -> None:
+    def add(
+        self, number: int, first_fragment: int, hits: Hits, weights: Floats | None = None, zones: Int32s | None = None
+    ) -> None:
         """`weights` say how many fragments each counts for in its class. The models learn from each one once."""
         mapped = np.flatnonzero(hits.fate == Fate.ASSIGNED)
         self._count(np.bincount(hits.fate[hits.fate != Fate.ASSIGNED], minlength=len(Fate)), 0)
         offsets = np.append(hits.offsets[mapped], hits.offsets[-1])
         hits = hits._replace(offsets=offsets, fate=hits.fate[mapped])
-        ready = [Batch(first_fragment + mapped, hits, None if weights is None else weights[mapped])]
+        ready = [Batch(first_fragment + mapped, hits, None if weights is None else weights[mapped], zones)]
         with self._learning:
             if self._models is None:
                 ready = self._hold(number, ready[0])
@@ -122,7 +127,9 @@ class OnlinePhase:
         options = self._options
         held, self._held = [self._held[number] for number in sorted(self._held)], {}
         first = list(scvb0.mini_batches((batch.hits for batch in held), options.num_aux_model_samples))
-        evidence = StrandEvidence(sum(map(orientation_sets, first), np.zeros_like(self._sets)))
+        evidence = StrandEvidence(
+            sum((orientation_sets(hits, self._either_strand) for hits in first), np.zeros_like(self._sets))
+        )
         library_type = settle_type(options.lib_type, options.paired, evidence)
         prior = self._prior
         model = self._hit_model(library_type, prior)
@@ -151,6 +158,7 @@ class OnlinePhase:
             min(options.max_read_occ or 2**62, 2**62),
             np.ones(len(prior.pmf)),
             hedges=library_type[0] not in LAYOUTS,
+            either_strand=self._either_strand,
         ).with_lengths(prior)
 
     def _effective_lengths(self, fragment_lengths: FragmentLengths) -> Floats:
@@ -161,12 +169,12 @@ class OnlinePhase:
             return np.maximum(lengths, 1.0)
         return fragment_lengths.effective_lengths(lengths)
 
-    def _assign(self, numbers: Int64s, hits: Hits, weights: Floats | None) -> None:
+    def _assign(self, numbers: Int64s, hits: Hits, weights: Floats | None, zones: Int32s | None) -> None:
         assert self._models
         model = self._models.hit_model
         probabilities, fates = weigh(hits, model)
-        self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(hits))
-        self._table.add(merge(hits, probabilities, model.mean_length, weights))
+        self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(hits, self._either_strand))
+        self._table.add(merge(hits, probabilities, model.mean_length, weights, zones))
         if self._sample:
             self._sample.add(numbers, hits, probabilities)
 

@@ -27,6 +27,7 @@ class HitModel(NamedTuple):
     most_hits: int
     length_ratios: Floats  # by transcript length: the effective length as reported, over that by `length_pmf`
     hedges: bool = False  # True for single reads, whose fragment lengths are only assumed
+    either_strand: Bytes = np.zeros(0, np.uint8)  # by target, as in `Targets`; empty if there are none
 
     def with_lengths(self, lengths: FragmentLengths) -> "HitModel":
         used, every = lengths.hedged() if self.hedges else lengths, np.arange(len(lengths.pmf))
@@ -45,6 +46,7 @@ class Merged(NamedTuple):
     probabilities: Floats
     centres: Int32s  # the middle of the fragment on the transcript
     weights: Floats = np.ones(0)  # how many fragments each counts for; empty if all count for one
+    zones: Int32s = np.zeros(0, np.int32)  # of each entry's first hit; empty if there are none
 
 
 def weigh(hits: Hits, model: HitModel) -> tuple[Floats, Bytes]:
@@ -62,22 +64,35 @@ def posterior(hits: Hits, probabilities: Floats, rates: Floats) -> Floats:
     return np.divide(joint, totals, out=probabilities.copy(), where=totals > 0)
 
 
-def merge(hits: Hits, probabilities: Floats, mean_length: int, weights: Floats | None = None) -> Merged:
+def merge(
+    hits: Hits, probabilities: Floats, mean_length: int, weights: Floats | None = None, zones: Int32s | None = None
+) -> Merged:
     size = len(probabilities)
+    zones = np.zeros(0, np.int32) if zones is None else zones
     out = Merged(
         np.empty(len(hits.offsets), np.int64),
         np.empty(size, np.int32),
         np.empty(size),
         np.empty(size, np.int32),
+        zones=np.empty_like(zones),
     )
-    fragments, entries = _merge(hits, probabilities, mean_length, out)
+    fragments, entries = _merge(hits, probabilities, zones, mean_length, out)
     return Merged(
         out.offsets[: fragments + 1],
         out.transcripts[:entries],
         out.probabilities[:entries],
         out.centres[:entries],
         out.weights if weights is None else weights[np.bincount(hits.fragments(), probabilities, len(weights)) > 0],
+        out.zones[:entries],
     )
+
+
+@inline
+def _orientation_term(hits: Hits, hit: int, model: HitModel) -> float:
+    weight: float = model.orientation_weights[hits.orientation[hit]]
+    if len(model.either_strand) and model.either_strand[hits.transcript[hit]]:
+        return float(max(weight, model.orientation_weights[hits.orientation[hit] ^ 1]))  # the other strand's
+    return weight
 
 
 @inline
@@ -98,7 +113,7 @@ def _length_term(hits: Hits, hit: int, model: HitModel) -> float:
 @kernel
 def _weigh(hits: Hits, model: HitModel, probabilities: Floats, fates: Bytes) -> None:
     for hit in range(len(probabilities)):  # flat, so that the loads of transcript lengths overlap
-        probabilities[hit] = model.orientation_weights[hits.orientation[hit]] * _length_term(hits, hit, model)
+        probabilities[hit] = _orientation_term(hits, hit, model) * _length_term(hits, hit, model)
     known_ratio, known_factor = 0.0, 1.0  # most hits that fall short do so by the same one mismatch
     for fragment in range(len(fates)):
         first, last = hits.offsets[fragment], hits.offsets[fragment + 1]
@@ -122,7 +137,7 @@ def _weigh(hits: Hits, model: HitModel, probabilities: Floats, fates: Bytes) -> 
 
 
 @kernel
-def _merge(hits: Hits, probabilities: Floats, mean_length: int, out: Merged) -> tuple[int, int]:
+def _merge(hits: Hits, probabilities: Floats, zones: Int32s, mean_length: int, out: Merged) -> tuple[int, int]:
     fragments = entries = out.offsets[0] = 0
     for fragment in range(len(hits.fate)):
         previous = -1
@@ -134,6 +149,8 @@ def _merge(hits: Hits, probabilities: Floats, mean_length: int, out: Merged) -> 
                 continue
             previous = out.transcripts[entries] = hits.transcript[hit]
             out.probabilities[entries] = probabilities[hit]
+            if len(zones):
+                out.zones[entries] = zones[hit]
             reach = hits.length[hit] // 2
             if hits.orientation[hit] >= Orientation.SF.value:
                 reach = hits.length[hit] - mean_length // 2 if hits.orientation[hit] & 1 else mean_length // 2
