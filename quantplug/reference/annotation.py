@@ -1,100 +1,157 @@
 """GTF and GFF3: which gene each transcript belongs to, and where its exons lie."""
 
+import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
-from urllib.parse import unquote
 
-from quantplug.support.errors import QuantplugError, quoted
+import numpy as np
 
-_GTF_TAG = {
-    tag: re.compile(rf'(?:^|[;\s]){tag}\s+(?:""(?=\s*(?:;|$))|"+([^"]*)"|([^\s;"]+))')
-    for tag in ("transcript_id", "gene_id")
-}
-_GFF_START = re.compile(r"\s*[^\s=;\"]+=")
+from quantplug.contracts.annotation import Exons, Genes
+from quantplug.reference.assignment import Duplicates, GeneMap, Twins, check_coverage, number_genes
+from quantplug.reference.features import PIECE, Features, Flaw, Piece, role_of
+from quantplug.reference.gene_models import GeneModels, Transcript
+from quantplug.reference.lookup import find_transcripts
+from quantplug.reference.names import stem
+from quantplug.reference.tables import Lines
+from quantplug.support.arrays import offsets_of
+from quantplug.support.errors import QuantplugError, examples, quoted
 
-
-class Feature(NamedTuple):
-    line: int
-    sequence: str
-    kind: str
-    start: int  # from 0
-    end: int
-    strand: str
-    transcript: str
-    gene: str  # empty if the line does not say
+log = logging.getLogger("quantplug")
 
 
-def is_annotation(lines: list[tuple[int, str]]) -> bool:
-    """Whether the first lines of a file are those of a GTF or GFF3."""
-    fields = (text.split("\t") for _, text in lines)
-    return any(len(row) >= 9 and row[3].isdigit() and row[4].isdigit() and len(row[6]) == 1 for row in fields)
+def read_annotation(path: Path) -> "Annotation":
+    return Annotation(Lines(path))
 
 
-def read_features(path: Path, lines: Iterable[tuple[int, str]]) -> Iterator[Feature]:
-    """Every line that speaks of a transcript, once for each transcript that it names."""
-    hierarchy = _Hierarchy()
-    for number, text in lines:
-        if text.startswith("##FASTA"):
-            break
-        if text.lstrip('"').startswith(("#", "track ", "browser ")):
-            continue
-        fields = text.split("\t")
-        if len(fields) < 8 or not all(re.fullmatch(r"[0-9]{1,18}", field) for field in fields[3:5]):
-            raise QuantplugError(
-                f"{path}, line {number:,}: {quoted(text)} does not have the nine tab-separated columns of "
-                "GTF and GFF3, with positions in the fourth and fifth. Mend the line, or download the file again."
+class Annotation:
+    """The transcripts of a GTF or GFF3. `names`, `genes` and `exons` have them in the order of their first exons.
+
+    A transcript that is trans-spliced, crosses the origin of a circular sequence or has a flawed line is given
+    no `Exons`, which cannot describe it.
+    """
+
+    def __init__(self, lines: Lines) -> None:
+        self.path = lines.path
+        features = Features(lines)
+        self.flaws = features.flaws
+        self._last_flaw = next((flaw for flaw in self.flaws[-1:] if flaw.line == features.last_line), None)
+        if self._last_flaw and lines.stops_within_line:
+            raise self.refusal(self._last_flaw)
+        models = GeneModels(features)
+        self.transcripts = models.transcripts
+        self.chromosomes = list(features.sequences)
+        self.circular = set(features.circular)
+        self.has_exon_lines = any(role_of(kind) in ("exon", "part") for kind in features.kinds)
+        self._others, self._symbols = models.others, models.symbols
+        if self.transcripts:
+            log.info("%s: %s", self.path, _summary(features, models))
+        elif not self._others:
+            if self.flaws:
+                raise self.refusal(self.flaws[0])
+            raise QuantplugError(f"{self.path}: it has no exons, CDS or transcripts. Give a GTF or GFF3 of genes.")
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [transcript.name for transcript in self.transcripts]
+
+    @cached_property
+    def genes(self) -> Genes:
+        return self._with_symbols(number_genes(self.names, [transcript.gene for transcript in self.transcripts]))
+
+    @cached_property
+    def exons(self) -> Exons:
+        return self._exons(self.transcripts)
+
+    def for_transcripts(self, names: Sequence[str], duplicates: Duplicates = ()) -> tuple[Genes, Exons]:
+        """The genes and exons of a FASTA's transcripts, in its order."""
+        genes, transcripts = self._find(names, duplicates)
+        return self._with_symbols(genes), self._exons(transcripts)
+
+    def gene_map(self, names: Sequence[str], duplicates: Duplicates = ()) -> GeneMap:
+        return self._find(names, duplicates)[0]
+
+    def refusal(self, flaw: Flaw) -> QuantplugError:
+        return QuantplugError(
+            f"{self.path}, line {flaw.line:,}: {flaw.problem}. Mend the line, or download the file again."
+        )
+
+    def _find(self, names: Sequence[str], duplicates: Duplicates) -> tuple[GeneMap, list[Transcript | None]]:
+        twins = Twins(names, duplicates)
+        found = find_transcripts(self.path, twins.names, self.transcripts + self._others)
+        listed = [transcript.gene if transcript else "" for transcript in found]
+        entries = twins.choose_entries(self.path, listed)
+        genes = number_genes(names, [listed[at] for at in entries])
+        if len(genes.unlisted):
+            self._check_flaws([names[at] for at in genes.unlisted])
+        check_coverage(self.path, names, genes, self.names)
+        transcripts = [found[at] for at in entries]
+        present = {transcript.gene for transcript in found if transcript}
+        if torn := [one for one in transcripts if one and one.other_gene and one.other_gene not in present]:
+            log.warning(
+                "%s puts %s transcripts in two genes: %s is counted for %s, and not for %s. To choose, remove the "
+                "other gene's lines.",
+                self.path,
+                f"{len(torn):,}",
+                *map(quoted, (torn[0].name, torn[0].gene, torn[0].other_gene)),
             )
-        tags = "\t".join(fields[8:])
-        feature = Feature(number, fields[0], fields[2], int(fields[3]) - 1, int(fields[4]), fields[6], "", "")
-        if _GFF_START.match(tags):
-            hierarchy.add(feature, tags)
-        elif transcript := _gtf_tag("transcript_id", tags):
-            yield feature._replace(transcript=transcript, gene=_gtf_tag("gene_id", tags))
-        elif fields[2] == "exon" or tags.count('"') % 2:
-            raise QuantplugError(
-                f"{path}, line {number:,}: it has no transcript_id. Mend the line, or download the file again."
-            )
-    yield from hierarchy.features()
+        return genes, transcripts
+
+    def _check_flaws(self, missing: list[str]) -> None:
+        """Refuse a flawed line that is why a transcript was not found: it has the name, or the file is cut there."""
+        stems = set(map(stem, missing))
+        for flaw in self.flaws:
+            is_cut = flaw is self._last_flaw and flaw.text.count("\t") < 8
+            if is_cut or not stems.isdisjoint(map(stem, re.split(r'[\s;=,"]+', flaw.text))):
+                raise self.refusal(flaw)
+
+    def _with_symbols(self, genes: GeneMap) -> Genes:
+        return Genes(genes.names, genes.of_transcript, [self._symbols.get(name, "") for name in genes.names])
+
+    def _exons(self, transcripts: Sequence[Transcript | None]) -> Exons:
+        packed = [one.exons if one and one.is_collinear and not one.flaw else b"" for one in transcripts]
+        sizes = np.array([len(exons) // PIECE.size for exons in packed], np.int64)
+        offsets = offsets_of(sizes)
+        pieces = np.frombuffer(b"".join(packed), [(name, np.int64) for name in Piece._fields])
+        firsts = pieces[offsets[:-1][sizes > 0]]
+        chromosome, is_reverse = np.full(len(sizes), -1, np.int32), np.zeros(len(sizes), np.uint8)
+        chromosome[sizes > 0], is_reverse[sizes > 0] = firsts["sequence"], firsts["is_reverse"]
+        return Exons(self.chromosomes, chromosome, is_reverse, offsets, pieces["start"].copy(), pieces["end"].copy())
 
 
-def _gtf_tag(tag: str, tags: str) -> str:
-    found = _GTF_TAG[tag].search(tags)
-    return (found[1] or found[2] or "") if found else ""
+def _summary(features: Features, models: GeneModels) -> str:
+    """One line on what was used, what was made of it, and what was left out."""
+    unused = Counter(
+        {kind: lines for kind, lines in features.kinds.items() if role_of(kind) in ("other", "evidence", "protein")}
+    )
+    unreadable = unused.pop("unreadable", 0)
+    ownerless = sum(flaw.text.count("\t") >= 7 for flaw in features.flaws)
+    total = features.kinds.total()
+    used = total - unused.total() - models.left_out.total() - unreadable - ownerless
+    genes = len({transcript.gene or transcript.name for transcript in models.transcripts})
+    sentences = [f"{len(models.transcripts):,} transcripts of {genes:,} genes, from {used:,} of {total:,} features."]
+    if models.without_exons:
+        sentences.append(f"Transcripts without exon lines were made from: {_tally(models.without_exons)}.")
+    if models.renamed:
+        sentences.append(
+            f"{len(models.renamed):,} shared a name with another locus, and are renamed ({examples(models.renamed)})."
+        )
+    if flawed := [transcript.flaw.line for transcript in models.transcripts if transcript.flaw]:
+        sentences.append(f"{len(flawed):,} have an exon with impossible positions (line {flawed[0]:,}).")
+    place = f" (line {features.flaws[0].line:,})" if features.flaws else ""
+    reasons = {
+        f"{_tally(unused)} (not genes, transcripts or exons)": unused.total(),
+        f"{_tally(models.left_out)} (without a transcript)": models.left_out.total(),
+        f"{unreadable + ownerless:,} that are unreadable or name no transcript{place}": unreadable + ownerless,
+    }
+    if left_out := [reason for reason, lines in reasons.items() if lines]:
+        sentences.append(f"Left out: {'; '.join(left_out)}.")
+    return " ".join(sentences)
 
 
-class _Hierarchy:
-    """GFF3 links exons to transcripts and those to genes by ID and Parent, in any order."""
-
-    def __init__(self) -> None:
-        self._parents: dict[str, tuple[Feature, str, str, str]] = {}  # with transcript_id, gene_id and Parent
-        self._exons: list[tuple[Feature, str]] = []
-
-    def add(self, feature: Feature, text: str) -> None:
-        tags = dict(tag.strip().partition("=")[::2] for tag in text.split(";"))
-        parents = [unquote(parent) for parent in tags.get("Parent", "").split(",") if parent]
-        if feature.kind == "exon":
-            self._exons += [(feature, parent) for parent in parents]
-        elif "ID" in tags and not feature.kind.endswith(("CDS", "UTR", "codon")):
-            name, gene = (
-                unquote(tags.get("transcript_id", "")),
-                unquote(tags.get("gene_id") or tags.get("geneID", "")),
-            )
-            self._parents[unquote(tags["ID"])] = feature, name, gene, parents[0] if parents else ""
-
-    def features(self) -> Iterator[Feature]:
-        with_exons = {parent for _, parent in self._exons}
-        for key, (feature, name, gene, parent) in self._parents.items():
-            if name or parent or key in with_exons:
-                yield feature._replace(transcript=self._name(key), gene=gene or self._gene(parent or key))
-        for feature, parent in self._exons:
-            yield feature._replace(transcript=self._name(parent))
-
-    def _name(self, key: str) -> str:
-        """The transcript_id, which FASTA files use, unless the ID has more to it, such as _PAR_Y."""
-        name = self._parents[key][1] if key in self._parents else ""
-        return name if name and not key.startswith(name) else key
-
-    def _gene(self, key: str) -> str:
-        return self._parents[key][2] or key if key in self._parents else key
+def _tally(kinds: Counter[str], most: int = 4) -> str:
+    common = kinds.most_common(most)
+    rest = kinds.total() - sum(number for _, number in common)
+    return ", ".join([f"{number:,} {quoted(kind)}" for kind, number in common] + [f"{rest:,} others"] * (rest > 0))

@@ -5,9 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from quantplug.reference.annotation import Feature, read_features
+from quantplug.reference.annotation import Annotation, read_annotation
+from quantplug.reference.attributes import decode_value
 from quantplug.reference.fasta import Record, read_fasta
-from quantplug.reference.tables import read_lines
+from quantplug.reference.features import PIECE, Piece, unpack
 from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
@@ -15,66 +16,67 @@ log = logging.getLogger("quantplug")
 COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHVacgturykmbdhv", b"TGCAAYRMKVHDBtgcaayrmkvhdb")
 
 
-def extract_transcripts(genome: Path, annotation: Path) -> Iterator[Record]:
+def extract_transcripts(genome: Path, annotation: Annotation | Path) -> Iterator[Record]:
     """In the order of the annotation. A record's line is that of its first exon there."""
-    exons = _exons_by_transcript(annotation)
-    wanted = defaultdict(list)
-    for name, parts in exons.items():
-        wanted[parts[0].sequence].append(name)
-    spliced: dict[str, bytes] = {}
-    sequences = []
+    if not isinstance(annotation, Annotation):
+        annotation = read_annotation(annotation)
+    transcripts = annotation.transcripts
+    if not transcripts or not annotation.has_exon_lines:
+        raise QuantplugError(f"{annotation.path}: it has no exon or CDS lines. Give a GTF or GFF3 with exons.")
+    wanted = defaultdict(list)  # the transcripts with exons on each sequence
+    for at, transcript in enumerate(transcripts):
+        for sequence in {exon[0] for exon in PIECE.iter_unpack(transcript.exons)}:
+            wanted[sequence].append(at)
+    numbers = {spell(name): at for spell in (decode_value, str) for at, name in enumerate(annotation.chromosomes)}
+    flaws = {flaw.sequence: flaw for flaw in reversed(annotation.flaws)}
+    spliced: dict[int, bytes] = {}
+    scattered: dict[Piece, bytes] = {}  # exons of the transcripts that are not collinear
+    seen = []
     for record in read_fasta(genome):
-        sequences.append(record.name)
-        for name in wanted.pop(record.name, ()):
-            spliced[name] = _splice(annotation, genome, record, exons[name])
-    if not spliced:
+        seen.append(record.name)
+        if record.name in flaws:
+            raise annotation.refusal(flaws[record.name])
+        sequence = numbers.get(record.name, -1)
+        for at in wanted.pop(sequence, ()):
+            if flaw := transcripts[at].flaw:
+                raise annotation.refusal(flaw)
+            exons = [exon for exon in unpack(transcripts[at].exons) if exon.sequence == sequence]
+            letters = [_letters(annotation, genome, record, exon) for exon in exons]
+            if transcripts[at].is_collinear:
+                spliced[at] = b"".join(letters[::-1] if exons[0].is_reverse else letters)
+            else:
+                scattered.update(zip(exons, letters, strict=True))
+    absent = [annotation.chromosomes[sequence] for sequence in wanted]
+    left_out = {at for lacking in wanted.values() for at in lacking}
+    if len(left_out) == len(transcripts):
         raise QuantplugError(
-            f"{annotation}: none of its sequences ({examples(wanted)}) is in {genome} ({examples(sequences)}). "
+            f"{annotation.path}: none of its sequences ({examples(absent)}) is in {genome} ({examples(seen)}). "
             "Give a genome and an annotation from one source."
         )
-    if wanted:
+    if left_out:
         log.warning(
             "%s transcripts of %s are left out: %s lacks their sequences (%s).",
-            f"{len(exons) - len(spliced):,}",
-            annotation,
+            f"{len(left_out):,}",
+            annotation.path,
             genome,
-            examples(wanted),
+            examples(absent),
         )
-    for name, parts in exons.items():
-        if name in spliced:
-            yield Record(name, parts[0].line, spliced.pop(name))
+    for at, transcript in enumerate(transcripts):
+        if at not in left_out:
+            whole = spliced.pop(at, b"") or b"".join(scattered[exon] for exon in unpack(transcript.exons))
+            yield Record(transcript.name, transcript.line, whole)
 
 
-def _exons_by_transcript(path: Path) -> dict[str, list[Feature]]:
-    exons: dict[str, list[Feature]] = defaultdict(list)
-    for feature in read_features(path, read_lines(path)):
-        if feature.kind == "exon":
-            parts = exons[feature.transcript]
-            if parts and parts[0].sequence != feature.sequence:
-                raise QuantplugError(
-                    f"{path}, lines {parts[0].line:,} and {feature.line:,}: {quoted(feature.transcript)} has "
-                    "exons on two sequences. Give each copy a name of its own, or give the transcripts with -t."
-                )
-            parts.append(feature)
-    if not exons:
-        raise QuantplugError(f"{path}: it has no exon lines. Give a GTF or GFF3 with exons.")
-    return exons
-
-
-def _splice(annotation: Path, genome: Path, record: Record, exons: list[Feature]) -> bytes:
-    pieces, reached = [], 0
-    for exon in sorted(exons, key=lambda exon: exon.start):
-        if not 0 <= exon.start < exon.end <= len(record.letters):
+def _letters(annotation: Annotation, genome: Path, record: Record, exon: Piece) -> bytes:
+    """An exon from 5′ to 3′. On a circular sequence, positions past the end go on from the start."""
+    length = len(record.letters)
+    letters = record.letters[exon.start : exon.end]
+    if exon.end > length:
+        if exon.sequence not in annotation.circular or exon.end > 2 * length:
             raise QuantplugError(
-                f"{annotation}, line {exon.line:,}: the exon is not within the {len(record.letters):,} bases of "
-                f"{quoted(record.name)} in {genome}. Give a genome and an annotation of one assembly."
+                f"{annotation.path}, line {exon.line:,}: the exon is not within the {length:,} bases of "
+                f"{quoted(record.name)} in {genome}. Give a genome and an annotation of one assembly; a circular "
+                "sequence needs a GFF3 line with Is_circular=true."
             )
-        pieces.append(record.letters[max(exon.start, reached) : exon.end])  # overlapping exons merge
-        reached = max(reached, exon.end)
-    if len({exon.strand == "-" for exon in exons}) > 1:  # trans-spliced: only the file knows the order
-        return b"".join(_on_strand(record.letters[exon.start : exon.end], exon.strand) for exon in exons)
-    return _on_strand(b"".join(pieces), exons[0].strand)
-
-
-def _on_strand(letters: bytes, strand: str) -> bytes:
-    return letters.translate(COMPLEMENT)[::-1] if strand == "-" else letters
+        letters += record.letters[max(exon.start - length, 0) : exon.end - length]
+    return letters.translate(COMPLEMENT)[::-1] if exon.is_reverse else letters

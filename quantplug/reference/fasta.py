@@ -18,6 +18,7 @@ MAX_HEADER_BYTES = 1 << 20
 MAX_NAME_BYTES = 1000
 
 WHITE_SPACE = b" \t\n\r\v\f\x1a"
+_CONTROL = re.compile(rb"[\x00-\x1f\x7f]")
 NUCLEOTIDE_LETTERS = b"ACGTUNRYSWKMBDHVXacgtunryswkmbdhvx"
 BASE_CODES = bytes({"A": 0, "C": 1, "G": 2, "T": 3, "U": 3}.get(chr(byte).upper(), UNKNOWN) for byte in range(256))
 
@@ -87,15 +88,19 @@ def _headers_and_sequence(source: Input) -> Iterator[tuple[bool, bytes]]:
 
 
 def _name(path: Path, line: int, header: bytes) -> str:
-    words = header.split(None, 1)
-    if len(header) >= MAX_HEADER_BYTES or (words and len(words[0]) > MAX_NAME_BYTES):
+    word = (header.split(None, 1) or [b""])[0]
+    name = decode_text(word)
+    if not word.isascii():  # text from a web page or a word processor has other blanks, such as the no-break space
+        name = (name.replace("\u200b", " ").split() or decode_text(header).split()[:1] or [""])[0]
+        word = name.encode()
+    if len(header) >= MAX_HEADER_BYTES or len(word) > MAX_NAME_BYTES:
         raise QuantplugError(
             f"{path}, line {line:,}: the name is longer than {MAX_NAME_BYTES:,} bytes, or its header line than "
             f"{MAX_HEADER_BYTES:,}. Shorten it, and check the file's line ends."
         )
-    if not words or re.search(rb"[\x00-\x1f\x7f]", words[0]):
+    if not word or _CONTROL.search(word):
         raise QuantplugError(f"{path}, line {line:,}: the record has no readable name. Write one after the >.")
-    return decode_text(words[0])
+    return name
 
 
 def _bad_letter(path: Path, name: str, line: int, text: bytes) -> QuantplugError:

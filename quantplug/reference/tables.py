@@ -4,7 +4,7 @@ import csv
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,51 +25,92 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, with its number."""
-    with open_input(path) as source:
-        if b"\0" in source.head or source.head.lstrip().startswith(b"<"):
-            raise QuantplugError(
-                f"{path}: this is {describe_content(source.head)}, not a text table. Save it as plain text."
-            )
-        number, unfinished, is_utf8 = 0, b"", True
-        while True:
-            chunk = source.read(CHUNK_BYTES)
-            *lines, unfinished = (unfinished + (chunk or b"\n")).split(b"\n")
-            for line in lines:
-                number += 1
-                if text := decode_text(line).rstrip(PADDING):
-                    if is_utf8 and not line.isascii() and not line.startswith(text.encode()):
-                        is_utf8 = False
-                        log.warning(
-                            "%s, line %s: it is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, "
-                            "save the file as UTF-8.",
-                            path,
-                            f"{number:,}",
-                            quoted(text),
-                        )
-                    yield number, text
-            if len(unfinished) > MAX_LINE_BYTES:
+class Lines:
+    """Each line of a text file that is not blank, with its number. It is read once, so it may be a pipe."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.stops_within_line = False  # known once the last line has been taken
+        self._peeked: list[tuple[int, str]] = []
+        self._rest = self._read()
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        return chain(self._peeked, self._rest)
+
+    def peek(self, count: int) -> list[tuple[int, str]]:
+        """The first lines that are not comments, without using them up."""
+        found = []
+        for line in self._rest:
+            self._peeked.append(line)
+            if not line[1].startswith("#"):
+                found.append(line)
+                if len(found) == count:
+                    break
+        return found
+
+    def _read(self) -> Iterator[tuple[int, str]]:
+        with open_input(self.path) as source:
+            if b"\0" in source.head or source.head.lstrip().startswith(b"<"):
                 raise QuantplugError(
-                    f"{path}, line {number + 1:,}: it is longer than {MAX_LINE_BYTES:,} bytes. "
-                    "Check that this is the right file, and its line ends."
+                    f"{self.path}: this is {describe_content(source.head)}, not a text table. Save it as plain text."
                 )
-            if not chunk:
-                return
+            number, unfinished, is_utf8 = 0, b"", True
+            while True:
+                chunk = source.read(CHUNK_BYTES)
+                self.stops_within_line = not chunk and bool(unfinished)
+                *lines, unfinished = (unfinished + (chunk or b"\n")).split(b"\n")
+                # Only a line that began in an earlier chunk can be too long.
+                if len(lines[0] if lines else unfinished) > MAX_LINE_BYTES:
+                    raise QuantplugError(
+                        f"{self.path}, line {number + 1:,}: it is longer than {MAX_LINE_BYTES:,} bytes. "
+                        "Check that this is the right file, and its line ends."
+                    )
+                for line in lines:
+                    number += 1
+                    try:
+                        text = line.decode()
+                    except UnicodeDecodeError:
+                        text = decode_text(line)
+                        if is_utf8 and not text.rstrip(PADDING).isascii():
+                            is_utf8 = False
+                            self._warn_of_code_page(number, text)
+                    if text := text.rstrip(PADDING):
+                        yield number, text
+                if not chunk:
+                    return
+
+    def _warn_of_code_page(self, number: int, text: str) -> None:
+        log.warning(
+            "%s, line %s: it is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, "
+            "save the file as UTF-8.",
+            self.path,
+            f"{number:,}",
+            quoted(text.rstrip(PADDING)),
+        )
+
+
+def read_lines(path: Path) -> Iterator[tuple[int, str]]:
+    return iter(Lines(path))
+
+
+def split_table(path: Path, lines: list[tuple[int, str]]) -> tuple[list[Row], list[Row]]:
+    """The cells of the lines that start with #, one of which may be a header, and of the other rows that have any."""
+    delimiter = _delimiter(list(islice((text for _, text in lines if not text.startswith(("#", "sep="))), 200)))
+    comments: list[Row] = []
+    rows: list[Row] = []
+    for number, text in lines:
+        try:
+            cells = _cells(text.lstrip("# "), delimiter) if text.startswith("#") else _cells(text, delimiter)
+        except csv.Error as error:
+            raise QuantplugError(f"{path}, line {number:,}: {error}. Check its quotes and line ends.") from None
+        if any(cells) and not text.startswith("sep="):
+            (comments if text.startswith("#") else rows).append(Row(number, cells))
+    return comments, rows
 
 
 def split_rows(path: Path, lines: list[tuple[int, str]]) -> list[Row]:
     """The cells of each line, without comments, empty rows, and columns that are empty throughout."""
-    lines = [(number, text) for number, text in lines if not text.startswith(("#", "sep="))]
-    delimiter = _delimiter([text for _, text in islice(lines, 200)])
-    rows = []
-    for number, text in lines:
-        try:
-            cells = _cells(text, delimiter)
-        except csv.Error as error:
-            raise QuantplugError(f"{path}, line {number:,}: {error}. Check its quotes and line ends.") from None
-        if any(cells):
-            rows.append(Row(number, cells))
+    _, rows = split_table(path, lines)
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
     return [Row(line, [cells[column] if column < len(cells) else "" for column in used]) for line, cells in rows]
 

@@ -1,0 +1,42 @@
+"""The ninth column of GTF and GFF3."""
+
+import re
+from collections.abc import Iterator
+from urllib.parse import unquote
+
+GFF3_START = re.compile(r'[\s;]*[^\s=;"]+ ?=')
+GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+)(?=[\s;]|$))')
+_DATABASE_KEYS = ("Dbxref", "db_xref")
+
+
+def read_attributes(text: str) -> dict[str, str]:
+    """The first value of each attribute, in either format."""
+    if not GFF3_START.match(text):
+        return {key: in_quotes or bare for key, in_quotes, bare in reversed(GTF_ATTRIBUTE.findall(text))}
+    pairs = (attribute.partition("=") for attribute in reversed(text.split(";")))
+    return {key.strip(): decode_value(value) for key, _, value in pairs}
+
+
+def decode_value(value: str) -> str:
+    """A value of GFF3 as it is meant: %2C is a comma."""
+    value = value.strip(' "')
+    return unquote(value) if "%" in value else value
+
+
+def all_values(text: str) -> Iterator[tuple[str, str]]:
+    """Every attribute and value, with lists taken apart. `Dbxref=GenBank:X` gives (`Dbxref GenBank`, `X`)."""
+    if GFF3_START.match(text):
+        lists = (attribute.partition("=") for attribute in text.split(";"))
+        pairs = [(key.strip(), decode_value(value)) for key, _, values in lists for value in values.split(",")]
+    else:
+        pairs = [(key, in_quotes or bare) for key, in_quotes, bare in GTF_ATTRIBUTE.findall(text)]
+    for key, value in pairs:
+        if key in _DATABASE_KEYS:
+            database, _, value = value.partition(":")
+            key = f"{key} {database}"
+        if value:
+            yield key, value
+
+
+def first_of(attributes: dict[str, str], keys: tuple[str, ...]) -> str:
+    return next((attributes[key] for key in keys if attributes.get(key)), "")

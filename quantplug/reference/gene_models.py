@@ -1,0 +1,175 @@
+"""Which groups of an annotation's lines are transcripts, what they are called, and which genes they belong to."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from itertools import count
+
+from quantplug.reference.attributes import first_of, read_attributes
+from quantplug.reference.features import PIECE, Features, Flaw, Group, role_of
+from quantplug.reference.loci import Locus, find_loci
+
+GENE_KEYS = ("gene_id", "geneID")
+SYMBOL_KEYS = ("gene_name", "gene_symbol", "gene", "ref_gene_name")
+GENE_LINE_SYMBOL_KEYS = (*SYMBOL_KEYS, "symbol", "locus", "Name")
+_PLACEHOLDER = re.compile(r"(unknown|unassigned)_transcript_\d+")  # NCBI's
+
+
+@dataclass(slots=True)
+class Transcript:
+    name: str
+    identifier: str  # GTF's transcript_id or GFF3's ID
+    gene: str  # empty if the file does not say
+    line: int  # of its first exon
+    attributes: tuple[str, ...]  # its own, its CDS's and its gene's, in which a FASTA's name for it may stand
+    exons: bytes = b""  # packed pieces, in the order of `Locus.exons`
+    is_collinear: bool = False
+    flaw: Flaw | None = None
+    other_gene: str = ""  # that of a second transcript which the file gives this name
+
+
+class GeneModels:
+    """The transcripts of a file, in the order of their first exons."""
+
+    def __init__(self, features: Features) -> None:
+        self.transcripts: list[Transcript] = []
+        self.others: list[Transcript] = []  # features that are not transcripts, but that a FASTA might name
+        self.symbols: dict[str, str] = {}
+        self.without_exons: Counter[str] = Counter()  # transcripts that were made from other lines, by their type
+        self.left_out: Counter[str] = Counter()  # genes without a transcript, by their type
+        self.renamed: list[str] = []
+        self._features = features
+        self._gene_lines: dict[str, tuple[str, str]] = {}
+        self._add_gtf()
+        self._add_gff3()
+        self.transcripts.sort(key=lambda transcript: transcript.line)
+        self._name_copies()
+
+    def _add_gtf(self) -> None:
+        for group in self._features.gtf.values():
+            if group.gene not in self.symbols:
+                self.symbols[group.gene] = first_of(read_attributes(group.attributes), SYMBOL_KEYS)
+            if group.exons or group.parts or group.spans:
+                for locus in self._loci(group):
+                    self._add(group, locus, group.identifier, group.gene)
+            else:
+                name = group.identifier
+                self.others.append(Transcript(name, name, group.gene, group.line, (group.attributes,)))
+        if bare_genes := len(self._features.gtf_genes - self.symbols.keys()):
+            self.left_out["gene"] = bare_genes
+
+    def _add_gff3(self) -> None:
+        groups = self._features.gff3
+        children = defaultdict(list)
+        for group in groups.values():
+            if group.spans and (group.exons or group.parts or role_of(group.kind) == "transcript"):
+                for parent in filter(None, read_attributes(group.attributes).get("Parent", "").split(",")):
+                    children[parent].append(group)
+        # SGD once hung the CDS on the gene, beside an mRNA without pieces. Prokka hangs it on both.
+        for parent, transcripts in children.items():
+            gene = groups.get(parent)
+            if gene and gene.parts and role_of(gene.kind) == "gene":
+                for transcript in transcripts:
+                    if transcript.kind == "mRNA" and not transcript.exons and not transcript.parts:
+                        transcript.parts, transcript.introns = gene.parts, gene.introns
+                if any(transcript.kind == "mRNA" for transcript in transcripts):
+                    gene.parts = bytearray()
+        for group in groups.values():
+            role = role_of(group.kind)
+            if group.exons or (group.parts and role != "protein") or role == "transcript":
+                for locus in self._loci(group):
+                    self._add(group, locus, *self._gff3_names(group, locus.attributes))
+            elif group.spans and group.identifier not in children:
+                name, gene_name, gene_attributes = self._gff3_names(group, group.attributes)
+                attributes = (group.attributes, gene_attributes)
+                if role != "protein":
+                    self.others.append(Transcript(name, group.identifier, gene_name, group.line, attributes))
+                if role == "gene":
+                    self.left_out[group.kind] += 1
+
+    def _gff3_names(self, group: Group, attributes: str) -> tuple[str, str, str]:
+        """A transcript's name, its gene's, and the attributes of the gene's line."""
+        values = read_attributes(attributes)
+        # FASTA files use the transcript_id, unless the ID has more to it, such as _PAR_Y.
+        name = values.get("transcript_id", "")
+        if not name or group.identifier.startswith(name):
+            name = group.identifier
+        parent = values.get("Parent", "").partition(",")[0] if group.spans else ""
+        gene, gene_attributes = self._gene_line(parent) if parent else (group.identifier, "")
+        gene = first_of(values, GENE_KEYS) or gene
+        if not group.spans and "Parent" in values and gene == group.identifier:
+            gene = ""  # the exons name a transcript that has no line, so its gene is not known
+        if gene not in self.symbols:
+            is_gene = role_of(group.kind) == "gene"
+            symbol = first_of(values, GENE_LINE_SYMBOL_KEYS if is_gene else SYMBOL_KEYS)
+            self.symbols[gene] = symbol or first_of(read_attributes(gene_attributes), GENE_LINE_SYMBOL_KEYS)
+        return name, gene, gene_attributes
+
+    def _gene_line(self, parent: str) -> tuple[str, str]:
+        """The name and attributes of the gene above a transcript. A mature miRNA has a precursor in between."""
+        if parent not in self._gene_lines:
+            identifier, visited = parent, set()
+            values: dict[str, str] = {}
+            attributes = ""
+            while identifier not in visited and (group := self._features.gff3.get(identifier)) and group.spans:
+                visited.add(identifier)
+                attributes, values = group.attributes, read_attributes(group.attributes)
+                if role_of(group.kind) != "transcript" or not values.get("Parent"):
+                    break
+                identifier = values["Parent"].partition(",")[0]
+            self._gene_lines[parent] = first_of(values, GENE_KEYS) or identifier, attributes
+        return self._gene_lines[parent]
+
+    def _loci(self, group: Group) -> list[Locus]:
+        loci = find_loci(group, self._features.circular)
+        if not group.exons:
+            self.without_exons["CDS" if group.parts else group.kind] += len(loci)
+        return loci
+
+    def _add(self, group: Group, locus: Locus, name: str, gene: str, gene_attributes: str = "") -> None:
+        needed = ("exon",) if group.exons else ("part", "intron", "transcript")
+        self.transcripts.append(
+            Transcript(
+                name,
+                group.identifier,
+                gene,
+                min(exon.line for exon in locus.exons),
+                (locus.attributes, group.part_attributes, gene_attributes),
+                b"".join([PIECE.pack(*exon) for exon in locus.exons]),
+                locus.is_collinear,
+                next((flaw for role, flaw in group.flaws if role in needed), None),
+            )
+        )
+
+    def _name_copies(self) -> None:
+        """Of the transcripts that share a name, one keeps it, and which one does not depend on the lines' order."""
+        sequences = list(self._features.sequences)
+        taken = Counter(transcript.name for transcript in self.transcripts)
+        sharing = defaultdict(list)
+        for transcript in self.transcripts:
+            if taken[transcript.name] > 1:
+                sharing[transcript.name].append(transcript)
+
+        def precedence(copy: Transcript) -> tuple[object, ...]:
+            sequence, _, start, *_ = PIECE.unpack_from(copy.exons)
+            is_alternate = "_" in sequences[sequence]  # as chr6_GL000250v2_alt is
+            return len(copy.identifier), copy.identifier, is_alternate, sequences[sequence], start, copy.gene
+
+        same_gene: dict[str, str] = {}
+        for name, copies in sorted(sharing.items()):
+            copies.sort(key=precedence)
+            first = copies[0]
+            is_placeholder = bool(_PLACEHOLDER.fullmatch(name))
+            numbered = (f"{name}_dup{number}" for number in count(1))
+            for copy in copies if is_placeholder else copies[1:]:
+                own = copy.gene if is_placeholder else copy.identifier
+                copy.name = own if own and own not in taken else next(new for new in numbered if new not in taken)
+                taken[copy.name] = 1
+                self.renamed.append(copy.name)
+                if copy.gene != first.gene and not is_placeholder:
+                    if self.symbols[copy.gene] and self.symbols[copy.gene] == self.symbols[first.gene]:
+                        same_gene[copy.gene] = first.gene  # RefSeq's gene-X-2 is gene-X, placed again
+                    else:
+                        first.other_gene = copy.gene
+        for transcript in self.transcripts if same_gene else ():
+            transcript.gene = same_gene.get(transcript.gene, transcript.gene)

@@ -1,0 +1,145 @@
+"""From the lines of one identifier to the exons of each transcript that has it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from itertools import pairwise
+from typing import NamedTuple
+
+from quantplug.reference.features import Group, Piece, role_of, unpack
+
+LONGEST_UNDECLARED_INTRON = 2_000_000  # twice the longest in mammals
+_TRANS_SPLICED = re.compile(r'trans[-_]splic|part(?<=[; ]part)[ =]"?[0-9]')
+
+
+class Locus(NamedTuple):
+    exons: list[Piece]  # by position if they are collinear, and otherwise from 5′ to 3′
+    is_collinear: bool  # on one strand of one sequence, and in its order
+    attributes: str
+
+
+def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
+    """One locus for nearly every identifier, but UCSC and others use a name again for each copy of a gene."""
+    spans = [span for span, _ in group.spans]
+    pieces = sorted(unpack(group.exons or group.parts) or spans)
+    if _TRANS_SPLICED.search(group.attributes) or (not group.exons and _TRANS_SPLICED.search(group.part_attributes)):
+        return [_locus(pieces, group.attributes, circular, follow_file=True)]
+    is_transcript = role_of(group.kind) == "transcript"
+    if len(spans) > 1 and is_transcript:
+        copies = _split(pieces, lambda piece: _owner(piece, spans))
+    elif spans and all(_holds(spans[0], piece) for piece in pieces):
+        copies = [pieces]
+    else:
+        copies = _undeclared_copies(pieces, group, circular)
+    loci = []
+    for copy in copies:
+        span, attributes = group.spans[_owner(copy[0], spans)] if spans else (None, group.attributes)
+        if span and is_transcript and not group.exons and _holds(span, copy[0]) and _holds(span, copy[-1]):
+            copy = _exons_within(span, copy if group.parts else [], unpack(group.introns))
+        loci.append(_locus(copy, attributes, circular, follow_file=False))
+    return loci
+
+
+def _holds(span: Piece, piece: Piece) -> bool:
+    return span.sequence == piece.sequence and span.start <= piece.start and piece.end <= span.end
+
+
+def _owner(piece: Piece, spans: list[Piece]) -> int:
+    """Which of a name's transcript lines a piece belongs to: one around it, and of those the last before it."""
+    if len(spans) == 1:
+        return 0
+
+    def fit(span: Piece) -> tuple[bool, ...]:
+        is_on_sequence = span.sequence == piece.sequence
+        return _holds(span, piece), is_on_sequence, span.is_reverse == piece.is_reverse, span.line <= piece.line
+
+    best = max(reversed(spans), key=fit)
+    return next(at for at, span in enumerate(spans) if span[:4] == best[:4])  # a repeated line is no second copy
+
+
+def _split(pieces: list[Piece], key: Callable[[Piece], Hashable]) -> list[list[Piece]]:
+    parts = defaultdict(list)
+    for piece in pieces:
+        parts[key(piece)].append(piece)
+    return list(parts.values())
+
+
+def _undeclared_copies(pieces: list[Piece], group: Group, circular: dict[int, int]) -> list[list[Piece]]:
+    """Where no transcript line holds the pieces together, their numbers and places must tell."""
+    numbers = {piece.number for piece in pieces}
+    if 0 not in numbers and len(numbers) == len(pieces):
+        return [pieces]
+    copies: list[list[Piece]] = []
+    for strand in _split(pieces, lambda piece: (piece.sequence, piece.is_reverse)):
+        copies.append(strand[:1])
+        seen = {strand[0].number}
+        for before, piece in pairwise(strand):
+            is_renumbered = piece.number > 0 and piece.number in seen and piece.start >= before.end
+            is_far = piece.start - before.end > LONGEST_UNDECLARED_INTRON and piece.sequence not in circular
+            if is_renumbered or (is_far and not piece.number):
+                copies.append([])
+                seen.clear()
+            copies[-1].append(piece)
+            seen.add(piece.number)
+    if group.gene == group.identifier and numbers == {0}:  # UCSC's Table Browser gives nothing else to go by
+        return [repeat for copy in copies for repeat in _repeats(copy)]
+    return copies
+
+
+def _repeats(pieces: list[Piece]) -> list[list[Piece]]:
+    """Exons cut into runs, if the same two or more exons and their introns recur, further apart than they are long."""
+    for size in range(2, len(pieces) // 2 + 1):
+        span = pieces[size - 1].end - pieces[0].start
+        if len(pieces) % size == 0 and pieces[size].start - pieces[size - 1].end > span:
+            runs = [pieces[at : at + size] for at in range(0, len(pieces), size)]
+            shapes = {tuple((exon.start - run[0].start, exon.end - exon.start) for exon in run) for run in runs}
+            if len(shapes) == 1:
+                return runs
+    return [pieces]
+
+
+def _exons_within(span: Piece, parts: list[Piece], introns: list[Piece]) -> list[Piece]:
+    """A transcript without exon lines is its span, less its introns and the gaps between its CDS and UTRs."""
+    if any(part.is_reverse != parts[0].is_reverse for part in parts):
+        return parts
+    gaps = [(before.end, after.start) for before, after in pairwise(_merged(parts))]
+    gaps += [(intron.start, intron.end) for intron in introns if _holds(span, intron)]
+    template = min(parts, key=lambda part: part.line, default=span)
+    exons, start = [], span.start
+    for gap_start, gap_end in [*sorted(gaps), (span.end, span.end)]:
+        if gap_start > start:
+            exons.append(template._replace(start=start, end=gap_start))
+        start = max(start, gap_end)
+    return exons or [span]
+
+
+def _merged(pieces: list[Piece]) -> list[Piece]:
+    """Sorted pieces, with those that overlap or touch made one."""
+    merged = pieces[:1]
+    for piece in pieces[1:]:
+        last = merged[-1]
+        if piece.start <= last.end and piece[:2] == last[:2]:
+            number = min(last.number, piece.number) or max(last.number, piece.number)
+            merged[-1] = last._replace(end=max(last.end, piece.end), number=number, line=min(last.line, piece.line))
+        else:
+            merged.append(piece)
+    return merged
+
+
+def _locus(pieces: list[Piece], attributes: str, circular: dict[int, int], follow_file: bool) -> Locus:
+    exons = _merged(pieces)
+    first, last = exons[0], exons[-1]
+    is_on_one_strand = first[:2] == last[:2]
+    length = circular.get(first.sequence)
+    if follow_file or not is_on_one_strand:  # trans-spliced: only the file knows the order
+        is_numbered = all(exon.number for exon in exons)
+        ordered = sorted(exons, key=lambda exon: (exon.number if is_numbered else 0, exon.line))
+        if not is_on_one_strand or ordered != (exons[::-1] if first.is_reverse else exons):
+            return Locus(ordered, False, attributes)
+    elif length and len(exons) > 1 and first.start == 0 and last.end == length:  # cut in two at the origin
+        begin = max(range(1, len(exons)), key=lambda at: exons[at].start - exons[at - 1].end)
+        exons = exons[begin:] + exons[:begin]
+        return Locus(exons[::-1] if first.is_reverse else exons, False, attributes)
+    if length and last.end > length:
+        return Locus(exons[::-1] if first.is_reverse else exons, False, attributes)
+    return Locus(exons, True, attributes)
