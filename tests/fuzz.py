@@ -22,8 +22,8 @@ from helpers import fastq, random_bases, reverse_complement
 from mapping_helpers import Quasi, reference_of
 from quantplug import QuantplugError
 from quantplug.api import Scores
+from quantplug.choices.hit_faults import first_fault
 from quantplug.mappings.sam_records import SamEncoder
-from quantplug.online.hits import first_fault
 from quantplug.reads.batches import ReadSource
 from quantplug.reference.decoys import DecoyList
 from quantplug.reference.extraction import extract_transcripts
