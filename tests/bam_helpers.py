@@ -12,7 +12,7 @@ import pysam
 
 from helpers import random_bases, reverse_complement, write_fasta
 from quantplug.api import Fate, IndexData, MapperSetup, Orientation, QuantplugError
-from quantplug.online.hits import first_fault
+from quantplug.choices.hit_faults import first_fault
 from quantplug.reference.fasta import read_fasta
 from quantplug.reference.transcripts import TranscriptReader
 from quantplug_builtin.mappers.bam.mapper import BamMapper

@@ -1,7 +1,7 @@
 """Entries: checked records, cut down to what is needed, end to end in an array of int32.
 
 An entry is the fields below, the CIGAR, the bases at four bits each, and for --sampleOut the record itself.
-Compared word by word from TRANSCRIPT on, two mates that point at each other come next to each other.
+Compared word by word from SEQUENCE on, two mates that point at each other come next to each other.
 """
 
 from typing import NamedTuple
@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import MAX_READ_LENGTH, Bytes, Int32s, Int64s, inline, kernel, load_word, popcount
-from quantplug_builtin.mappers.bam import records
+from quantplug_builtin.mappers.bam import records, tags
 from quantplug_builtin.mappers.bam.blocks import Block
-from quantplug_builtin.mappers.bam.records import MATE_1, MATE_2, MATE_REVERSE, PAIRED, REVERSE, SECONDARY, Record
+from quantplug_builtin.mappers.bam.mate_names import NO_MARKS, fragment_key
+from quantplug_builtin.mappers.bam.records import MATE_REVERSE, PAIRED, REVERSE, SECONDARY, Record
 
 (
     SIZE,  # in words
     KEY_HIGH,  # a digest of the read's name, the same for all records of a fragment
     KEY_LOW,
-    TRANSCRIPT,  # −1 unless the record is placed
-    POSITION_1,  # of mate 1 and mate 2 on that transcript, or −1
+    SEQUENCE,  # the transcript or chromosome; −1 unless the record is aligned
+    POSITION_1,  # of mate 1 and mate 2 on that sequence, or −1
     POSITION_2,
     ROLE,  # 2 × the mate, from 0, + the strand of mate 1
     FLAG,  # SAM's, and above it the mark of the read's bases
@@ -26,25 +27,29 @@ from quantplug_builtin.mappers.bam.records import MATE_1, MATE_2, MATE_REVERSE, 
     READ_LENGTH,
     OPERATION_COUNT,
     BASE_COUNT,
+    SCORE,  # the aligner's, if it is asked for
     CIGAR,
-) = range(13)
+) = range(14)
 MARK_SHIFT = 16
+NO_SCORE = -(1 << 31)
 C_OR_G = 0x66666666  # in eight bases
 
 
 class Reading(NamedTuple):
     """How the records of one file become entries."""
 
-    transcripts: Int32s  # of the header's sequences
-    lengths: Int64s  # of the transcripts
+    sequences: Int32s  # the mapper's number for each sequence of the header
+    lengths: Int64s  # of the header's sequences
     file_number: int  # reads of different files are different, whatever their names
     keeps_bases: bool
     keeps_records: bool
+    score_tag: int = 0  # the name of the tag that holds the aligner's score, or 0
+    mate_marks: Int64s = NO_MARKS
 
 
 class Tally(NamedTuple):
     records: int = 0
-    placed: int = 0
+    aligned: int = 0
     long: int = 0
     paired: int = 0
 
@@ -59,59 +64,63 @@ def to_entries(block: Block, reading: Reading) -> tuple[Int32s, Tally, int]:
 
 @kernel
 def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32s) -> tuple[int, Tally, int]:
-    size = count = placed = long = paired = fault = 0
+    size = count = aligned = long = paired = fault = 0
     while at < end:
         fault = records.size_fault(data, at, end)
         if fault:
             break
         record = records.record_at(data, at)
-        fault = records.field_fault(data, record, len(reading.transcripts))
+        fault = records.field_fault(data, record, len(reading.sequences))
         if fault:
             break
         entry = entries[size:]
-        _identify(entry, data, record, reading.file_number)
+        _identify(entry, data, record, reading)
         words = CIGAR
-        if records.is_placed(record):
-            fault, span, read_length = records.measure(data, record, reading.transcripts, reading.lengths)
+        if records.is_aligned(record):
+            record = tags.with_real_cigar(data, record)
+            fault, span, read_length = records.measure(data, record, reading.lengths)
+            if tags.is_stand_in(data, record.cigar, record.operation_count):
+                fault = records.LOST_CIGAR
             if fault:
                 break
-            words = _place(entry, data, record, reading)
+            words = _add_alignment(entry, data, record, reading)
             entry[SPAN], entry[READ_LENGTH] = span, read_length
-            placed, long = placed + 1, long + (read_length > MAX_READ_LENGTH)
+            aligned, long = aligned + 1, long + (read_length > MAX_READ_LENGTH)
         if not record.flag & SECONDARY and record.base_count == entry[READ_LENGTH] > 0:
             entry[FLAG] |= _mark(data, record) << MARK_SHIFT
         if reading.keeps_records:
             words += _copy(entry[words:], data, at, record.end)
         entry[SIZE] = words
         at, size, count, paired = record.end, size + words, count + 1, paired + (record.flag & PAIRED)
-    return size, Tally(count, placed, long, paired), fault
+    return size, Tally(count, aligned, long, paired), fault
 
 
 @inline
-def _identify(entry: Int32s, data: Bytes, record: Record, file_number: int) -> None:
-    name_end = record.cigar - 1
-    if record.flag & PAIRED and data[name_end - 2] == ord("/") and ord("1") <= data[name_end - 1] <= ord("2"):
-        name_end = max(name_end - 2, record.name)
-    key = records.digest_of(data, record.name, name_end) ^ file_number
-    mate = record.flag & (PAIRED | MATE_1 | MATE_2) == PAIRED | MATE_2
+def _identify(entry: Int32s, data: Bytes, record: Record, reading: Reading) -> None:
+    key = fragment_key(data, record, reading.mate_marks) ^ reading.file_number
+    mate = records.mate_number(record.flag)
     entry[KEY_HIGH], entry[KEY_LOW] = key >> 32, key
-    entry[TRANSCRIPT] = entry[POSITION_1] = entry[POSITION_2] = -1
+    entry[SEQUENCE] = entry[POSITION_1] = entry[POSITION_2] = -1
     entry[ROLE] = 2 * mate + (record.flag & (MATE_REVERSE if mate else REVERSE) != 0)
     entry[FLAG] = record.flag
-    entry[SPAN] = entry[READ_LENGTH] = entry[OPERATION_COUNT] = entry[BASE_COUNT] = 0
+    entry[SPAN] = entry[READ_LENGTH] = entry[OPERATION_COUNT] = entry[BASE_COUNT] = entry[SCORE] = 0
 
 
 @inline
-def _place(entry: Int32s, data: Bytes, record: Record, reading: Reading) -> int:
+def _add_alignment(entry: Int32s, data: Bytes, record: Record, reading: Reading) -> int:
     mate = mate_of(entry)
-    entry[TRANSCRIPT] = reading.transcripts[record.sequence]
+    entry[SEQUENCE] = reading.sequences[record.sequence]
     entry[POSITION_1 + mate] = record.position
     if record.flag & (PAIRED | records.MATE_UNMAPPED) == PAIRED and record.mate_sequence == record.sequence:
         entry[POSITION_2 - mate] = record.mate_position
+    if reading.score_tag:
+        entry[SCORE] = tags.integer_tag(data, record, reading.score_tag, NO_SCORE)
+    entry[OPERATION_COUNT] = _copy(entry[CIGAR:], data, record.cigar, record.cigar + 4 * record.operation_count)
+    words = CIGAR + record.operation_count
     if not reading.keeps_bases:
-        return CIGAR
-    entry[OPERATION_COUNT], entry[BASE_COUNT] = record.operation_count, record.base_count
-    return CIGAR + _copy(entry[CIGAR:], data, record.cigar, record.bases + (record.base_count + 1) // 2)
+        return words
+    entry[BASE_COUNT] = record.base_count
+    return words + _copy(entry[words:], data, record.bases, record.bases + (record.base_count + 1) // 2)
 
 
 @inline
@@ -150,8 +159,24 @@ def is_reverse(entry: Int32s) -> bool:
     return bool(entry[FLAG] & REVERSE)
 
 
-def record_of(entries: Int32s, place: int) -> bytes:
+@inline
+def clipped_bases(entry: Int32s) -> tuple[int, int]:
+    """Before the alignment and after it, soft or hard."""
+    before = after = 0
+    has_begun = False
+    for operation in entry[CIGAR : CIGAR + entry[OPERATION_COUNT]]:
+        kind = records.operation_kind(operation)
+        if kind != records.SOFT_CLIP and kind != records.HARD_CLIP:
+            has_begun = True
+        elif has_begun:
+            after += records.operation_length(operation)
+        else:
+            before += records.operation_length(operation)
+    return before, after
+
+
+def record_of(entries: Int32s, member: int) -> bytes:
     """The BAM record that an entry keeps, from its size field on."""
-    fields = entries[place : place + CIGAR].tolist()
-    start = place + CIGAR + fields[OPERATION_COUNT] + (fields[BASE_COUNT] + 7) // 8
-    return entries[start : place + fields[SIZE]].tobytes()[: 4 + int(entries[start])]
+    fields = entries[member : member + CIGAR].tolist()
+    start = member + CIGAR + fields[OPERATION_COUNT] + (fields[BASE_COUNT] + 7) // 8
+    return entries[start : member + fields[SIZE]].tobytes()[: 4 + int(entries[start])]

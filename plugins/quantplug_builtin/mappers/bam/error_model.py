@@ -48,7 +48,7 @@ KINDS_BEFORE = np.append(KINDS, len(PRIOR_KINDS) - 1)
 
 class _Alignments(NamedTuple):
     entries: Int32s
-    places: Int64s
+    members: Int64s
     offsets: Int64s
     hits: Hits
     mates: Int64s
@@ -90,8 +90,8 @@ class ErrorModel:
         return Learned({"error_counts": self._counts, "error_log_probabilities": self._table}, curves)
 
     def _alignments(self, batch: Batch, paired: Paired) -> _Alignments:
-        work = Workspace.of(_longest_path(batch.entries, batch.places))
-        fragments = batch.entries, batch.places, batch.offsets
+        work = Workspace.of(_longest_path(batch.entries, batch.members))
+        fragments = batch.entries, batch.members, batch.offsets
         return _Alignments(*fragments, paired.hits, paired.mates, self._packed, self._bins, work)
 
 
@@ -122,19 +122,19 @@ def log_probabilities(counts: Int64s) -> Float32s:
 
 
 @kernel
-def _longest_path(entries: Int32s, places: Int64s) -> int:
+def _longest_path(entries: Int32s, members: Int64s) -> int:
     longest = at = 0
-    for _ in range(len(places)):
+    for _ in range(len(members)):
         longest = max(longest, entries[at + READ_LENGTH] + entries[at + SPAN])
         at += entries[at + SIZE]
     return longest
 
 
 @inline
-def _trace(given: _Alignments, fragment: int, place: int) -> int:
+def _trace(given: _Alignments, fragment: int, member: int) -> int:
     entries = given.entries
-    source = source_of_bases(entries, given.places[given.offsets[fragment] : given.offsets[fragment + 1]], place)
-    return trace(entries[place:], entries[source:], given.packed, given.bins, given.work)
+    source = source_of_bases(entries, given.members[given.offsets[fragment] : given.offsets[fragment + 1]], member)
+    return trace(entries[member:], entries[source:], given.packed, given.bins, given.work)
 
 
 @inline
@@ -145,12 +145,12 @@ def _can_tell_apart(given: _Alignments, first: int, last: int) -> bool:
     differ, shared = False, 0
     for hit in range(first, last):
         digest = 0
-        for place in given.mates[hit]:
-            if place != ABSENT:
-                if given.entries[place + OPERATION_COUNT] == 0:
+        for member in given.mates[hit]:
+            if member != ABSENT:
+                if given.entries[member + OPERATION_COUNT] == 0:
                     return False
                 if not differ:
-                    digest = mix(digest, path_digest(given.entries[place:], given.packed))
+                    digest = mix(digest, path_digest(given.entries[member:], given.packed))
         differ, shared = differ or (hit > first and digest != shared), digest
     return differ
 
@@ -165,13 +165,13 @@ def _score(given: _Alignments, table: Float32s) -> None:
         for mate in range(2):
             last_digest, total = 0, 0.0
             for hit in range(first, last):
-                place = given.mates[hit, mate]
-                if place == ABSENT:
+                member = given.mates[hit, mate]
+                if member == ABSENT:
                     continue
-                digest = path_digest(given.entries[place:], given.packed)
+                digest = path_digest(given.entries[member:], given.packed)
                 if digest != last_digest:
                     last_digest, total = digest, 0.0
-                    for cell in given.work.cells[: _trace(given, fragment, place)]:
+                    for cell in given.work.cells[: _trace(given, fragment, member)]:
                         total += table[cell]
                 hits.log_probability[hit] += total
 
@@ -185,9 +185,9 @@ def _count(given: _Alignments, counts: Int64s, wanted: int) -> int:
             continue
         for hit in range(best + 1, hits.offsets[fragment + 1]):
             best = hit if hits.log_probability[hit] > hits.log_probability[best] else best
-        for place in given.mates[best]:
-            if place != ABSENT:
-                for cell in given.work.cells[: _trace(given, fragment, place)]:
+        for member in given.mates[best]:
+            if member != ABSENT:
+                for cell in given.work.cells[: _trace(given, fragment, member)]:
                     counts[cell] += 1
                     steps += 1
     return steps

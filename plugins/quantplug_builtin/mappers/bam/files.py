@@ -5,28 +5,33 @@ import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from quantplug.api import (
     MAX_READ_LENGTH,
     Int32s,
+    Int64s,
     MapperSetup,
     QuantplugError,
     describe_content,
+    examples,
     open_input,
     parallel_map,
 )
-from quantplug_builtin.mappers.bam import bgzf, cram, records, sam
+from quantplug_builtin.mappers.bam import bgzf, cram, mate_names, records, sam
 from quantplug_builtin.mappers.bam.blocks import Block, Readable, Stream, read_blocks
 from quantplug_builtin.mappers.bam.entries import Reading, Tally, to_entries
-from quantplug_builtin.mappers.bam.header import Header, HeaderMatcher, read_bam_header, read_sam_header
-from quantplug_builtin.mappers.bam.options import BamOptions
+from quantplug_builtin.mappers.bam.header import Header, joined_programs, read_bam_header, read_sam_header
 
 log = logging.getLogger("quantplug")
 
 LONG_READ_SHARE = 0.01
-ENOUGH_TO_JUDGE = 1000  # placed records
+ENOUGH_TO_JUDGE = 1000  # aligned records
+NAME_SAMPLE_BLOCKS = 32  # a sorted file may start with many records of one mate
 _SAM_START = re.compile(rb"\s*(@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t)")
 
 
@@ -88,58 +93,109 @@ class AlignmentFile(ExitStack):
         """Hand all entries to `store`, from several threads. Yields the tally so far, after each block."""
         stream = self._stream
         if self._cram:
-            as_bam = cram.decoded(self._cram, reading.transcripts, self._setup, reading.keeps_records)
+            as_bam = cram.decoded(self._cram, reading.sequences, self._setup, reading.keeps_records)
             stream = self._inflated(self.enter_context(as_bam))
             read_bam_header(stream, self.path)
         names = sam.NameTable.of(self.header.names) if self._is_sam else None
 
+        def as_records(block: Block) -> tuple[Block, int]:
+            return sam.to_bam(block, names, reading.keeps_records, reading.score_tag) if names else (block, 0)
+
         def convert(block: Block) -> tuple[Tally, int]:
             with self._cpus:
-                block, line_fault = sam.to_bam(block, names, reading.keeps_records) if names else (block, 0)
+                block, line_fault = as_records(block)
                 entries, tally, fault = to_entries(block, reading)
                 store(entries)
             return tally, fault or line_fault
 
         blocks = stream.cut(sam.end_of_whole_lines if names else records.end_of_whole_records)
-        total = Tally()
+        marks, blocks = self._mate_marks(blocks, as_records)
+        reading, total = reading._replace(mate_marks=marks), Tally()
         for tally, fault in self._closed_at_exit(parallel_map(convert, blocks, self._setup.threads)):
             total = Tally._make(map(sum, zip(total, tally, strict=True)))
             if fault:
                 raise QuantplugError(f"{self.path}, record {total.records + 1:,}: {records.FAULTS[fault]}")
             yield total
 
+    def _mate_marks(
+        self, blocks: Iterator[Block], as_records: Callable[[Block], tuple[Block, int]]
+    ) -> tuple[Int64s, Iterator[Block]]:
+        """How the names of mates differ, by the first blocks; and all the blocks, those included."""
+        held: list[Block] = []
+        firsts: list[mate_names.Mate] = []
+        seconds: list[mate_names.Mate] = []
+        marks = mate_names.NO_MARKS
+        for block in blocks:
+            held.append(block)
+            sampled = mate_names.sample_mates(as_records(block)[0], len(self.header.names))
+            firsts, seconds = firsts + sampled[0], seconds + sampled[1]
+            if not (firsts or seconds) or mate_names.share_a_name(firsts, seconds):
+                break
+            marks = mate_names.learn_marks(firsts, seconds)
+            if len(marks) or len(held) == NAME_SAMPLE_BLOCKS:
+                break
+        if len(marks):
+            shown = firsts[0].name, seconds[0].name
+            log.info(
+                "%s: its mates are marked in their names (%s), and are matched without the marks.",
+                self.path,
+                examples(shown),
+            )
+        return marks, chain(held, blocks)
+
+
+class Matcher(Protocol):
+    def sequences(self, header: Header, path: Path) -> Int32s:
+        """The mapper's number for each sequence of a header. Refuses a header that does not fit the reference."""
+
 
 class AlignmentFiles:
-    def __init__(self, options: BamOptions, setup: MapperSetup) -> None:
-        assert setup.transcripts
-        self._options, self._setup = options, setup
-        self._matcher = HeaderMatcher(setup.reference, setup.transcripts)
+    """All the files of a sample. The keywords are those of `Reading`."""
+
+    def __init__(
+        self,
+        setup: MapperSetup,
+        matcher: Matcher,
+        *,
+        long_reads: bool,
+        keeps_bases: bool = False,
+        keeps_records: bool = False,
+        score_tag: int = 0,
+    ) -> None:
+        self._setup, self._matcher, self._long_reads = setup, matcher, long_reads
+        self._kept = keeps_bases, keeps_records, score_tag
         self.read_groups: dict[bytes, bytes] = {}
+        self.programs: list[bytes] = []
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self._setup.alignments))
 
     def read(self, store: Callable[[Int32s], None]) -> None:
-        options, setup = self._options, self._setup
+        setup = self._setup
         # A later file's fault should not wait for the earlier ones. A pipe's writer may do just that.
         for path in filter(_is_file, setup.alignments[1:]):
             with AlignmentFile(path, setup) as file:
-                self._matcher.transcripts(file.header, path)
+                self._matcher.sequences(file.header, path)
         for number, path in enumerate(setup.alignments):
             with AlignmentFile(path, setup) as file:
-                transcripts = self._matcher.transcripts(file.header, path)
-                if options.sample_out:
-                    self.read_groups |= file.header.read_groups()
-                lengths, tally = setup.reference.lengths, Tally()
-                reading = Reading(transcripts, lengths, number, not options.no_error_model, options.sample_out)
+                sequences = self._matcher.sequences(file.header, path)
+                self.read_groups |= file.header.read_groups()
+                self.programs = joined_programs(self.programs, file.header.programs())
+                reading, tally = (
+                    Reading(sequences, np.array(file.header.lengths, np.int64), number, *self._kept),
+                    Tally(),
+                )
                 for tally in file.read(reading, store):
-                    if tally.placed >= ENOUGH_TO_JUDGE:
+                    if tally.aligned >= ENOUGH_TO_JUDGE:
                         self._refuse_long_reads(tally, path)
             self._refuse_long_reads(tally, path)
-            if options.ont and tally.paired:
+            if self._long_reads and tally.paired:
                 log.warning("%s: it holds pairs, but --ont is for long reads and corrects no lengths.", path)
             log.info("Read %s records from %s.", f"{tally.records:,}", path)
 
     def _refuse_long_reads(self, tally: Tally, path: Path) -> None:
-        if not self._options.ont and tally.long > LONG_READ_SHARE * tally.placed:
+        if not self._long_reads and tally.long > LONG_READ_SHARE * tally.aligned:
             raise QuantplugError(
-                f"{path}: {tally.long:,} of its first {tally.placed:,} alignments are of reads longer than "
+                f"{path}: {tally.long:,} of its first {tally.aligned:,} alignments are of reads longer than "
                 f"{MAX_READ_LENGTH:,} bases. Give --ont for long reads, Nanopore or PacBio."
             )

@@ -3,6 +3,7 @@
 import logging
 import re
 import struct
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,8 @@ SAME_FASTA = "Give -t the FASTA that the reads were aligned to."
 
 _RECORD_LINE = re.compile(rb"^[^@\s]", re.MULTILINE)
 _SEQUENCE_LINE = re.compile(rb"^@SQ(\t.*)", re.MULTILINE)
-_READ_GROUP_LINE = re.compile(rb"^@RG(?=.*\tID:([^\t\r\n]*))\t[^\r\n\0]*", re.MULTILINE)
+_READ_GROUP_LINE = re.compile(rb"\n(@RG(?=.*\tID:([^\t\r\n]*))\t[^\r\n\0]*)")
+_PROGRAM_LINE = re.compile(rb"\n(@PG\t[^\r\n\0]*)")
 
 
 class Header(NamedTuple):
@@ -31,7 +33,27 @@ class Header(NamedTuple):
 
     def read_groups(self) -> dict[bytes, bytes]:
         """Lines by their ID."""
-        return {found[1]: found[0] for found in _READ_GROUP_LINE.finditer(self.text)}
+        return {name: line for line, name in _READ_GROUP_LINE.findall(b"\n" + self.text)}
+
+    def programs(self) -> list[bytes]:
+        return _PROGRAM_LINE.findall(b"\n" + self.text)
+
+
+def joined_programs(known: list[bytes], added: list[bytes]) -> list[bytes]:
+    """The @PG lines of one more file after those of others. An ID that is taken gets a number, in PP fields too."""
+    if set(added) <= set(known):
+        return known
+    taken = {field_of(line, b"ID") for line in known}
+    names = [field_of(line, b"ID") for line in added]
+    renamed = {}
+    for name in filter(taken.__contains__, names):
+        numbered = (b"%s.%d" % (name, number) for number in count(1))
+        renamed[name] = next(free for free in numbered if free not in taken and free not in names)
+
+    def rename(field: re.Match[bytes]) -> bytes:
+        return field[1] + renamed.get(field[2], field[2])
+
+    return known + [re.sub(rb"(\t(?:ID|PP):)([^\t]*)", rename, line) for line in added]
 
 
 def damaged_header(path: Path) -> QuantplugError:
@@ -106,7 +128,7 @@ class HeaderMatcher:
         self._reference, self._fasta = reference, fasta
         self._last: tuple[list[bytes], list[int], Int32s] | None = None
 
-    def transcripts(self, header: Header, path: Path) -> Int32s:
+    def sequences(self, header: Header, path: Path) -> Int32s:
         if self._last is None or self._last[:2] != header[:2]:
             self._last = header.names, header.lengths, self._match(header, path)
         return self._last[2]
@@ -119,10 +141,10 @@ class HeaderMatcher:
             )
         names, lengths = [name.decode(errors="replace") for name in header.names], np.array(header.lengths, np.int64)
         known = self._reference.names
-        places = match_names(names, known).places
-        if (places < 0).any():
-            raise QuantplugError(f"{path}: {self._why_unknown(names, lengths, np.flatnonzero(places < 0).tolist())}")
-        expected = self._reference.lengths[places]
+        numbers = match_names(names, known).places
+        if (numbers < 0).any():
+            raise QuantplugError(f"{path}: {self._why_unknown(names, lengths, np.flatnonzero(numbers < 0).tolist())}")
+        expected = self._reference.lengths[numbers]
         if differing := np.flatnonzero(lengths != expected).tolist():
             shown = ", ".join(
                 f"{quoted(names[at])} has {lengths[at]:,} against {expected[at]:,}" for at in differing[:3]
@@ -131,12 +153,12 @@ class HeaderMatcher:
                 f"{path}: {len(differing):,} of the header's lengths differ from those in {self._fasta}: {shown}. "
                 f"Another release, or added or clipped poly-A tails, cause this. {SAME_FASTA}"
             )
-        if absent := np.setdiff1d(np.arange(len(known)), places).tolist():
+        if absent := np.setdiff1d(np.arange(len(known)), numbers).tolist():
             log.warning(
                 "%s: its header lacks %s of the transcripts in %s (%s). They get no reads from it.",
                 *(path, f"{len(absent):,}", self._fasta, examples(known[at] for at in absent)),
             )
-        return places.astype(np.int32)
+        return numbers.astype(np.int32)
 
     def _why_unknown(self, names: list[str], lengths: np.ndarray, unknown: list[int]) -> str:
         known = self._reference.names

@@ -1,7 +1,5 @@
 """The bam mapper as the core sees it."""
 
-import logging
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
@@ -11,24 +9,29 @@ from quantplug.api import Floats, Hits, Learned, Mapper, MapperSetup
 from quantplug_builtin.mappers.bam import bgzf, sample_out
 from quantplug_builtin.mappers.bam.error_model import ErrorModel
 from quantplug_builtin.mappers.bam.files import AlignmentFiles
-from quantplug_builtin.mappers.bam.header import bam_header
+from quantplug_builtin.mappers.bam.header import HeaderMatcher, bam_header
 from quantplug_builtin.mappers.bam.options import BamOptions
 from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
 from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
-
-log = logging.getLogger("quantplug")
+from quantplug_builtin.mappers.bam.review import Review
 
 
 class BamMapper(Mapper):
     def __init__(self, options: BamOptions, setup: MapperSetup) -> None:
         self.whole_molecules = options.ont
         self._options, self._setup = options, setup
-        self._files = AlignmentFiles(options, setup)
-        self._partitions = Partitions(setup.scratch, ", ".join(map(str, setup.alignments)))
+        assert setup.transcripts
+        self._files = AlignmentFiles(
+            setup,
+            HeaderMatcher(setup.reference, setup.transcripts),
+            long_reads=options.ont,
+            keeps_bases=not options.no_error_model,
+            keeps_records=options.sample_out,
+        )
+        self._partitions = Partitions(setup.scratch, str(self._files))
         self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans)
         self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
-        self._mixed_names = 0
-        self._lock = threading.Lock()
+        self._review = Review(str(self._files), len(setup.reference))
         self.idle_options = [] if options.sample_out else ["sample_unaligned", "seed"]
         if options.no_error_model:
             self.idle_options += ["num_error_bins"]
@@ -49,17 +52,12 @@ class BamMapper(Mapper):
 
     def map(self, batch: Batch) -> Hits:
         paired = self._scored(batch)
-        with self._lock:
-            self._mixed_names += paired.mixed_names
+        self._review.add(paired.findings, paired.hits)
         return paired.hits
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
-        if self._mixed_names:
-            log.warning(
-                "%s read names are each used for several different reads, which were counted as one fragment. "
-                "If samples or lanes were joined, give their files to -a one by one.",
-                f"{self._mixed_names:,}",
-            )
+        self._review.warn_of_names()
+        self._review.warn_of_missing_secondaries(self._setup.reference, self._files.programs)
         with closing(self._partitions):
             if self._options.sample_out:
                 self._write_sample(posterior)
@@ -73,10 +71,10 @@ class BamMapper(Mapper):
 
     def _write_sample(self, posterior: Callable[[Hits], Floats]) -> None:
         reference, random = self._setup.reference, np.random.default_rng(self._setup.seed)
-        read_groups = list(self._files.read_groups.values())
+        other_lines = [*self._files.read_groups.values(), *self._files.programs]
         with (self._setup.folder / sample_out.FILE_NAME).open("wb") as out:
             out.write(
-                bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), read_groups))
+                bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), other_lines))
             )
             for batch in self._partitions.batches():
                 paired = self._scored(batch)

@@ -1,6 +1,6 @@
 """From a fragment's entries to its hits.
 
-Two mates on a transcript are a pair if they point at each other, or if they are the only two there. A fragment
+Two mates on a sequence are a pair if they point at each other, or if they are the only two there. A fragment
 keeps the hits of its best kind: proper pairs, else other pairs, else lone mates.
 """
 
@@ -13,14 +13,14 @@ from quantplug_builtin.mappers.bam.entries import (
     FLAG,
     MARK_SHIFT,
     POSITION_2,
+    SEQUENCE,
     SIZE,
     SPAN,
-    TRANSCRIPT,
     is_reverse,
     mate_of,
     position_of,
 )
-from quantplug_builtin.mappers.bam.records import PAIRED, PROPER
+from quantplug_builtin.mappers.bam.records import MATE_UNMAPPED, PAIRED, PROPER
 from quantplug_builtin.mappers.bam.regroup import Batch
 
 LONE, PAIR, PROPER_PAIR = range(3)
@@ -29,45 +29,57 @@ LOOK_AHEAD = 32  # entries
 
 
 class Rules(NamedTuple):
-    lengths: Int64s  # of the transcripts
+    lengths: Int64s  # of the sequences
     longest_fragment: int
     discards_orphans: bool
 
 
+class Findings(NamedTuple):
+    """Numbers of fragments."""
+
+    aligned: int = 0
+    mixed_names: int = 0  # with records of different reads
+    with_several: int = 0  # with several alignments of one read
+    missing_mates: int = 0  # with records of one mate alone, which say that the other is aligned
+
+
 class Paired(NamedTuple):
     hits: Hits
-    mates: Int64s  # for each hit, the places of the entries of mate 1 and mate 2, or ABSENT
-    mixed_names: int  # fragments whose records are of different reads
+    mates: Int64s  # for each hit, where the entries of mate 1 and mate 2 start, or ABSENT
+    findings: Findings
 
 
 def pair(batch: Batch, rules: Rules) -> Paired:
-    """The hits have no probabilities yet. This puts each fragment's `places` in order."""
-    room = len(batch.places)
+    """The hits have no probabilities yet. This puts each fragment's `members` in order."""
+    room = len(batch.members)
     columns = [np.zeros(room, kind) for kind in (np.int32, np.int32, np.int32, np.uint8, np.float32)]
     hits = Hits._make((np.zeros(len(batch) + 1, np.int64), np.empty(len(batch), np.uint8), *columns))
     mates = np.empty((room, 2), np.int64)
-    mixed_names = _pair(batch.entries, batch.places, batch.offsets, rules, hits, mates)
+    findings = _pair(batch.entries, batch.members, batch.offsets, rules, hits, mates)
     total = hits.offsets[-1]
-    return Paired(Hits._make((*hits[:2], *(column[:total] for column in columns))), mates[:total], mixed_names)
+    return Paired(Hits._make((*hits[:2], *(column[:total] for column in columns))), mates[:total], findings)
 
 
 @kernel
-def _pair(entries: Int32s, places: Int64s, offsets: Int64s, rules: Rules, hits: Hits, mates: Int64s) -> int:
-    total = mixed_names = 0
+def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits: Hits, mates: Int64s) -> Findings:
+    total = aligned = mixed_names = with_several = missing_mates = 0
     for fragment in range(len(hits.fate)):
-        own = places[offsets[fragment] : offsets[fragment + 1]]
-        for place in places[offsets[fragment] + LOOK_AHEAD : offsets[fragment + 1] + LOOK_AHEAD]:
-            prefetch(entries, place)
-            prefetch(entries, place + SPAN)
+        own = members[offsets[fragment] : offsets[fragment + 1]]
+        for member in members[offsets[fragment] + LOOK_AHEAD : offsets[fragment + 1] + LOOK_AHEAD]:
+            prefetch(entries, member)
+            prefetch(entries, member + SPAN)
         _sort(entries, own)
         mixed_names += _has_several_reads(entries, own)
+        most_alignments, lacks_mate = _survey(entries, own)
+        aligned, with_several = aligned + (most_alignments > 0), with_several + (most_alignments > 1)
+        missing_mates += lacks_mate
         count, kind = _best_hits(entries, own, rules, mates[total:])
         hits.fate[fragment] = Fate.ASSIGNED.value if count else Fate.NO_MATCH.value
         if count and kind == LONE and rules.discards_orphans and entries[own[-1] + FLAG] & PAIRED:
             count, hits.fate[fragment] = 0, Fate.ORPHAN.value
         for hit in range(total, total + count):
             first, second = mates[hit, 0], mates[hit, 1]
-            transcript = hits.transcript[hit] = entries[max(first, second) + TRANSCRIPT]
+            transcript = hits.transcript[hit] = entries[max(first, second) + SEQUENCE]
             if kind == LONE:
                 start, end, orientation = _lone_shape(entries[max(first, second) :])
             else:
@@ -75,40 +87,40 @@ def _pair(entries: Int32s, places: Int64s, offsets: Int64s, rules: Rules, hits: 
             hits.start[hit], hits.orientation[hit] = start, orientation
             hits.length[hit] = max(min(end, rules.lengths[transcript]) - start, 1)
         total = hits.offsets[fragment + 1] = total + count
-    return mixed_names
+    return Findings(aligned, mixed_names, with_several, missing_mates)
 
 
 @inline
 def _precedes(entry: Int32s, other: Int32s) -> bool:
-    for word in range(TRANSCRIPT, min(entry[SIZE], other[SIZE])):
+    for word in range(SEQUENCE, min(entry[SIZE], other[SIZE])):
         if entry[word] != other[word]:
             return bool(entry[word] < other[word])
     return False
 
 
 @inline
-def _sort(entries: Int32s, places: Int64s) -> None:
+def _sort(entries: Int32s, members: Int64s) -> None:
     """Shell's sort, by content, so that the order of the file leaves no trace."""
     gap = 1
-    while 9 * gap < len(places):
+    while 9 * gap < len(members):
         gap = 3 * gap + 1
     while gap:
-        for last in range(gap, len(places)):
-            moved, at = places[last], last
-            while at >= gap and _precedes(entries[moved:], entries[places[at - gap] :]):
-                places[at] = places[at - gap]
+        for last in range(gap, len(members)):
+            moved, at = members[last], last
+            while at >= gap and _precedes(entries[moved:], entries[members[at - gap] :]):
+                members[at] = members[at - gap]
                 at -= gap
-            places[at] = moved
+            members[at] = moved
         gap //= 3
 
 
 @inline
-def _has_several_reads(entries: Int32s, places: Int64s) -> bool:
+def _has_several_reads(entries: Int32s, members: Int64s) -> bool:
     for mate in range(2):
         seen = 0
-        for place in places:
-            mark = entries[place + FLAG] >> MARK_SHIFT
-            if mark and mate_of(entries[place:]) == mate:
+        for member in members:
+            mark = entries[member + FLAG] >> MARK_SHIFT
+            if mark and mate_of(entries[member:]) == mate:
                 if seen and mark != seen:
                     return True
                 seen = mark
@@ -116,25 +128,37 @@ def _has_several_reads(entries: Int32s, places: Int64s) -> bool:
 
 
 @inline
-def _agreeing(entries: Int32s, places: Int64s, first: int, last_field: int) -> int:
-    """The end of the entries from `first` on that agree in the fields from TRANSCRIPT to `last_field`."""
-    for at in range(first + 1, len(places)):
-        for field in range(TRANSCRIPT, last_field + 1):
-            if entries[places[at] + field] != entries[places[first] + field]:
-                return at
-    return len(places)
+def _survey(entries: Int32s, members: Int64s) -> tuple[int, bool]:
+    """The most alignments that one read has, and whether an aligned mate that the records speak of is missing."""
+    seconds = alignments = second_alignments = 0
+    for member in members:
+        is_second, is_aligned = mate_of(entries[member:]), entries[member + SEQUENCE] >= 0
+        seconds, alignments = seconds + is_second, alignments + is_aligned
+        second_alignments += is_second * is_aligned
+    expects_mate = alignments > 0 and entries[members[-1] + FLAG] & (PAIRED | MATE_UNMAPPED) == PAIRED
+    return max(second_alignments, alignments - second_alignments), expects_mate and seconds in (0, len(members))
 
 
 @inline
-def _best_hits(entries: Int32s, places: Int64s, rules: Rules, mates: Int64s) -> tuple[int, int]:
+def _agreeing(entries: Int32s, members: Int64s, first: int, last_field: int) -> int:
+    """The end of the entries from `first` on that agree in the fields from SEQUENCE to `last_field`."""
+    for at in range(first + 1, len(members)):
+        for field in range(SEQUENCE, last_field + 1):
+            if entries[members[at] + field] != entries[members[first] + field]:
+                return at
+    return len(members)
+
+
+@inline
+def _best_hits(entries: Int32s, members: Int64s, rules: Rules, mates: Int64s) -> tuple[int, int]:
     """Fills `mates`, and returns the number of hits and their kind."""
     count, best, start = 0, LONE, 0
-    while start < len(places):
-        here = places[start : _agreeing(entries, places, start, TRANSCRIPT)]
+    while start < len(members):
+        here = members[start : _agreeing(entries, members, start, SEQUENCE)]
         start += len(here)
-        if entries[here[0] + TRANSCRIPT] < 0:
+        if entries[here[0] + SEQUENCE] < 0:
             continue
-        found = count + _hits_on_transcript(entries, here, mates[count:])
+        found = count + _hits_on_sequence(entries, here, mates[count:])
         for hit in range(count, found):
             first, second = mates[hit, 0], mates[hit, 1]
             kind = LONE if min(first, second) == ABSENT else _pair_kind(entries[first:], entries[second:], rules)
@@ -147,19 +171,19 @@ def _best_hits(entries: Int32s, places: Int64s, rules: Rules, mates: Int64s) -> 
 
 
 @inline
-def _hits_on_transcript(entries: Int32s, places: Int64s, mates: Int64s) -> int:
+def _hits_on_sequence(entries: Int32s, members: Int64s, mates: Int64s) -> int:
     # Aligners that treat mates one by one point every secondary record at the other mate's primary.
-    if len(places) == 2 and mate_of(entries[places[0] :]) != mate_of(entries[places[1] :]):
-        for place in places:
-            mates[0, mate_of(entries[place:])] = place
+    if len(members) == 2 and mate_of(entries[members[0] :]) != mate_of(entries[members[1] :]):
+        for member in members:
+            mates[0, mate_of(entries[member:])] = member
         return 1
     count = start = 0
-    while start < len(places):
-        linked = places[start : _agreeing(entries, places, start, POSITION_2)]
+    while start < len(members):
+        linked = members[start : _agreeing(entries, members, start, POSITION_2)]
         start += len(linked)
         firsts = 0
-        for place in linked:
-            firsts += mate_of(entries[place:]) == 0
+        for member in linked:
+            firsts += mate_of(entries[member:]) == 0
         seconds = len(linked) - firsts
         for turn in range(max(firsts, seconds)):
             mates[count, 0] = linked[min(turn, firsts - 1)] if firsts else ABSENT

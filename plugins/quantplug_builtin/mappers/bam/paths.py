@@ -25,8 +25,8 @@ from quantplug_builtin.mappers.bam.entries import (
     CIGAR,
     OPERATION_COUNT,
     READ_LENGTH,
+    SEQUENCE,
     SPAN,
-    TRANSCRIPT,
     is_reverse,
     mate_of,
     position_of,
@@ -37,6 +37,7 @@ N, GAP, SYMBOLS = 4, 5, 6
 CLIP = GAP * SYMBOLS + GAP
 STATES = SYMBOLS * SYMBOLS
 START = STATES  # only ever the state before
+FRACTION_BITS = 40  # of the fixed-point number that says in which bin of the read a base is
 AS_TRANSCRIPT = 6  # a base that no record gives, or gives as =, counts as a match
 
 _COMPLEMENT = np.array([3, 2, 1, 0, N, GAP, AS_TRANSCRIPT])
@@ -61,8 +62,8 @@ class Workspace(NamedTuple):
 @inline
 def _window(entry: Int32s, packed: PackedSequences) -> tuple[int, int]:
     """The stretch of `packed` that an entry covers, up to its transcript's end."""
-    start = packed.starts[entry[TRANSCRIPT]] + position_of(entry)
-    return start, min(start + entry[SPAN], packed.starts[entry[TRANSCRIPT] + 1])
+    start = packed.starts[entry[SEQUENCE]] + position_of(entry)
+    return start, min(start + entry[SPAN], packed.starts[entry[SEQUENCE] + 1])
 
 
 @subroutine
@@ -93,11 +94,11 @@ def _unpack_window(entry: Int32s, packed: PackedSequences, window: Bytes) -> int
 
 
 @inline
-def source_of_bases(entries: Int32s, places: Int64s, place: int) -> int:
+def source_of_bases(entries: Int32s, members: Int64s, member: int) -> int:
     """The entry itself, or for one without bases, that of the same read with the most."""
-    source, entry = place, entries[place:]
+    source, entry = member, entries[member:]
     if entry[BASE_COUNT] == 0:
-        for candidate in places:
+        for candidate in members:
             other = entries[candidate:]
             if mate_of(other) == mate_of(entry) and other[READ_LENGTH] == entry[READ_LENGTH]:
                 source = candidate if other[BASE_COUNT] > entries[source + BASE_COUNT] else source
@@ -112,13 +113,14 @@ def _unpack_read(entry: Int32s, source: Int32s, read: Bytes) -> None:
     length, count, first = entry[READ_LENGTH], source[BASE_COUNT], 0
     if count < length:
         read[:length] = AS_TRANSCRIPT
-        if source[OPERATION_COUNT] and source[CIGAR] & 15 == records.HARD_CLIP:
-            first = source[CIGAR] >> 4
+        if source[OPERATION_COUNT] and records.operation_kind(source[CIGAR]) == records.HARD_CLIP:
+            first = records.operation_length(source[CIGAR])
     flipped = is_reverse(entry) != is_reverse(source)
     bases = source[CIGAR + source[OPERATION_COUNT] :]
     target = read[length - first - count if flipped else first :]
     for base in range(count):
-        code = bases[base >> 3] >> 4 * (base & 7 ^ 1) & 15
+        nibble = base & 7 ^ 1  # a word has eight bases, and a byte has its first in the high half
+        code = bases[base >> 3] >> 4 * nibble & 15
         target[count - 1 - base if flipped else base] = SYMBOL_OF[16 * flipped + code]
 
 
@@ -127,7 +129,7 @@ def _spell(entry: Int32s, on_transcript: int, work: Workspace) -> int:
     """The states along the transcript, of which `on_transcript` bases are left. Returns their number."""
     steps = in_read = in_window = 0
     for operation in entry[CIGAR : CIGAR + entry[OPERATION_COUNT]]:
-        kind, count = operation & 15, operation >> 4 & 0xFFFFFFF
+        kind, count = records.operation_kind(operation), records.operation_length(operation)
         read, window, states = work.read[in_read:], work.window[in_window:], work.states[steps:]
         inside = max(min(count, on_transcript - in_window), 0)
         if kind == records.SOFT_CLIP or kind == records.HARD_CLIP:
@@ -152,15 +154,15 @@ def _spell(entry: Int32s, on_transcript: int, work: Workspace) -> int:
 
 @subroutine
 def trace(entry: Int32s, source: Int32s, packed: PackedSequences, bins: int, work: Workspace) -> int:
-    """Fills `work.cells` with each step's place in a table by mate, bin, state before and state. Returns how many."""
+    """Fills `work.cells` with each step's index in a table by mate, bin, state before and state. Returns how many."""
     _unpack_read(entry, source, work.read)
     steps = _spell(entry, _unpack_window(entry, packed, work.window), work)
     backwards, first_table = is_reverse(entry), mate_of(entry) * bins
-    bins_per_base = (bins << 40) // max(entry[READ_LENGTH], 1) + 1  # fixed point
+    bins_per_base = (bins << FRACTION_BITS) // max(entry[READ_LENGTH], 1) + 1
     before, progress = START, 0
     for step in range(steps):
         state = OTHER_STRAND[work.states[steps - 1 - step]] if backwards else work.states[step]
-        table = first_table + min(progress >> 40, bins - 1)
+        table = first_table + min(progress >> FRACTION_BITS, bins - 1)
         work.cells[step] = (table * (STATES + 1) + before) * STATES + state
         before, progress = state, progress + bins_per_base * READS_A_BASE[state]
     return steps

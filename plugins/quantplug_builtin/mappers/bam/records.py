@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from quantplug.api import Bytes, Int32s, Int64s, inline, kernel, load_word, prefetch, shift_right, wrapping_multiply
+from quantplug.api import Bytes, Int64s, inline, kernel, load_word, prefetch, shift_right, wrapping_multiply
 from quantplug_builtin.mappers.bam.blocks import MAX_RECORD_BYTES
 
 FIXED_BYTES = 36  # up to the name
 BAM_MAGIC = int.from_bytes(b"BAM\1", "little")
 MAX_LONG_READ = 10_000_000
+GOLDEN_RATIO = -0x61C8864680B583EB  # 2**64 over it, as an int64: multiplying by this spreads a word's bits
 PREFETCH_BYTES = 4096  # each record's size says where the next is, so a walk would wait for memory at every one
 
 PAIRED, PROPER, UNMAPPED, MATE_UNMAPPED, REVERSE, MATE_REVERSE, MATE_1, MATE_2 = (1 << bit for bit in range(8))
@@ -16,7 +17,7 @@ SECONDARY, SUPPLEMENTARY = 0x100, 0x800
 OPERATION_LETTERS = b"MIDNSHP=X"
 INSERTION, DELETION, SKIP, SOFT_CLIP, HARD_CLIP = 1, 2, 3, 4, 5
 # Sets of CIGAR operations, a bit for each.
-ON_READ, ON_TRANSCRIPT = (sum(1 << OPERATION_LETTERS.index(one) for one in ops) for ops in (b"MIS=X", b"MDN=X"))
+ON_READ, ON_REFERENCE = (sum(1 << OPERATION_LETTERS.index(one) for one in ops) for ops in (b"MIS=X", b"MDN=X"))
 BASE_LETTERS = b"=ACMGRSVTWYHKDBN"
 
 (
@@ -27,23 +28,25 @@ BASE_LETTERS = b"=ACMGRSVTWYHKDBN"
     NO_NAME,
     UNKNOWN_SEQUENCE,
     BAD_CIGAR,
+    LOST_CIGAR,
     CIGAR_AGAINST_BASES,
-    OFF_TRANSCRIPT,
+    OFF_SEQUENCE,
     TOO_FEW_FIELDS,
     BAD_NUMBER,
     QUALITIES_AGAINST_BASES,
     LATE_HEADER,
-) = range(13)
+) = range(14)
 _AGAIN = "The file is cut or damaged; copy or write it again."
 FAULTS = {
     CUT: f"the file ends within it. {_AGAIN}",
-    TOO_LARGE: f"it has over {MAX_RECORD_BYTES >> 20} MB, {MAX_LONG_READ:,} bases or 65,535 CIGAR operations. {_AGAIN}",
+    TOO_LARGE: f"it has over {MAX_RECORD_BYTES >> 20} MB or {MAX_LONG_READ:,} bases. {_AGAIN}",
     BAD_SIZES: f"its parts do not fit its size. {_AGAIN}",
     NO_NAME: "it has no read name of 1 to 254 letters, by which to find its other records. Align with names kept.",
     UNKNOWN_SEQUENCE: "it names a sequence that the header lacks. Give the file the header that it was made with.",
     BAD_CIGAR: f"its CIGAR is not valid. {_AGAIN}",
+    LOST_CIGAR: "its CIGAR stands in for a long one, and it has no valid CG tag with that. Write it with all its tags.",
     CIGAR_AGAINST_BASES: f"its CIGAR and its bases differ in length. {_AGAIN}",
-    OFF_TRANSCRIPT: "it lies beyond the end of its transcript. Give the file the header that it was made with.",
+    OFF_SEQUENCE: "it lies beyond the end of its sequence. Give the file the header that it was made with.",
     TOO_FEW_FIELDS: f"it lacks some of the 11 tab-separated fields of SAM. {_AGAIN}",
     BAD_NUMBER: f"its flag, a position, its quality or its length is not a number in range. {_AGAIN}",
     QUALITIES_AGAINST_BASES: f"its bases and qualities differ in length. {_AGAIN}",
@@ -52,7 +55,7 @@ FAULTS = {
 
 
 class Record(NamedTuple):
-    """The fixed fields, and the places of the others."""
+    """The fixed fields, and where the others are."""
 
     sequence: int
     position: int
@@ -62,6 +65,7 @@ class Record(NamedTuple):
     operation_count: int
     base_count: int
     name: int
+    name_end: int
     cigar: int
     bases: int
     end: int
@@ -70,6 +74,22 @@ class Record(NamedTuple):
 @inline
 def int32_at(data: Bytes, at: int) -> int:
     return load_word(data, at) << 32 >> 32
+
+
+@inline
+def operation_kind(operation: int) -> int:
+    return operation & 15
+
+
+@inline
+def operation_length(operation: int) -> int:
+    return operation >> 4 & 0xFFFFFFF
+
+
+@inline
+def mate_number(flag: int) -> int:
+    """1 for mate 2, and 0 for mate 1 or a single read."""
+    return int(flag & (PAIRED | MATE_1 | MATE_2) == PAIRED | MATE_2)
 
 
 @kernel
@@ -107,6 +127,7 @@ def record_at(data: Bytes, at: int) -> Record:
         operations,
         int32_at(data, at + 20),
         at + FIXED_BYTES,
+        cigar - 1,
         cigar,
         cigar + 4 * operations,
         at + 4 + int32_at(data, at),
@@ -117,8 +138,8 @@ def record_at(data: Bytes, at: int) -> Record:
 def field_fault(data: Bytes, record: Record, sequence_count: int) -> int:
     if record.base_count < 0 or record.bases + (record.base_count + 1) // 2 + record.base_count > record.end:
         return BAD_SIZES
-    name_length = record.cigar - record.name - 1
-    if name_length < 0 or data[record.cigar - 1] != 0:
+    name_length = record.name_end - record.name
+    if name_length < 0 or data[record.name_end] != 0:
         return BAD_SIZES
     if name_length == 0 or (name_length == 1 and data[record.name] == ord("*")):
         return NO_NAME
@@ -128,20 +149,20 @@ def field_fault(data: Bytes, record: Record, sequence_count: int) -> int:
 
 
 @inline
-def is_placed(record: Record) -> bool:
+def is_aligned(record: Record) -> bool:
     """Whether it says where a fragment may come from. A supplementary record is a piece of another's read."""
     return record.flag & (UNMAPPED | SUPPLEMENTARY) == 0 and record.sequence >= 0 and record.position >= 0
 
 
 @inline
-def measure(data: Bytes, record: Record, transcripts: Int32s, lengths: Int64s) -> tuple[int, int, int]:
-    """For a placed record: a fault, the bases that it spans, and its read's length with all clips."""
+def measure(data: Bytes, record: Record, lengths: Int64s) -> tuple[int, int, int]:
+    """For an aligned record: a fault, the bases that it spans, and its read's length with all clips."""
     span = on_read = hard_clipped = 0
-    for at in range(record.cigar, record.bases, 4):
-        operation, count = load_word(data, at) & 15, load_word(data, at) >> 4 & 0xFFFFFFF
+    for at in range(record.cigar, record.cigar + 4 * record.operation_count, 4):
+        operation, count = operation_kind(int32_at(data, at)), operation_length(int32_at(data, at))
         if operation >= len(OPERATION_LETTERS):
             return BAD_CIGAR, 0, 0
-        span += count * (ON_TRANSCRIPT >> operation & 1)
+        span += count * (ON_REFERENCE >> operation & 1)
         on_read += count * (ON_READ >> operation & 1)
         hard_clipped += count * (operation == HARD_CLIP)
     if record.operation_count == 0:
@@ -151,15 +172,15 @@ def measure(data: Bytes, record: Record, transcripts: Int32s, lengths: Int64s) -
     if on_read + hard_clipped > MAX_LONG_READ:
         return TOO_LARGE, 0, 0
     # Some aligners let a read hang over the end.
-    length = lengths[transcripts[record.sequence]]
+    length = lengths[record.sequence]
     if record.position >= length or record.position + span > length + on_read:
-        return OFF_TRANSCRIPT, 0, 0
+        return OFF_SEQUENCE, 0, 0
     return SOUND, span, on_read + hard_clipped
 
 
 @inline
 def mix(digest: int, word: int) -> int:
-    digest = wrapping_multiply(digest ^ word, -0x61C8864680B583EB)
+    digest = wrapping_multiply(digest ^ word, GOLDEN_RATIO)
     digest = wrapping_multiply(digest ^ shift_right(digest, 32), -0x40A7B892E31B1A47)
     return digest ^ shift_right(digest, 29)
 

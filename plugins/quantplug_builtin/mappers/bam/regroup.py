@@ -30,10 +30,10 @@ MAX_FRAGMENT_RECORDS = 1_000_000
 
 @dataclass(frozen=True)
 class Batch:
-    """Fragment i has the entries at places[offsets[i] : offsets[i + 1]]."""
+    """Fragment i has the members[offsets[i] : offsets[i + 1]]. A member is the index at which an entry starts."""
 
     entries: Int32s
-    places: Int64s
+    members: Int64s
     offsets: Int64s
 
     def __len__(self) -> int:
@@ -119,11 +119,11 @@ class Partitions:
                     raise OSError("a temporary file was cut")
             else:
                 part[:] = source[bounds[first] : bounds[last]]
-        places, keys = np.empty((2, self._records[first:last].sum()), np.int64)
-        _list(entries, places, keys)
+        members, keys = np.empty((2, self._records[first:last].sum()), np.int64)
+        _list(entries, members, keys)
         order = np.argsort(keys)
         keys = keys[order]
-        return Batch(entries, places[order], np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]))
+        return Batch(entries, members[order], np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True]))
 
 
 @inline
@@ -154,9 +154,9 @@ def _scatter(entries: Int32s, filled: Int64s, out: Int32s) -> None:
 
 
 @kernel
-def _list(entries: Int32s, places: Int64s, keys: Int64s) -> None:
+def _list(entries: Int32s, members: Int64s, keys: Int64s) -> None:
     at = 0
-    for entry in range(len(places)):
-        places[entry] = at
+    for entry in range(len(members)):
+        members[entry] = at
         keys[entry] = np.int64(entries[at + KEY_HIGH]) << 32 | entries[at + KEY_LOW] & 0xFFFFFFFF
         at += entries[at + SIZE]

@@ -1,14 +1,15 @@
 """SAM lines to BAM records, so that all formats take one path from there.
 
-A record's tags stay text, after a tab, which no BAM tag starts with. Only --sampleOut reads them.
+Two tags are converted: the aligner's score, and CG, which holds a CIGAR of more operations than BAM can count. For
+--sampleOut all tags follow them as text, after a tab, which no BAM tag starts with.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Bytes, Int64s, find_byte, inline, kernel, trailing_zeros
-from quantplug_builtin.mappers.bam import records
+from quantplug.api import Bytes, Int64s, find_byte, inline, kernel, load_word, subroutine, trailing_zeros
+from quantplug_builtin.mappers.bam import records, tags
 from quantplug_builtin.mappers.bam.blocks import MAX_RECORD_BYTES, SLACK, Block
 from quantplug_builtin.mappers.bam.records import BASE_LETTERS, FIXED_BYTES, OPERATION_LETTERS, SOUND, digest_of
 
@@ -18,8 +19,15 @@ NOT_A_NUMBER = -(1 << 40)
 UNKNOWN_NAME = -2
 MAX_NAME_LENGTH, MAX_OPERATIONS, MAX_OPERATION_LENGTH, MAX_INT32 = 254, 0xFFFF, (1 << 28) - 1, (1 << 31) - 1
 
+LONG_CIGAR_TYPE = int.from_bytes(b"BI", "little")
+
 BASE_CODES = np.array([BASE_LETTERS.find(bytes([byte]).upper().replace(b"U", b"T")) & 15 for byte in range(256)])
 OPERATION_CODES = np.array([OPERATION_LETTERS.find(byte) for byte in range(256)])
+
+
+class _Wanted(NamedTuple):
+    in_full: bool
+    score_tag: int
 
 
 class NameTable(NamedTuple):
@@ -60,17 +68,18 @@ def end_of_whole_lines(text: Bytes, start: int, end: int) -> int:
     return end
 
 
-def to_bam(lines: Block, names: NameTable, in_full: bool) -> tuple[Block, int]:
+def to_bam(lines: Block, names: NameTable, in_full: bool, score_tag: int) -> tuple[Block, int]:
     """The records up to the first faulty line, and its fault. Qualities and tags are filled in only `in_full`."""
-    out = Block.blank(3 * lines.size)  # no record has three times the bytes of its line
+    out = Block.blank(3 * lines.size + SLACK)  # no record has three times the bytes of its line
     fields = np.empty(TAGS + 1, np.int64)
-    end, fault = _to_bam(lines.data, lines.start, lines.end, names, in_full, fields, out.data, out.start)
+    wanted = _Wanted(in_full, score_tag)
+    end, fault = _to_bam(lines.data, lines.start, lines.end, names, wanted, fields, out.data, out.start)
     return out._replace(end=end), fault
 
 
 @kernel
 def _to_bam(
-    text: Bytes, at: int, end: int, names: NameTable, in_full: bool, fields: Int64s, out: Bytes, filled: int
+    text: Bytes, at: int, end: int, names: NameTable, wanted: _Wanted, fields: Int64s, out: Bytes, filled: int
 ) -> tuple[int, int]:
     while at < end:
         line_end = stop = _find(text, at, end, NEWLINE)
@@ -81,7 +90,7 @@ def _to_bam(
         if stop > at:
             record = out[filled:]
             fault = _split(text, at, stop, fields) or _fixed_fields(text, fields, names, record)
-            fault = fault or _other_fields(text, fields, stop, in_full, record)
+            fault = fault or _other_fields(text, fields, stop, wanted, record)
             if fault:
                 return filled, fault
             filled += 4 + records.int32_at(record, 0)
@@ -121,7 +130,11 @@ def _is_only(text: Bytes, fields: Int64s, field: int, byte: int) -> bool:
 
 @inline
 def _number(text: Bytes, fields: Int64s, field: int, least: int, most: int) -> int:
-    start, end = fields[field], fields[field + 1] - 1
+    return _number_between(text, fields[field], fields[field + 1] - 1, least, most)
+
+
+@inline
+def _number_between(text: Bytes, start: int, end: int, least: int, most: int) -> int:
     sign = -1 if text[start] == ord("-") else 1
     start += sign < 0 or text[start] == ord("+")
     value = 0
@@ -202,22 +215,84 @@ def _pack_bases(letters: Bytes, count: int, out: Bytes) -> int:
 
 
 @inline
-def _other_fields(text: Bytes, fields: Int64s, line_end: int, in_full: bool, record: Bytes) -> int:
+def _text_tag(text: Bytes, at: int, line_end: int, name: int) -> tuple[int, int]:
+    """Where the value of a tag starts and ends. It is empty if the line has no such tag."""
+    while at + len("XX:i:") < line_end:
+        end = _find(text, at, line_end, TAB)
+        if load_word(text, at) & 0xFFFF == name:
+            return min(at + len("XX:i:"), end), end
+        at = end + 1
+    return line_end, line_end
+
+
+@subroutine
+def _operations_of_tag(text: Bytes, at: int, line_end: int, out: Bytes) -> int:
+    """Those of the CG tag, which is a list of numbers after its type. Returns how many, or 0 if it is not valid."""
+    at, end = _text_tag(text, at, line_end, tags.LONG_CIGAR)
+    at, count = at + len("I,"), 0
+    while at < end:
+        stop = _find(text, at, end, ord(","))
+        operation = _number_between(text, at, stop, 0, 2 * MAX_INT32 + 1)
+        if operation == NOT_A_NUMBER:
+            return 0
+        _put(out, 4 * count, operation, 4)
+        at, count = stop + 1, count + 1
+    return count
+
+
+@subroutine
+def _long_cigar(text: Bytes, fields: Int64s, line_end: int, is_in_tag: bool, out: Bytes) -> int:
+    """Write a CG tag, from the line's own tag or from its CIGAR. Returns its size."""
+    items = out[tags.ARRAY_HEAD_BYTES :]
+    if is_in_tag:
+        count = _operations_of_tag(text, fields[TAGS], line_end, items)
+    else:
+        count = _cigar(text[fields[CIGAR] : fields[CIGAR + 1] - 1], items)
+    _put(out, 0, tags.LONG_CIGAR, 2)
+    _put(out, 2, LONG_CIGAR_TYPE, 2)
+    _put(out, 4, count, 4)
+    return tags.ARRAY_HEAD_BYTES + 4 * count if count else 0
+
+
+@inline
+def _score(text: Bytes, fields: Int64s, line_end: int, name: int, out: Bytes) -> int:
+    start, end = _text_tag(text, fields[TAGS], line_end, name)
+    score = _number_between(text, start, end, -MAX_INT32, MAX_INT32)
+    if score == NOT_A_NUMBER:
+        return 0
+    _put(out, 0, name, 2)
+    out[2] = ord("i")
+    _put(out, tags.HEAD_BYTES, score, 4)
+    return tags.HEAD_BYTES + 4
+
+
+@inline
+def _other_fields(text: Bytes, fields: Int64s, line_end: int, wanted: _Wanted, record: Bytes) -> int:
     size = FIXED_BYTES + _copy(text[fields[NAME] :], _size(fields, NAME), record[FIXED_BYTES:], 0) + 1
     record[size - 1] = operations = 0
     if not _is_only(text, fields, CIGAR, STAR):
         operations = _cigar(text[fields[CIGAR] : fields[CIGAR + 1] - 1], record[size:])
-    if not 0 <= operations <= MAX_OPERATIONS:
-        return records.BAD_CIGAR if operations < 0 else records.TOO_LARGE
+    if operations < 0:
+        return records.BAD_CIGAR
+    is_in_tag, is_long = tags.is_stand_in(record, size, operations), operations > MAX_OPERATIONS
+    if is_long:  # only the kinds of the stand-in are read
+        _put(record, size, records.SOFT_CLIP, 4)
+        _put(record, size + 4, records.SKIP, 4)
+        operations = 2
     bases = 0 if _is_only(text, fields, BASES, STAR) else _size(fields, BASES)
     has_qualities = not _is_only(text, fields, QUALITIES, STAR)
     if has_qualities and _size(fields, QUALITIES) != bases:
         return records.QUALITIES_AGAINST_BASES
     size += 4 * operations
     size += _pack_bases(text[fields[BASES] :], bases, record[size:]) + bases
-    if in_full:
+    if wanted.in_full:
         record[size - bases : size] = 0xFF
         _copy(text[fields[QUALITIES] :], bases * has_qualities, record[size - bases :], ord("!"))
+    if is_in_tag or is_long:
+        size += _long_cigar(text, fields, line_end, is_in_tag, record[size:])
+    if wanted.score_tag:
+        size += _score(text, fields, line_end, wanted.score_tag, record[size:])
+    if wanted.in_full:
         size += _copy(text[fields[TAGS] - 1 :], line_end - fields[TAGS] + 1, record[size:], 0)
     _put(record, 0, size - 4, 4)
     _put(record, 16, operations, 2)
