@@ -6,17 +6,23 @@ leaves the earlier output as it was, or, within the moment of the move, output w
 
 import fcntl
 import json
+import logging
 import os
 import shutil
+import socket
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from quantplug.support.errors import QuantplugError
 
+log = logging.getLogger("quantplug")
+
 PARTIAL_PREFIX = ".quantplug-partial-"
 MANIFEST = ".quantplug-files"  # what the last run wrote, so that the next can remove just that
+OWNER = "owner.json"  # in a hidden folder: the machine and process of its run
 
 
 class Stage:
@@ -110,6 +116,7 @@ def staging(destination: Path) -> Iterator[Stage]:
         _remove_abandoned(destination)
         root = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=destination))
         with _locked(root), (stage := Stage(destination, root)).elsewhere:
+            (root / OWNER).write_text(json.dumps(_this_run(root)))
             yield stage
     except BrokenPipeError:
         raise
@@ -154,12 +161,36 @@ def _locked(folder: Path, wait: bool = True) -> Iterator[bool]:
         os.close(descriptor)
 
 
+def _this_run(folder: Path) -> dict[str, Any]:
+    """Runs with the same `locks` surely see each other's locks, and those with the same `processes` their ids."""
+    boot = processes = ""
+    with suppress(OSError):  # only Linux has these
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        processes = str(Path("/proc/self/ns/pid").readlink())
+    host = socket.gethostname()
+    return {"host": host, "locks": [host, boot, folder.stat().st_dev], "processes": processes, "process": os.getpid()}
+
+
 def _remove_abandoned(destination: Path) -> None:
-    """A killed run leaves its hidden folder, but not its lock on it."""
+    """A killed run leaves its hidden folder, but not its lock on it.
+
+    On some cluster file systems a lock holds within one node only. So a free lock says nothing about a run
+    of another node, and its folder is left.
+    """
     for partial in destination.glob(f"{PARTIAL_PREFIX}*"):
-        with suppress(OSError):
-            # A run makes its scratch folder only once it holds the lock.
-            if (partial / "scratch").is_dir():
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            owner, own = json.loads((partial / OWNER).read_text()), _this_run(partial)  # written under the lock
+            if owner["locks"] != own["locks"]:
+                log.info("%s is the work of a run on %s. Remove it if that run has ended.", partial, owner["host"])
+            elif not (owner["processes"] == own["processes"] and _is_running(owner["process"])):
                 with _locked(partial, wait=False) as held:
                     if held:
                         shutil.rmtree(partial)
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # signal 0 only asks
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True

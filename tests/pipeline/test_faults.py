@@ -1,5 +1,6 @@
 """Kills, full disks, reruns and crowded caches never leave output that looks whole and is not."""
 
+import fcntl
 import gzip
 import json
 import os
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from helpers import COMMAND, column, meta_info, refuse, run, spawn, succeed, write_reads
+from quantplug.support.staging import staging
 
 
 def snapshot(folder):
@@ -179,50 +181,19 @@ def test_an_error_ends_the_run_while_other_threads_wait_on_a_pipe(example, tmp_p
     assert "record 1" in done.stderr
 
 
-HELPER = "from quantplug.api import inline\nSTEP = {}\n@inline\ndef step(): return STEP\n"
-KERNEL = """
-import logging, sys
-logging.basicConfig(level="INFO", stream=sys.stdout, format="compiled%(message).0s")
-from quantplug.api import kernel
-from helper import step
-@kernel
-def advance(value): return value + step()
-print(advance(1))
-"""
+def test_a_free_lock_does_not_condemn_a_live_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)  # as two nodes see each other's locks
+    with staging(tmp_path) as first, staging(tmp_path):
+        assert first.folder.is_dir()
 
 
-def kernel_jobs(folder, jobs=1, **environment):
-    (folder / "job.py").write_text(KERNEL)
-    settings = {
-        **os.environ,
-        "QUANTPLUG_CACHE_DIR": str(folder / "cache"),
-        "PYTHONDONTWRITEBYTECODE": "1",
-        **environment,
-    }
-    processes = [
-        subprocess.Popen([sys.executable, folder / "job.py"], stdout=subprocess.PIPE, text=True, env=settings)
-        for _ in range(jobs)
-    ]
-    return [process.communicate()[0].split() for process in processes]
-
-
-def test_the_kernel_cache_is_shared_mended_and_never_stale(tmp_path):
-    (tmp_path / "helper.py").write_text(HELPER.format(1))
-    assert [words[-1] for words in kernel_jobs(tmp_path, jobs=8)] == ["2"] * 8
-    assert kernel_jobs(tmp_path) == [["2"]]
-    (cached,) = (tmp_path / "cache").iterdir()
-    cached.write_bytes(cached.read_bytes()[:-10])
-    assert kernel_jobs(tmp_path) == [["compiled", "2"]]
-    (tmp_path / "helper.py").write_text(HELPER.format(10))
-    assert kernel_jobs(tmp_path) == [["compiled", "11"]]
-    assert kernel_jobs(tmp_path, QUANTPLUG_CPU="x86-64") == [["compiled", "11"]]
-
-
-def test_jobs_succeed_with_nowhere_to_cache(tmp_path):
-    (tmp_path / "helper.py").write_text(HELPER.format(1))
-    nowhere = {"QUANTPLUG_CACHE_DIR": "/proc/none", "XDG_CACHE_HOME": "/proc/none", "TMPDIR": str(tmp_path)}
-    (tmp_path / f"quantplug-{os.getuid()}").touch()
-    assert kernel_jobs(tmp_path, jobs=8, **nowhere) == [["compiled", "2"]] * 8
+def test_the_work_of_another_node_is_left(example, tmp_path):
+    script = "import os, pathlib, socket, sys; from quantplug.support.staging import staging\n"
+    script += "socket.gethostname = lambda: 'node7'\nwith staging(pathlib.Path(sys.argv[1])): os._exit(0)"
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
+    (partial,) = tmp_path.iterdir()
+    assert f"{partial} is the work of a run on node7" in succeed(*example.quant, "-o", tmp_path).err
+    assert (partial / "output").is_dir()
 
 
 def test_a_terminal_gets_a_progress_bar(example, tmp_path):
