@@ -1,20 +1,16 @@
 """The kernel cache: one file for each kernel, named by all that its machine code depends on.
 
-Files are checksummed and renamed into place, so jobs may start together. Every folder is read, and the
-first that takes a file is written. With none, kernels are compiled and the run goes on.
+Files are checksummed. Every folder is read, and the first that takes a file is written. With none, kernels are
+compiled and the run goes on.
 """
 
 import hashlib
 import logging
-import os
 import pickle
 import sys
-import tempfile
-import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -23,29 +19,14 @@ import numpy as np
 from numba.core import compiler, serialize
 from numba.core.runtime import rtsys
 
-from quantplug.jit.fingerprint import fingerprint
+from quantplug.jit.fingerprint import fingerprint, source_digest
+from quantplug.jit.folders import UntrustedError, cache_folders, is_usable, read_trusted, write_whole
 
 log = logging.getLogger("quantplug")
 
 CHECKSUM_BYTES = 32
-
-
-def cache_folders() -> Iterator[Path]:
-    if chosen := os.environ.get("QUANTPLUG_CACHE_DIR"):
-        yield Path(chosen)
-        if os.access(chosen, os.W_OK) or not Path(chosen).exists():
-            with suppress(OSError):
-                Path(chosen).mkdir(parents=True, exist_ok=True)
-                return
-    with suppress(RuntimeError):  # a user id with no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "quantplug"
-    with suppress(OSError):
-        # Cached files are code, so a shared temporary folder serves only if no one else can write to it.
-        private = Path(tempfile.gettempdir()) / f"quantplug-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        status = private.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-            yield private
+COMPILER_MODULES = ("quantplug.jit.decorators", "quantplug.jit.pipeline")  # they hold the settings of every kernel
+NUMBA_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
 class KernelCache:
@@ -58,17 +39,29 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context)
+        passed_over = []
         for folder in cache_folders():
             try:
-                stored = (folder / name).read_bytes()
+                stored = read_trusted(folder, name)
+            except UntrustedError:
+                passed_over.append(folder)
+                continue
             except OSError:
                 continue
             checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() == checksum:
+            if _checksum(name, payload) == checksum:
                 # Only the runtime is started: the compiler's own tables take far longer to load.
                 rtsys.initialize(context)
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
-        _announce_compiling()
+        for folder in passed_over:
+            _note_once(
+                f"{folder}: another user could have written its kernels, so they are compiled anew. To share them, "
+                "run `quantplug compile` as root or as the owner of the installation, into a folder of theirs alone."
+            )
+        _note_once(
+            "Compiling kernels that no run here has needed yet, which can take a minute. "
+            "`quantplug compile` does all of them at once."
+        )
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -76,16 +69,11 @@ class KernelCache:
             return
         name = self._file_name(signature, compiled.target_context)
         payload = serialize.dumps(compiled._reduce())
-        for folder in cache_folders():
-            partial = folder / f"{name}.{uuid.uuid4().hex}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
-                partial.replace(folder / name)
+        for folder in filter(is_usable, cache_folders()):
+            with suppress(OSError):
+                write_whole(folder, name, _checksum(name, payload) + payload)
                 return
-            except OSError:
-                with suppress(OSError):
-                    partial.unlink()
+        _note_once("No folder takes the kernels, so every run compiles them. Set QUANTPLUG_CACHE_DIR to one of yours.")
 
     def flush(self) -> None:
         """Nothing is ever stale: a changed kernel has another file name."""
@@ -93,9 +81,18 @@ class KernelCache:
     def _file_name(self, signature: Any, context: Any) -> str:
         versions = sys.version_info[:2], numba.__version__, llvmlite.__version__, np.__version__
         fields = [(getattr(kind, "fields", ""), str(kind)) for kind in _with_parts(signature)]
-        target = context.codegen().magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        key = repr((self._function.__module__, fingerprint(self._function), fields, versions, target))
+        settings = [
+            *map(source_digest, COMPILER_MODULES),
+            *(repr(getattr(numba.config, name)) for name in NUMBA_SETTINGS),
+        ]
+        code, cpu = fingerprint(self._function), context.codegen().magic_tuple()
+        key = repr((self._function.__module__, code, fields, versions, cpu, settings))
         return f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    """With the name in it, one kernel cannot stand in for another."""
+    return hashlib.sha256(name.encode() + payload).digest()
 
 
 def _with_parts(kinds: Any) -> Iterator[Any]:
@@ -106,5 +103,5 @@ def _with_parts(kinds: Any) -> Iterator[Any]:
 
 
 @cache
-def _announce_compiling() -> None:
-    log.info("Compiling kernels for this machine. It takes under a minute, and later runs skip it.")
+def _note_once(note: str) -> None:
+    log.info("%s", note)

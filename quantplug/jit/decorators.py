@@ -2,8 +2,8 @@
 
 Kernels run without the GIL and without numba's runtime. So they count no references when arrays are
 passed or sliced, and they cannot allocate: the Python function that calls one hands it its arrays. A
-variable index must not be negative. `value + 0` widens a smaller integer to int64, so that a variable keeps
-one type and a helper is compiled once.
+variable index must not be negative. `widen` makes an int64 of a smaller integer, so that a variable keeps one type
+and a helper is compiled once.
 """
 
 from collections.abc import Callable

@@ -29,7 +29,7 @@ def _describe(value: object, names: tuple[str, ...], seen: set[object]) -> Itera
         yield repr(sorted(getattr(value, "targetoptions", {}).items()))
         value = value.py_func
     if hasattr(value, "_defn"):  # an intrinsic: its code is written by ordinary Python
-        yield _source(value._defn.__module__)
+        yield source_digest(value._defn.__module__)
     elif isinstance(value, FunctionType):
         yield value.__qualname__
         if value not in seen and value.__module__.partition(".")[0] not in LIBRARIES:
@@ -68,5 +68,5 @@ def _describe_code(code: CodeType, scope: dict[str, object], seen: set[object]) 
 
 
 @cache
-def _source(module: str) -> str:
+def source_digest(module: str) -> str:
     return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()

@@ -2,6 +2,9 @@
 
 Words are int64 throughout, because numba makes a float of an int64 and a uint64. Loads honour
 NUMBA_BOUNDSCHECK. The vector code is plain LLVM, which lowers it for any CPU.
+
+Each function returns a signature, and a function that emits the code. That one is given numba's context, an LLVM
+builder, the signature and the arguments. The public names at the end say what each does.
 """
 
 from collections.abc import Callable
@@ -16,6 +19,7 @@ from quantplug.support.arrays import Bytes, Int64s
 
 I1, I8, I32, I64 = (ir.IntType(bits) for bits in (1, 8, 32, 64))
 WORD = types.int64
+LOWER_CASE_BIT = 0x20  # of an ASCII letter
 
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -38,6 +42,10 @@ def _splat(value: int, lanes: int) -> Any:
 
 def _lanes(order: list[int]) -> Any:
     return ir.Constant(ir.VectorType(I32, len(order)), order)
+
+
+def _widen(_: Any, number: Any) -> Any:
+    return WORD(WORD), lambda _c, _b, _s, args: args[0]  # numba converts the argument to fit the signature
 
 
 def _popcount(_: Any, word: Any) -> Any:
@@ -101,11 +109,13 @@ def _mismatches_in_128(_: Any, words: Any, position: Any, bases: Any, known: Any
         def load(argument: int, index: Any) -> Any:
             return _load(context, builder, signature.args[argument], args[argument], index, four, 4)
 
+        # A word holds 32 bases of two bits, and the funnel shift takes its count of bits modulo 64.
         word = builder.lshr(args[1], I64(5))
         shift = builder.insert_element(four([0] * 4), builder.shl(args[1], I64(1)), I32(0))
         halves = load(0, builder.add(word, I64(1))), load(0, word)
         stored = _call(builder, "llvm.fshr.v4i64", four, *halves, builder.shuffle_vector(shift, shift, _lanes([0] * 4)))
         differing = builder.xor(stored, load(2, args[4]))
+        # A base differs if either of its bits does. That is folded into its low bit, and kept where it is known.
         counted = builder.and_(builder.or_(differing, builder.lshr(differing, four([1] * 4))), load(3, args[4]))
         return _call(builder, "llvm.vector.reduce.add.v4i64", I64, _call(builder, "llvm.ctpop.v4i64", four, counted))
 
@@ -121,13 +131,14 @@ def _pack_letters(_: Any, text: Any, at: Any) -> Any:
             return builder.icmp_unsigned("!=", builder.and_(vector, _splat(bit, 32)), zero)
 
         def weave(even: Any, odd: Any) -> Any:
+            """Two vectors of 32 truths as the even and the odd bits of one word."""
             halves = [builder.sext(half, zero.type) for half in (even, odd)]
             woven = builder.shuffle_vector(*halves, _lanes([i // 2 + 32 * (i % 2) for i in range(64)]))
             return builder.bitcast(builder.icmp_signed("<", woven, _splat(0, 64)), I64)
 
         # In ASCII, bits 1 to 3 of A, C, G, T and U give the base code by two XORs, in either case.
         code = builder.xor(letters, builder.lshr(letters, _splat(1, 32)))
-        upper = builder.and_(letters, _splat(0x5F | 0x80, 32))
+        upper = builder.and_(letters, _splat(0xFF ^ LOWER_CASE_BIT, 32))
         unknown = builder.icmp_unsigned("!=", upper, _splat(ord("A"), 32))
         for letter in b"CGTU":
             unknown = builder.and_(unknown, builder.icmp_unsigned("!=", upper, _splat(letter, 32)))
@@ -137,6 +148,7 @@ def _pack_letters(_: Any, text: Any, at: Any) -> Any:
     return types.UniTuple(WORD, 2)(text, WORD), emit
 
 
+widen: Callable[[Any], int] = intrinsic(_widen)  # any integer as an int64
 popcount: Callable[[int], int] = intrinsic(_popcount)
 trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)  # 64 for 0
 leading_zeros: Callable[[int], int] = intrinsic(_leading_zeros)  # 64 for 0
