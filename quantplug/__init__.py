@@ -6,7 +6,7 @@ other module is private.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from quantplug.results.cohort import Cohort
     from quantplug.results.result import Result
 
-__all__ = ["Cohort", "QuantplugError", "Result", "__version__", "index", "open", "open_cohort", "quantify"]
+__all__ = ["Cohort", "QuantplugError", "Result", "__version__", "export", "index", "infer", "merge", "open", "open_cohort", "quantify"]
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | None
@@ -55,11 +55,45 @@ def quantify(
     return open(run_quant(Request(QuantOptions, given | options)))
 
 
+def infer(result: "_Path | Result", output: _Path, **options: Any) -> "Result":
+    """Estimate again from the classes of a result, into the folder `output`, and open the new result."""
+    from quantplug.choices.options import InferOptions
+    from quantplug.choices.request import Request
+    from quantplug.pipeline.run import run_infer
+
+    return open(run_infer(Request(InferOptions, {"result": _path_of(result), "output": output, **options})))
+
+
+def export(result: "_Path | Result", output: _Path, **options: Any) -> Path:
+    """Write a result's files again, or those of further outputs, into the folder `output`, and return that folder."""
+    from quantplug.choices.options import ExportCommandOptions
+    from quantplug.choices.request import Request
+    from quantplug.pipeline.export import run_export
+
+    return run_export(Request(ExportCommandOptions, {"result": _path_of(result), "output": output, **options}))
+
+
+def merge(quants: "Iterable[_Path | Result]", output: _Path, **options: Any) -> Path:
+    """Merge samples into a table, or into a cohort file if `output` ends in .h5, and return that file."""
+    from quantplug.choices.options import MergeOptions
+    from quantplug.choices.request import Request
+    from quantplug.pipeline.merge import run_merge
+
+    paths = [quants] if isinstance(quants, str | os.PathLike) else [_path_of(sample) for sample in quants]
+    return run_merge(Request(MergeOptions, {"quants": paths, "output": output, **options}))
+
+
+def _path_of(result: "_Path | Result") -> _Path:
+    return result if isinstance(result, str | os.PathLike) else getattr(result, "path", result)
+
+
 def open(path: _Path) -> "Result":
     """Open a `quant.h5`, or the output folder that holds one."""
     from quantplug.results.result import open_result
+    from quantplug.support.journal import Journal
 
-    return open_result(path)
+    with Journal():  # its own, so that its warnings are not taken for those of a run in another thread
+        return open_result(path)
 
 
 def open_cohort(path: _Path) -> "Cohort":

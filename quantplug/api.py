@@ -29,12 +29,18 @@ from quantplug.contracts.plugins import (
     SamplerPlugin,
 )
 from quantplug.contracts.reference import PackedSequences, Reference
+from quantplug.contracts.annotation import Exons, Genes
+from quantplug.contracts.models import Filtered, HitModel, ReadFilter, Reweighed, RunSetup, TargetModel, TargetSetup
+from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
+from quantplug.contracts.targets import NewTarget, Targets
+from quantplug.contracts.plugins import HitModelPlugin, OutputPlugin, ReadFilterPlugin, TargetModelPlugin, TargetPlugin
 from quantplug.hookspecs import hookimpl
 from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 from quantplug.support.errors import QuantplugError, examples, quoted
 from quantplug.support.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
+    from quantplug.results.result import Result
     from quantplug.contracts.bases import bases_at, first_bases, first_unknown_run, reverse_complement
     from quantplug.jit.decorators import inline, kernel, subroutine
     from quantplug.jit.intrinsics import (
@@ -54,6 +60,27 @@ if TYPE_CHECKING:
     from quantplug.reference.names import match_names
 
 __all__ = [
+    "Exons",
+    "Genes",
+    "Filtered",
+    "HitModel",
+    "ReadFilter",
+    "Reweighed",
+    "RunSetup",
+    "TargetModel",
+    "TargetSetup",
+    "Output",
+    "OutputSetup",
+    "Published",
+    "Section",
+    "NewTarget",
+    "Targets",
+    "HitModelPlugin",
+    "OutputPlugin",
+    "ReadFilterPlugin",
+    "TargetModelPlugin",
+    "TargetPlugin",
+    "Result",
     "MAX_READ_LENGTH",
     "AbundanceBiasModel",
     "BiasModel",
@@ -128,6 +155,7 @@ _LOADED_ON_USE = (
     "jit.decorators",
     "jit.intrinsics",
     "contracts.bases",
+    "results.result",
 )
 
 if not TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Plugins behind checks. Kernels trust their input, so nothing that a plugin returns goes on unchecked."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,13 @@ from quantplug.choices.hit_faults import HIT_TYPES, first_fault
 from quantplug.choices.request import Choice
 from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
-from quantplug.contracts.learned import Learned
+from quantplug.contracts.learned import Curve, Learned
 from quantplug.contracts.mapping import Hits, MapperSetup, Scores
 from quantplug.contracts.reference import Reference
 from quantplug.support.arrays import Floats, Int32s, Int64s, read_only
 
 
-class _Checked:
+class Checked:
     def __init__(self, choice: Choice, *arguments: Any) -> None:
         self.choice, self.entry = choice, choice.entry
         self._inner = choice.create(*arguments)
@@ -33,7 +33,7 @@ class _Checked:
             array = np.asarray(values)
         if array.shape != (size,):
             raise self.entry.fault(f"returned {what} of shape {array.shape}, where ({size},) is needed")
-        if size and array.dtype.kind not in ("iub" if issubclass(kind, np.integer) else "iubf"):
+        if size and array.dtype.kind not in ("iubf" if issubclass(kind, np.floating) else "iub" if issubclass(kind, np.integer) else "b"):
             raise self.entry.fault(f"returned {what} of type {array.dtype}, where {kind.__name__} is needed")
         converted = np.require(array, kind, ["C", "W", "A"])
         if converted is not array and issubclass(kind, np.integer) and not np.array_equal(converted, array):
@@ -49,21 +49,67 @@ class _Checked:
             )
         return array
 
-    def _learned(self, learned: Any) -> Learned:
-        if not isinstance(learned, Learned):
-            raise self.entry.fault("did not return a Learned")
+    def _expect(self, value: Any, kind: type, what: str) -> Any:
+        if not isinstance(value, kind):
+            raise self.entry.fault(f"returned {what} of type {type(value).__name__}, where {kind.__name__} is needed")
+        return value
+
+    def _classes(self, returned: Any) -> Classes:
+        """With its arrays converted to the types that kernels take."""
+        classes: Classes = self._expect(returned, Classes, "classes")
+        rows, entries = np.size(classes.counts), np.size(classes.transcripts)
+        shapes = {
+            "offsets": (np.int64, rows + 1),
+            "transcripts": (np.int32, entries),
+            "weights": (np.float64, entries),
+            "counts": (np.float64, rows),
+        } | ({} if classes.centres is None else {"centres": (np.float64, entries)})
+        arrays: dict[str, Any] = {
+            name: self._array(getattr(classes, name), *shape, f"classes with `{name}`") for name, shape in shapes.items()
+        }
+        return replace(classes, **arrays)
+
+    def _hits(self, hits: Any, fragments: int, target_count: int) -> Hits:
+        self._expect(hits, Hits, "hits")
+        sizes = [fragments + 1, fragments, *[np.size(hits.transcript)] * 5]
+        checked = Hits._make(map(self._array, hits, HIT_TYPES, sizes, Hits._fields))
+        if fault := first_fault(checked, target_count):
+            raise self.entry.fault(f"returned {fault}")
+        return checked
+
+    def _learned(self, returned: Any) -> Learned:
+        learned: Learned = self._expect(returned, Learned, "what it learned")
         with self.entry.blamed():
-            for name in (*learned.arrays, *learned.files):
-                if not name or name.startswith(".") or Path(name).name != name:
-                    raise ValueError(f"{name!r} is not a plain name")
-            if any(np.asarray(array).dtype.kind not in "iubfS" for array in learned.arrays.values()):
-                raise ValueError("learned arrays must hold numbers or bytes")
-            for curve in learned.curves:
-                json.dumps(np.array([curve.x, *curve.lines.values()], float).tolist(), allow_nan=False)
+            for name, content in self._expect(learned.files, Mapping, "`files`").items():
+                _check_name(name)
+                if not isinstance(content, bytearray | memoryview | np.ndarray):
+                    self._expect(content, bytes, f"the content of {name!r}")
+                np.frombuffer(content, np.uint8)
+            check_arrays(self._expect(learned.arrays, Mapping, "`arrays`"))
+            check_curves([self._expect(curve, Curve, "a curve") for curve in learned.curves])
         return learned
 
 
-class CheckedMapper(_Checked):
+def _check_name(name: str) -> None:
+    if not name or name.startswith(".") or Path(name).name != name:
+        raise ValueError(f"{name!r} is not a plain name")
+
+
+def check_arrays(arrays: Mapping[str, Any]) -> None:
+    for name, array in arrays.items():
+        _check_name(name)
+        if (kind := np.asarray(array).dtype).kind not in "iubfS":
+            raise TypeError(f"the array {name!r} has the type {kind}, where numbers or bytes are needed")
+
+
+def check_curves(curves: Sequence[Curve]) -> None:
+    for curve in curves:
+        if not all(isinstance(text, str) for text in (curve.title, curve.x_label, curve.y_label, *curve.lines)):
+            raise TypeError("a curve's title, labels and names of lines must be of type str")
+        json.dumps(np.array([curve.x, *curve.lines.values()], float).tolist(), allow_nan=False)
+
+
+class CheckedMapper(Checked):
     def __init__(self, choice: Choice, setup: MapperSetup) -> None:
         super().__init__(choice, setup)
         self._transcript_count = len(setup.reference)
@@ -84,21 +130,18 @@ class CheckedMapper(_Checked):
                 len(batch)
                 yield batch
 
-    def map(self, batch: Any) -> Hits:
-        return self._hits(self._call("map", batch), len(batch))
+    @property
+    def caps_hit(self) -> dict[str, int]:
+        with self.entry.blamed():
+            return {str(cap): int(count) for cap, count in getattr(self._inner, "caps_hit", {}).items()}
 
-    def _hits(self, hits: Any, fragments: int) -> Hits:
-        if not isinstance(hits, Hits):
-            raise self.entry.fault("did not return Hits")
-        sizes = [fragments + 1, fragments, *[np.size(hits.transcript)] * 5]
-        checked = Hits._make(map(self._array, hits, HIT_TYPES, sizes, Hits._fields))
-        if fault := first_fault(checked, self._transcript_count):
-            raise self.entry.fault(f"returned {fault}")
-        return checked
+    def map(self, batch: Any) -> Hits:
+        return self._hits(self._call("map", batch), len(batch), self._transcript_count)
 
     def own_classes(self, library_type: str) -> tuple[Classes, Floats]:
         with self.entry.blamed():
             classes, lengths = self._inner.own_classes(library_type)
+            classes = self._classes(classes)
             fault = classes_fault(classes)
         if fault or classes.transcript_count != self._transcript_count:
             raise self.entry.fault(f"returned classes with {fault or 'the wrong transcript count'}")
@@ -106,12 +149,12 @@ class CheckedMapper(_Checked):
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
         def checked_posterior(hits: Hits) -> Floats:
-            return posterior(self._hits(hits, np.size(hits.fate)))
+            return posterior(self._hits(hits, np.size(hits.fate), self._transcript_count))
 
         return self._learned(self._call("finish", None if counts is None else read_only(counts), checked_posterior))
 
 
-class CheckedFactorization(_Checked, Factorization):
+class CheckedFactorization(Checked, Factorization):
     def __init__(self, choice: Choice) -> None:
         super().__init__(choice)
         self.keeps_weights = bool(getattr(self._inner, "keeps_weights", True))
@@ -121,18 +164,18 @@ class CheckedFactorization(_Checked, Factorization):
         return self._array(labels, np.int32, len(probabilities), "labels")
 
 
-class CheckedOptimizer(_Checked, Optimizer):
+class CheckedOptimizer(Checked, Optimizer):
     def optimize(self, problem: Problem) -> Floats:
         size = problem.classes.transcript_count
         if not len(problem.classes):
             return np.zeros(size)
-        counts = self._numbers(self._call("optimize", _frozen_problem(problem)), size, "counts", zero_allowed=True)
+        counts = self._numbers(self._call("optimize", frozen_problem(problem)), size, "counts", zero_allowed=True)
         if not np.isclose(counts.sum(), total := problem.classes.counts.sum(), rtol=1e-3):
             raise self.entry.fault(f"returned counts that sum to {counts.sum():g}, for {total:g} fragments")
         return counts
 
 
-class CheckedSampler(_Checked):
+class CheckedSampler(Checked):
     def sample(
         self, problem: Problem, counts: Floats, optimizer: Optimizer, replicates: int, seed: int
     ) -> Iterator[Floats]:
@@ -142,7 +185,7 @@ class CheckedSampler(_Checked):
         drawn = 0
         with self.entry.blamed():
             for replicate in self._inner.sample(
-                _frozen_problem(problem), read_only(counts), optimizer, replicates, seed
+                frozen_problem(problem), read_only(counts), optimizer, replicates, seed
             ):
                 if (drawn := drawn + 1) > replicates:
                     break
@@ -151,7 +194,7 @@ class CheckedSampler(_Checked):
             raise self.entry.fault(f"did not draw the {replicates} replicates asked for")
 
 
-class CheckedBiasModel(_Checked):
+class CheckedBiasModel(Checked):
     def __init__(self, choice: Choice, reference: Reference, names: tuple[str, ...], is_applied: bool = True) -> None:
         super().__init__(choice, reference, names)
         self.is_applied = is_applied  # False for a covariate that was not asked for
@@ -175,10 +218,10 @@ class CheckedBiasModel(_Checked):
         return self._learned(self._call("learned"))
 
 
-def _frozen_problem(problem: Problem) -> Problem:
+def frozen_problem(problem: Problem) -> Problem:
     classes = problem.classes
     arrays: dict[str, Any] = {
         name: read_only(getattr(classes, name)) for name in ("offsets", "transcripts", "weights", "counts")
     }
-    lengths, start = read_only(problem.effective_lengths), read_only(problem.start)
-    return Problem(replace(classes, **arrays), lengths, start, problem.threads)
+    own: dict[str, Any] = {name: read_only(getattr(problem, name)) for name in ("effective_lengths", "start", "prior")}
+    return replace(problem, classes=replace(classes, **arrays), **own)

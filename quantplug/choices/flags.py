@@ -29,6 +29,10 @@ class Flag:
     value_name: str = "VALUE"
     default: Any = None
     advanced: bool = False
+    needs: tuple[str, ...] = ()  # this and the next three are as in `option`
+    acts_on: tuple[str, ...] = ()
+    gives: tuple[str, ...] = ()
+    removes: tuple[str, ...] = ()
 
 
 def keyword(flag: str) -> str:
@@ -44,7 +48,8 @@ def option_flags(options: type[Options]) -> list[Flag]:
         takes, value_name = _shape(field.annotation)
         default = None if field.is_required() else field.default
         short, is_advanced = spelling.get("short"), bool(spelling.get("advanced"))
-        flags.append(Flag(key, name, takes, field.description or "", short, value_name, default, is_advanced))
+        declared = {word: tuple(spelling.get(word, ())) for word in ("needs", "acts_on", "gives", "removes")}
+        flags.append(Flag(key, name, takes, field.description or "", short, value_name, default, is_advanced, **declared))
     return flags
 
 
@@ -53,8 +58,9 @@ def plugin_flags(plugin: Plugin | IndexType) -> list[Flag]:
     flags = []
     if isinstance(plugin, Plugin):
         seldom = isinstance(plugin, FactorizationPlugin)  # as is --factorization itself
+        switches = {**plugin.switches, **getattr(plugin, "off_switches", {})}
         flags += [
-            Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in plugin.switches.items()
+            Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in switches.items()
         ]
     if isinstance(plugin, SamplerPlugin) and (name := plugin.count_flag):
         flags.append(Flag(keyword(name), name, Takes.ONE, f"replicates by {plugin.summary}", value_name="N"))

@@ -24,19 +24,20 @@ class CommonOptions(Options):
 class ReferenceOptions(Options):
     """How a FASTA becomes an index."""
 
-    type: str | None = option(None, "kind of index: quasi (the default), fmd, kmer, or a plugin's")
-    gencode: bool = option(False, "cut names at their first |")
-    keep_duplicates: bool = option(False, "keep transcripts whose sequence repeats an earlier one")
-    no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n")
-    decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d")
-    genome: Path | None = option(None, "genome FASTA, used as decoy")
-    gtf: Path | None = option(None, "GTF or GFF3 by which to take the transcripts from --genome, without -t")
+    type: str | None = option(None, "kind of index: quasi (the default), fmd, kmer, or a plugin's", acts_on=["new index", "reads"])
+    gencode: bool = option(False, "cut names at their first |", acts_on=["new index"])
+    keep_duplicates: bool = option(False, "keep transcripts whose sequence repeats an earlier one", acts_on=["new index", "reads"])
+    no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n", acts_on=["new index", "reads"])
+    decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d", acts_on=["new index"])
+    genome: Path | None = option(None, "genome FASTA, used as decoy", acts_on=["new index"])
+    gtf: Path | None = option(None, "GTF or GFF3: genes and exons, and without -t the transcripts of --genome", acts_on=["new index"])
+    extra_targets: tuple[str, ...] = advanced((), "plugins that add targets to the index, by name", acts_on=["new index"])
 
     def check_sources(self, transcripts: Path | None) -> None:
         if self.decoys and self.genome:
             raise ValueError("-d and --genome both name decoys. Give one of them")
-        if self.gtf and (transcripts or not self.genome):
-            raise ValueError("--gtf takes transcripts from --genome. Give it with --genome and without -t")
+        if self.gtf and not (transcripts or self.genome):
+            raise ValueError("--gtf has no sequence. Give it with --genome, or with -t")
 
 
 class IndexOptions(CommonOptions, ReferenceOptions):
@@ -55,7 +56,7 @@ class ExportOptions(Options):
     """How salmon's files are written."""
 
     aux_dir: str = advanced("aux_info", "name of the folder for auxiliary files")
-    sig_digits: int = advanced(3, "decimals of EffectiveLength and NumReads", ge=0, le=17)
+    sig_digits: int = advanced(3, "decimals of EffectiveLength and NumReads", ge=0, le=17, acts_on=["estimates"])
     dump_eq: bool = advanced(False, "write eq_classes.txt.gz")
     dump_eq_weights: bool = advanced(False, "write eq_classes.txt.gz with weights", short="d")
 
@@ -72,10 +73,12 @@ class EstimateOptions(CommonOptions, ExportOptions):
 
     output: Path = option(..., "folder for the results", short="o")
     gene_map: Path | None = option(None, "GTF, GFF3 or table of transcripts and genes", short="g")
+    target_model: tuple[str, ...] = advanced((), "priors and other target models, by name")
+    extra_output: tuple[str, ...] = advanced((), "further outputs by name")
     optimizer: str | None = option(None, "vbem (the default), em, rf-em, squarem, or a plugin's")
-    init_uniform: bool = advanced(False, "start the optimizer from equal counts, without the online estimate")
-    sampler: str | None = advanced(None, "a sampler by name, with --numReplicates")
-    num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000)
+    init_uniform: bool = advanced(False, "start the optimizer from equal counts, without the online estimate", acts_on=["places", "optimizer"])
+    sampler: str | None = advanced(None, "a sampler by name, with --numReplicates", acts_on=["estimates"])
+    num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000, acts_on=["estimates"])
     seed: int = advanced(0, "seed of replicates, and of a mapper's draws", ge=0, lt=2**63)
 
     @property
@@ -106,35 +109,37 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     interleaved: bool | Paths = option(False, "in the files of -r, or these, each read is followed by its mate")
     alignments: Paths = option((), "SAM, BAM or CRAM files of alignments to the transcripts", short="a")
 
+    read_filter: tuple[str, ...] = advanced((), "read filters by name, in their order")
+    hit_model: tuple[str, ...] = advanced((), "hit models by name, in their order")
     mapper: str | None = advanced(None, "a mapper by name (default: the one for the index, or for -a)")
-    factorization: str | None = advanced(None, "compatibility, rich, rank, range, full, or a plugin's")
+    factorization: str | None = advanced(None, "compatibility, rich, rank, range, full, or a plugin's", needs=["places"])
     bias: tuple[str, ...] = option((), "bias models by name")
 
-    skip_quant: bool = advanced(False, "map and count, but do not estimate abundances")
+    skip_quant: bool = advanced(False, "map and count, but do not estimate abundances", removes=["estimates"])
     min_assigned_frags: int = advanced(10, "fail if fewer fragments are assigned", ge=0)
-    write_mappings: bool | Path = advanced(False, "write SAM to standard output, or SAM or BAM to a file", short="z")
-    write_qualities: bool = advanced(False, "put base qualities in --writeMappings")
+    write_mappings: bool | Path = advanced(False, "write SAM to standard output, or SAM or BAM to a file", short="z", needs=["places"], gives=["mappings"])
+    write_qualities: bool = advanced(False, "put base qualities in --writeMappings", acts_on=["mappings"])
     write_unmapped_names: bool = advanced(False, "write unmapped_names.txt")
-    write_orphan_links: bool = advanced(False, "write orphan_links.txt")
+    write_orphan_links: bool = advanced(False, "write orphan_links.txt", needs=["places"], acts_on=["pairs"])
 
-    fld_mean: float = option(250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0)
-    fld_sd: float = option(25.0, "its standard deviation", flag="fldSD", gt=0, le=100_000)
-    fld_max: int = advanced(1000, "longest fragment", ge=10, le=100_000)
-    no_length_correction: bool = advanced(False, "ignore transcript length, for 3′ tag libraries")
-    no_effective_length_correction: bool = advanced(False, "use lengths in place of effective lengths")
-    no_frag_length_dist: bool = advanced(False, "do not weigh hits by their fragment length")
-    no_single_frag_prob: bool = advanced(False, "do not weigh a lone read by whether its fragment would fit")
+    fld_mean: float = option(250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0, acts_on=["fragment lengths"])
+    fld_sd: float = option(25.0, "its standard deviation", flag="fldSD", gt=0, le=100_000, acts_on=["fragment lengths"])
+    fld_max: int = advanced(1000, "longest fragment", ge=10, le=100_000, acts_on=["places"])
+    no_length_correction: bool = advanced(False, "ignore transcript length, for 3′ tag libraries", needs=["places"], removes=["length correction"])
+    no_effective_length_correction: bool = advanced(False, "use lengths in place of effective lengths", needs=["places"], removes=["length weights"])
+    no_frag_length_dist: bool = advanced(False, "do not weigh hits by their fragment length", acts_on=["length weights"], removes=["length weights"])
+    no_single_frag_prob: bool = advanced(False, "do not weigh a lone read by whether its fragment would fit", acts_on=["length weights", "length correction"])
 
-    incompat_prior: float = advanced(0.0, "weight of hits that disagree with the library type", ge=0, le=1)
-    max_read_occ: int | None = advanced(None, "discard fragments with more hits than this", short="w", ge=1)
-    forgetting_factor: float = advanced(0.65, "decay of the online phase's step size", short="f", gt=0.5, le=1)
-    num_pre_aux_model_samples: int = advanced(5000, "fragments before the length model is applied", ge=0)
+    incompat_prior: float = advanced(0.0, "weight of hits that disagree with the library type", ge=0, le=1, needs=["places"])
+    max_read_occ: int | None = advanced(None, "discard fragments with more hits than this", short="w", ge=1, needs=["places"])
+    forgetting_factor: float = advanced(0.65, "decay of the online phase's step size", short="f", gt=0.5, le=1, acts_on=["places"])
+    num_pre_aux_model_samples: int = advanced(5000, "fragments before the length model is applied", ge=0, acts_on=["places"])
     num_aux_model_samples: int = advanced(200_000, "fragments after which models freeze", ge=1, le=50_000_000)
 
-    num_bias_samples: int = advanced(2_000_000, "fragments sampled for bias models", ge=1, le=100_000_000)
-    bias_speed_samp: int = advanced(5, "divides the fragments tried for each effective length", ge=1, le=1000)
-    no_bias_length_threshold: bool = advanced(False, "let bias correction make short effective lengths shorter")
-    aux_target_file: Path | None = advanced(None, "list of transcripts that get no bias correction")
+    num_bias_samples: int = advanced(2_000_000, "fragments sampled for bias models", ge=1, le=100_000_000, acts_on=["fragment bias"])
+    bias_speed_samp: int = advanced(5, "divides the fragments tried for each effective length", ge=1, le=1000, acts_on=["fragment bias"])
+    no_bias_length_threshold: bool = advanced(False, "let bias correction make short effective lengths shorter", acts_on=["bias"])
+    aux_target_file: Path | None = advanced(None, "list of transcripts that get no bias correction", acts_on=["bias"])
 
     @property
     def read_files(self) -> list[Paths]:
@@ -195,7 +200,8 @@ class ExportCommandOptions(ExportOptions):
     result: Path = option(..., "the quant.h5 to export")
     output: Path = option(..., "folder for the files", short="o")
     files: tuple[str, ...] = option((), "names of the files to write (default: all that the run wrote)")
-    kallisto: bool = option(False, "also write kallisto's abundance.h5, for sleuth")
+    extra_output: tuple[str, ...] = option((), "further outputs by name")
+    plugin: Paths = advanced((), "Python files to load as plugins")
     quiet: bool = option(False, "print only warnings and errors", short="q")
 
 

@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import sys
+import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,27 +12,45 @@ from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import pluggy
 
 from quantplug import hookspecs
 from quantplug.choices.flags import Flag, option_flags, plugin_flags
-from quantplug.choices.options import IndexOptions, InferOptions, QuantOptions
+from quantplug.choices.options import ExportCommandOptions, IndexOptions, InferOptions, QuantOptions
 from quantplug.contracts import plugins
+from quantplug.contracts.options import Options
 from quantplug.support.errors import QuantplugError
 from quantplug.support.version import __version__
 
 log = logging.getLogger("quantplug")
 
 OWN_DISTRIBUTION = "quantplug"
-KINDS: dict[str, tuple[str, type[plugins.Plugin]]] = {
-    "mapper": ("quantplug_mappers", plugins.MapperPlugin),
-    "bias model": ("quantplug_bias_models", plugins.BiasPlugin),
-    "factorization": ("quantplug_factorizations", plugins.FactorizationPlugin),
-    "optimizer": ("quantplug_optimizers", plugins.OptimizerPlugin),
-    "sampler": ("quantplug_samplers", plugins.SamplerPlugin),
+_importing = threading.RLock()  # runs in other threads must not see a module that is half loaded
+
+
+class Kind(NamedTuple):
+    hook: str
+    description: type[plugins.Plugin]
+    commands: tuple[type[Options], ...]  # those that take its plugins' flags
+    needs: tuple[str, ...] = ()  # what every plugin of the kind needs
+    acts_on: tuple[str, ...] = ()  # in a run without these, its flags have no effect
+
+
+_QUANT, _INFER = (QuantOptions,), (QuantOptions, InferOptions)
+KINDS = {
+    "target": Kind("quantplug_targets", plugins.TargetPlugin, (*_QUANT, IndexOptions)),
+    "read filter": Kind("quantplug_read_filters", plugins.ReadFilterPlugin, _QUANT, needs=("reads",)),
+    "mapper": Kind("quantplug_mappers", plugins.MapperPlugin, _QUANT),
+    "hit model": Kind("quantplug_hit_models", plugins.HitModelPlugin, _QUANT, needs=("places",)),
+    "factorization": Kind("quantplug_factorizations", plugins.FactorizationPlugin, _QUANT, acts_on=("places",)),
+    "target model": Kind("quantplug_target_models", plugins.TargetModelPlugin, _INFER),
+    "bias model": Kind("quantplug_bias_models", plugins.BiasPlugin, _QUANT, needs=("length correction",)),
+    "optimizer": Kind("quantplug_optimizers", plugins.OptimizerPlugin, _INFER, acts_on=("optimizer",)),
+    "sampler": Kind("quantplug_samplers", plugins.SamplerPlugin, _INFER, acts_on=("estimates",)),
+    "output": Kind("quantplug_outputs", plugins.OutputPlugin, (*_INFER, ExportCommandOptions)),
 }
 
 
@@ -45,6 +64,11 @@ class Entry:
     @property
     def built_in(self) -> bool:
         return self.origin == OWN_DISTRIBUTION
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        stored_output = ("estimates",) if getattr(self.plugin, "stored", False) else ()
+        return (*KINDS[self.kind].needs, *stored_output, *self.plugin.needs)
 
     def __str__(self) -> str:
         return f"the {self.kind} {self.plugin.name!r}" + ("" if self.built_in else f" (from {self.origin})")
@@ -97,7 +121,7 @@ class Registry:
 
     def include(self, plugin: plugins.Plugin) -> str:
         """Add one description, in place of any of its kind and name. Returns its kind."""
-        kind = next(kind for kind, (_, expected) in KINDS.items() if isinstance(plugin, expected))
+        kind = next(name for name, kind in KINDS.items() if isinstance(plugin, kind.description))
         self.entries = [entry for entry in self.entries if (entry.kind, entry.plugin.name) != (kind, plugin.name)]
         self._clashes.pop((kind, plugin.name), None)
         self.entries.append(Entry(kind, plugin, "the check", "none"))
@@ -162,7 +186,7 @@ def _described(module: object) -> list[tuple[str, plugins.Plugin]]:
     manager.register(module)
     manager.check_pending()
     described = []
-    for kind, (hook, expected) in KINDS.items():
+    for kind, (hook, expected, *_) in KINDS.items():
         for returned in getattr(manager.hook, hook)():
             for plugin in [returned] if isinstance(returned, plugins.Plugin) else returned:
                 if not isinstance(plugin, expected):
@@ -176,7 +200,9 @@ def _described(module: object) -> list[tuple[str, plugins.Plugin]]:
 def _import_file(path: Path) -> ModuleType:
     # The kernel cache needs a module name that is the same in every run.
     name = f"quantplug_file_{crc32(path.read_bytes()):08x}"
-    if name not in sys.modules:
+    with _importing:
+        if name in sys.modules:
+            return sys.modules[name]
         spec = importlib.util.spec_from_file_location(name, path)
         if not spec or not spec.loader:
             raise ImportError("its name does not end in .py")
@@ -186,4 +212,4 @@ def _import_file(path: Path) -> ModuleType:
         except BaseException:
             del sys.modules[name]
             raise
-    return sys.modules[name]
+        return module

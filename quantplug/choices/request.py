@@ -9,8 +9,9 @@ from typing import Any, Generic, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from quantplug.choices.flags import Flag, Takes, keyword, option_flags, plugin_flags
-from quantplug.choices.options import IndexOptions, InferOptions, QuantOptions
-from quantplug.choices.registry import Entry, Registry
+from quantplug.choices.needs import Provisions
+from quantplug.choices.options import IndexOptions
+from quantplug.choices.registry import KINDS, Entry, Registry
 from quantplug.contracts.options import Options
 from quantplug.support.errors import QuantplugError, quoted
 from quantplug.support.threads import available_cpus
@@ -28,7 +29,7 @@ def plugin_flag_groups(core: type[Options], registry: Registry) -> Iterator[tupl
     """The flags that each plugin adds to a command."""
     for entry in registry.entries:
         index = getattr(entry.plugin, "index", None)
-        if core is QuantOptions or (core is InferOptions and entry.kind in ("optimizer", "sampler")):
+        if core in KINDS[entry.kind].commands:
             yield entry, entry.flags()
         elif core is IndexOptions and index:
             yield entry, plugin_flags(index)
@@ -103,6 +104,48 @@ class Request(Generic[Core]):
         chosen = [self.registry.find(kind, name) for name in (*names, *self.switched(kind))]
         return [self.choice(entry) for entry in self.registry.of_kind(kind) if entry in chosen]
 
+    def asked_for(self, kind: str, names: tuple[str, ...]) -> list[Entry]:
+        """The plugins that are named, in that order, and then those that a flag selects."""
+        return [self.registry.find(kind, name) for name in dict.fromkeys([*names, *self.switched(kind)])]
+
+    def choose_optional(self, kind: str, names: tuple[str, ...], has: Provisions) -> list[Choice]:
+        """Those that are asked for, and then the default ones whose needs are met. `has` gains what each gives."""
+        asked, chosen = self.asked_for(kind, names), []
+        for entry in [*asked, *(entry for entry in self.registry.of_kind(kind) if entry not in asked)]:
+            if entry in asked:
+                has.require(entry, entry.needs)
+            elif not (entry.plugin.default and has.meet(entry.needs)):
+                continue
+            self._unused -= set(map(keyword, entry.plugin.off_switches))
+            off = [flag for flag in entry.plugin.off_switches if self._plain(flag, bool, "true or false")]
+            if off and entry in asked:
+                raise QuantplugError(f"{entry} is asked for, and --{off[0]} turns it off. Leave out one of them.")
+            if not off:
+                has.give(entry.plugin.gives)
+                chosen.append(self.choice(entry))
+        return chosen
+
+    def apply_options(self, options: Options, has: Provisions) -> None:
+        """Let the options that are set give and remove what they declare."""
+        for flag in option_flags(type(options)):
+            if getattr(options, flag.key):
+                has.give(flag.gives)
+                has.remove(flag.removes, f"--{flag.name} leaves this run with no {{}}", flag.key)
+
+    def check_options(self, options: Options, has: Provisions) -> None:
+        """Refuse an option whose needs are not met, and set aside those with nothing to act on."""
+        for flag in option_flags(type(options)):
+            if flag.key in self.given and getattr(options, flag.key):
+                has.require(f"--{flag.name}", flag.needs)
+            if not has.meet(flag.acts_on, but_for_option=flag.key):
+                self.set_aside(flag.key)
+
+    def check_choice(self, choice: Choice, has: Provisions) -> None:
+        has.require(choice.entry, choice.entry.needs)
+        self.check_options(choice.options, has)
+        if not has.meet(KINDS[choice.entry.kind].acts_on):
+            self.set_aside(*(flag.key for flag in choice.entry.flags()))
+
     def choose_sampler(self, name: str | None, replicates: int) -> tuple[Choice, int] | None:
         if bool(name) != bool(replicates):
             raise QuantplugError("--sampler and --numReplicates go together. Give both.")
@@ -161,13 +204,16 @@ class Request(Generic[Core]):
         return self.flags[key].takes in (Takes.MANY, Takes.MANY_OR_NOTHING) and not isinstance(value, bool)
 
     def switched(self, kind: str) -> dict[str, str]:
-        """The plugins that a switch selects, each with that switch."""
+        """The plugins that a flag selects, each with that flag."""
         names = {}
         for entry in self.registry.of_kind(kind):
             for flag in entry.plugin.switches:
                 self._unused.discard(keyword(flag))
                 if self._plain(flag, bool, "true or false"):
                     names[entry.plugin.name] = f"--{flag}"
+            for key in entry.plugin.selected_by:
+                if key in self.given:
+                    names[entry.plugin.name] = f"--{self.flags[key].name}"
         return names
 
     def _count(self, flag: str) -> int:

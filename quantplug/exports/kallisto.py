@@ -1,19 +1,36 @@
 """kallisto's `abundance.h5`, as sleuth and tximport read it."""
 
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.contracts.outputs import Output, OutputSetup, Published
 from quantplug.results.result import Result
 from quantplug.support.hdf5 import create_file, encode_names
 
 # The kallisto whose layout this is.
 KALLISTO_VERSION, INDEX_VERSION = "0.48.0", 10
 BIAS_BINS = 4096
+KALLISTO_FILE = "abundance.h5"
 
 
-def write_abundance(path: Path, result: Result) -> None:
+class KallistoFile(Output):
+    def __init__(self, setup: OutputSetup) -> None:
+        self._scratch_file = setup.scratch / KALLISTO_FILE
+
+    def publish(self, result: Result) -> Published:
+        def pieces() -> Iterator[bytes]:
+            _write_abundance(self._scratch_file, result)
+            with self._scratch_file.open("rb") as file:
+                yield from iter(partial(file.read, 1 << 20), b"")
+
+        return Published(files={KALLISTO_FILE: pieces})
+
+
+def _write_abundance(path: Path, result: Result) -> None:
     info = result.info
     fates = info["fates"]
     integers = {

@@ -1,4 +1,4 @@
-"""Every output but `quant.h5`, made from it."""
+"""The folder that salmon writes, made from `quant.h5`."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 from isal import igzip
 
-from quantplug.choices.options import ExportOptions
+from quantplug.contracts.outputs import Content, Output, OutputSetup, Published
 from quantplug.exports import salmon_json, salmon_tables
 from quantplug.reference.index import duplicates_table
 from quantplug.report.run_report import report_html
 from quantplug.results.result import RESULT_FILE, Result
 from quantplug.support.threads import parallel_each
 
-Content = Callable[[], Iterable[bytes]]
 
-QUANT_FILE, GENES_FILE, KALLISTO_FILE = "quant.sf", "quant.genes.sf", "abundance.h5"
+QUANT_FILE, GENES_FILE = "quant.sf", "quant.genes.sf"
 SEALS = (RESULT_FILE, GENES_FILE, QUANT_FILE)
 # What salmon may have left in the same folder, and a reader would take for part of this run.
 SALMON_FILES = ("lib_format_counts.json", "postSample.bam")
@@ -46,21 +45,28 @@ def fragment_files(folder: Path) -> list[Path]:
     ]
 
 
-def export_contents(result: Result, options: ExportOptions) -> dict[str, Content]:
+class SalmonFiles(Output):
+    def __init__(self, setup: OutputSetup) -> None:
+        self._setup = setup
+
+    def publish(self, result: Result) -> Published:
+        return Published(files=_contents(result, self._setup))
+
+
+def _contents(result: Result, options: OutputSetup) -> dict[str, Content]:
     """The files of a run by their place in its folder. Each is made only when it is called for."""
     info, dumps_classes = result.info, options.dump_eq or options.dump_eq_weights
     files: dict[str, Content] = {
         "cmd_info.json": lambda: _json(salmon_json.cmd_info(result, options.aux_dir)),
         "libParams/flenDist.txt": partial(salmon_tables.flen_dist, result),
         "logs/salmon_quant.log": lambda: _lines(info["log"]),
-        "report.html": lambda: [report_html(result).encode(errors="replace")],
     }
     if not info["errors"]:
         files["lib_format_counts.json"] = lambda: _json(salmon_json.lib_format_counts(result))
     if info["estimated"]:
         files[QUANT_FILE] = partial(salmon_tables.quant_sf, result, options.sig_digits)
         if info["has_genes"]:
-            files[GENES_FILE] = partial(salmon_tables.quant_genes_sf, result)
+            files[GENES_FILE] = partial(salmon_tables.quant_genes_sf, result, options.sig_digits)
 
     aux: dict[str, Content] = {
         "meta_info.json": lambda: _json(salmon_json.meta_info(result, dumps_classes, options.dump_eq_weights)),
@@ -81,22 +87,8 @@ def export_contents(result: Result, options: ExportOptions) -> dict[str, Content
     if info["has_genes"] and len(unlisted := result._read("genes/unlisted_transcripts")):
         aux["transcripts_without_gene.txt"] = lambda: _lines(result.names[at] for at in unlisted)
     for learned in result.learned.values():
-        aux = {name: partial(list, [data]) for name, data in learned.files.items()} | aux
+        aux = {**learned.files, **aux}
     return files | {f"{options.aux_dir}/{name}": content for name, content in aux.items()}
-
-
-def write_files(folder: Path, contents: dict[str, Content], threads: int = 1) -> None:
-    def write(name: str) -> None:
-        path, content = folder / name, contents[name]
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb") as file:
-            if name.endswith(".gz"):
-                with igzip.IGzipFile("", "wb", 1, file, mtime=0) as compressed:  # type: ignore[no-untyped-call]
-                    compressed.writelines(content())
-            else:
-                file.writelines(content())
-
-    parallel_each(write, contents, threads)
 
 
 def _json(value: object) -> list[bytes]:

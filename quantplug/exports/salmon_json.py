@@ -29,7 +29,7 @@ def cmd_info(result: Result, aux_dir: str) -> dict[str, Any]:
 
 
 def lib_format_counts(result: Result) -> dict[str, Any]:
-    library, fates = result.info["library"], result.info["fates"]
+    library, fates = result.info["library"], result.info.get("fates_of_mapping", result.info["fates"])
     mapped = fates["assigned"] + fates["wrong_strand"] + fates["too_many_hits"]
     forward, reverse = library["forward"], library["reverse"]
     return {
@@ -74,7 +74,7 @@ def meta_info(result: Result, wrote_classes: bool, with_weights: bool) -> dict[s
         "keep_duplicates": reference["keep_duplicates"],
         "num_targets" if info["errors"] else "num_valid_targets": len(result.lengths),
         "num_decoy_targets": reference["num_decoys"],
-        "num_eq_classes": info["classes"],
+        "num_eq_classes": len(result.classes) if result._has_added_targets else info["classes"],
         "serialized_eq_classes": wrote_classes,
         "eq_class_properties": [name for name, holds in properties.items() if holds],
         "length_classes": np.sort(result.lengths)[ranks.clip(max=len(result.lengths) - 1)].tolist(),

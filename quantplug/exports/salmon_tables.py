@@ -9,6 +9,7 @@ import numpy as np
 from quantplug.exports.decimals import decimal_rows
 from quantplug.jit.decorators import kernel
 from quantplug.results.result import Result
+from quantplug.support.hdf5 import encode_names
 from quantplug.support.arrays import Floats, Int32s, Int64s
 
 HEADER = "Name\tLength\tEffectiveLength\tTPM\tNumReads\n"
@@ -29,12 +30,12 @@ def quant_sf(result: Result, decimals: int) -> Iterator[bytes]:
     yield decimal_rows(columns, result._encoded_names)
 
 
-def quant_genes_sf(result: Result) -> Iterator[bytes]:
+def quant_genes_sf(result: Result, decimals: int) -> Iterator[bytes]:
     genes = result.genes
     assert genes
-    numbers = genes.lengths, genes.effective_lengths, genes.tpm, genes.counts
+    columns = (genes.lengths, decimals), (genes.effective_lengths, decimals), (genes.tpm, 6), (genes.counts, decimals)
     yield HEADER.encode()
-    yield from _rows("%s\t%g\t%g\t%g\t%g\n", [genes.names, *(column.tolist() for column in numbers)])
+    yield decimal_rows(columns, encode_names(genes.names))
 
 
 def ambig_info(result: Result) -> Iterator[bytes]:

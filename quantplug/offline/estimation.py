@@ -47,11 +47,12 @@ class Estimator:
         return [plugin.choice for plugin in (self.optimizer, self._sampler) if plugin]
 
     def problem(self, classes: Classes, effective_lengths: Floats, online_counts: Floats) -> Problem:
-        """It starts near equal counts. The online estimate saw few fragments, and VBEM would keep its zeros."""
+        return Problem(classes, effective_lengths, self.start(classes, online_counts), self._threads)
+
+    def start(self, classes: Classes, online_counts: Floats) -> Floats:
+        """Near equal counts. The online estimate saw few fragments, and VBEM would keep its zeros."""
         start = np.full(classes.transcript_count, max(classes.counts.sum() / classes.transcript_count, 100.0))
-        if not self._options.init_uniform:
-            start += online_counts
-        return Problem(classes, effective_lengths, start, self._threads)
+        return start if self._options.init_uniform else start + online_counts
 
     def replicates(self, problem: Problem, counts: Floats) -> Replicates | None:
         """Drawn only as they are asked for."""

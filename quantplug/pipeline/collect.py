@@ -1,20 +1,59 @@
-"""The mapping stage of a run: every thread takes a batch, maps it, and adds its hits to the online phase."""
+"""The first step of a run: reads → read filters → mapper → hit models → online phase → classes."""
 
 from contextlib import closing
+from dataclasses import dataclass, replace
 
-from quantplug.choices.options import QuantOptions
-from quantplug.contracts.mapping import Fate
+from quantplug.contracts.mapping import Fate, ReadBatch
 from quantplug.mappings.files import MappingFiles
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.pipeline.plan import Plan
+from quantplug.pipeline.record import collected_record
+from quantplug.pipeline.stages import Stages
 from quantplug.reads.batches import ReadSource
 from quantplug.reads.work import IteratorSource, Source
+from quantplug.report.summary import report_caps, report_fates
+from quantplug.results.writer import Contents
 from quantplug.support.journal import Progress
 from quantplug.support.staging import Stage
 from quantplug.support.threads import run_workers
 
 
-def map_sample(plan: Plan, options: QuantOptions, stage: Stage, threads: int) -> Mapped:
+@dataclass(frozen=True)
+class Collected:
+    contents: Contents  # all of the result but its estimates
+    mapped: Mapped  # what bias models and the mapper still need of the online phase
+
+
+def collect(plan: Plan, stage: Stage) -> Collected:
+    stages = Stages(plan.read_filters, plan.hit_models)
+    mapped = _map_sample(plan, stages, stage)
+    info = collected_record(plan, mapped, stages.fates(mapped.fates.tolist()))
+    report_fates(info["fates"], plan.index.reference.stored_targets is not None)
+    report_caps(info["caps"])
+    reference, models = plan.index.reference, mapped.models
+    problem = replace(
+        plan.estimator.problem(mapped.classes, models.effective_lengths, models.online_counts),
+        genes=reference.genes,
+        targets=reference.targets,
+        fragment_lengths=models.fragment_lengths.pmf,
+        library_type=models.library_type,
+        encoded_names=reference.encoded_names,
+    )
+    contents = Contents(
+        info=info,
+        problem=problem,
+        lengths=reference.full_lengths,
+        effective_lengths=problem.effective_lengths,
+        online_counts=models.online_counts,
+        exons=reference.exons,
+        without_gene=plan.without_gene,
+    )
+    return Collected(contents, mapped)
+
+
+def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
+    """Every thread takes a batch, maps it, and adds its hits to the online phase."""
+    options, threads = plan.request.options, plan.request.threads
     reference, mapper = plan.index.reference, plan.mapper
     for_bias = bool(plan.bias.fragment_models)
     online = OnlinePhase(
@@ -29,16 +68,21 @@ def map_sample(plan: Plan, options: QuantOptions, stage: Stage, threads: int) ->
 
     def map_next_batch() -> bool:
         if work := source.next():
-            hits = mapper.map(work.batch)
-            files.add(work.number, work.batch, hits)
-            online.add(work.number, work.first_fragment, hits)
+            reads, dropped = stages.filter(work.number, ReadBatch(()) if options.alignments else work.batch)
+            hits = mapper.map(work.batch if options.alignments else reads)
+            files.add(work.number, reads, hits)
+            online.add(work.number, work.first_fragment, *stages.weigh(work.number, reads, hits, dropped))
         return work is not None
 
     def show_progress() -> None:
         progress.update(int(online.fates.sum()), int(online.fates[Fate.ASSIGNED]), source.share_done())
 
     with closing(source), files:
-        run_workers(map_next_batch, threads, show_progress)
+        try:
+            run_workers(map_next_batch, threads, show_progress)
+        except BaseException as error:
+            stages.abandon(error)
+            raise
     mapped = online.finish(threads)
     if mapper.entry.plugin.places_fragments:
         return mapped

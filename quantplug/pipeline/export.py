@@ -2,13 +2,17 @@
 
 import json
 import logging
-from contextlib import suppress
+import shutil
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from quantplug.choices.options import ExportCommandOptions, ExportOptions
 from quantplug.choices.request import Request
-from quantplug.exports.kallisto import write_abundance
-from quantplug.exports.salmon_files import KALLISTO_FILE, QUANT_FILE, SEALS, earlier_files, export_contents, write_files
+from quantplug.exports.kallisto import KALLISTO_FILE
+from quantplug.exports.salmon_files import GENES_FILE, QUANT_FILE, SEALS, earlier_files
+from quantplug.pipeline.publish import choose_outputs, files_of, store_outputs, write_files
+from quantplug.pipeline.stored import stored_provisions
+from quantplug.support.journal import Journal
 from quantplug.results.result import RESULT_FILE, Result, open_result
 from quantplug.support.errors import QuantplugError, quoted
 from quantplug.support.staging import staging
@@ -34,34 +38,54 @@ def run_export(request: Request[ExportCommandOptions]) -> Path:
     wanted = {Path(name).name for name in options.files}
     if wanted and (options.dump_eq or options.dump_eq_weights):
         wanted.add(CLASSES_FILE)
-    if wanted and QUANT_FILE not in wanted:
+    if wanted and not wanted & {QUANT_FILE, GENES_FILE}:
         request.set_aside("sig_digits")
-    request.report_unused()
-    with open_result(options.result) as result, staging(options.output) as stage:
-        neighbour = options.output / RESULT_FILE
-        in_place = neighbour.exists() and neighbour.samefile(result.path)
-        if neighbour.exists() and not in_place:
-            raise QuantplugError(f"{options.output}: it holds another run's {RESULT_FILE}. Name another folder.")
-        if wanted and not in_place and _holds_another_run(options.output, result):
-            raise QuantplugError(f"{options.output}: it holds another run's files. Name another folder.")
-        # The run's own way of writing, but for what is asked now.
-        settings = {key: result.info["options"][key] for key in ExportOptions.model_fields}
-        settings |= options.model_dump(include=options.model_fields_set & settings.keys())
-        settings["dump_eq"] |= CLASSES_FILE in wanted
-        style = ExportOptions(**settings)
+    with Journal() as journal, open_result(options.result) as result, staging(options.output) as stage:
+        in_place = _is_in_place(options.output, result, bool(wanted))
+        style = _style(options, result, CLASSES_FILE in wanted)
+        has = stored_provisions(result)
+        if not result.info["estimated"]:
+            has.remove(["estimates"], f"{result.path} has none, because of --skipQuant")
+        named = ("kallisto",) if KALLISTO_FILE in wanted else ()
+        outputs = choose_outputs(request, has, style, stage, named, with_defaults=False)
+        request.report_unused()
 
-        contents = export_contents(result, style)
-        available = [*(Path(name).name for name in contents), KALLISTO_FILE]
-        if missing := sorted(wanted - set(available)):
-            raise QuantplugError(f"{result.path}: it has no {quoted(missing[0])}. Choose from {', '.join(available)}.")
-        write_files(
-            stage.folder, {name: made for name, made in contents.items() if not wanted or Path(name).name in wanted}
-        )
-        if options.kallisto or KALLISTO_FILE in wanted:
-            write_abundance(stage.folder / KALLISTO_FILE, result)
+        path = result.path
+        if any(output.entry.plugin.stored for output in outputs):  # they go into a copy, which joins the files
+            path = (stage.scratch if wanted else stage.folder) / RESULT_FILE
+            shutil.copyfile(result.path, path)
+            store_outputs(path, outputs, journal)
+        with Result(path) if path != result.path else nullcontext(result) as source:
+            files = files_of(source, outputs)
+            available = list(dict.fromkeys([*(Path(name).name for name in files), KALLISTO_FILE]))
+            if missing := sorted(wanted - set(available)):
+                raise QuantplugError(
+                    f"{result.path}: it has no {quoted(missing[0])}. Choose from {', '.join(available)}."
+                )
+            chosen = wanted | {KALLISTO_FILE} if wanted else set(available)
+            write_files(stage.folder, {name: made for name, made in files.items() if Path(name).name in chosen})
         if in_place or wanted:
             stage.replace_files()
         else:
             stage.replace_run(SEALS, earlier_files(options.output, style.aux_dir))
     log.info("Exported to %s.", options.output)
     return options.output
+
+
+def _is_in_place(folder: Path, result: Result, adds_files: bool) -> bool:
+    """Whether the folder is the result's own. It refuses to mix the files of two runs."""
+    neighbour = folder / RESULT_FILE
+    in_place = neighbour.exists() and neighbour.samefile(result.path)
+    if neighbour.exists() and not in_place:
+        raise QuantplugError(f"{folder}: it holds another run's {RESULT_FILE}. Name another folder.")
+    if adds_files and not in_place and _holds_another_run(folder, result):
+        raise QuantplugError(f"{folder}: it holds another run's files. Name another folder.")
+    return in_place
+
+
+def _style(options: ExportCommandOptions, result: Result, dumps_classes: bool) -> ExportOptions:
+    """The run's own way of writing, but for what is asked now."""
+    settings = {key: result.info["options"][key] for key in ExportOptions.model_fields}
+    settings |= options.model_dump(include=options.model_fields_set & settings.keys())
+    settings["dump_eq"] |= dumps_classes
+    return ExportOptions(**settings)

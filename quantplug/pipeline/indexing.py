@@ -5,6 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from quantplug.choices.checked_stages import CheckedTargets
+from quantplug.choices.needs import Provisions
+from quantplug.contracts.models import TargetSetup
+from quantplug.contracts.reference import Reference
+from quantplug.pipeline.added_targets import with_targets
+from quantplug.support.journal import Journal
 from quantplug.choices.options import IndexOptions, ReferenceOptions
 from quantplug.choices.registry import Entry, Registry
 from quantplug.choices.request import DEFAULT_INDEX_TYPE, Request
@@ -15,7 +21,7 @@ from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
 from quantplug.reference.transcripts import TranscriptReader
-from quantplug.support.arrays import read_only
+from quantplug.support.arrays import Bytes, read_only
 from quantplug.support.errors import QuantplugError
 from quantplug.support.staging import staging
 
@@ -26,13 +32,13 @@ def run_index(request: Request[IndexOptions]) -> Path:
     options = request.options
     mapper = mapper_for_index(request.registry, options.type or DEFAULT_INDEX_TYPE)
     request.validated(mapper.plugin.index.options)
-    request.report_unused()
-    with staging(options.index) as stage:
+    with Journal(), staging(options.index) as stage:
         check_replaceable(options.index)
         index = build_index(request, options.transcripts, mapper)
+        request.report_unused()
         write_index(index, stage.folder)
         stage.replace_files(first=INDEX_FILE)
-    log.info("Indexed %s transcripts in %s.", f"{len(index.reference):,}", options.index)
+    log.info("Indexed %s transcripts in %s.", f"{index.reference.targets.transcript_count:,}", options.index)
     return options.index
 
 
@@ -65,11 +71,12 @@ def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Ind
         source, options.gencode, options.keep_duplicates or as_given, not (options.no_clip or as_given)
     )
     transcripts, decoy_records = _records(options, fasta, reader)
-    reference = reader.read(transcripts)
+    reference = _with_added_targets(request, reader.read(transcripts), mapper)
     decoys = Decoys(decoy_records, reader.digests) if decoy_records and index_type.takes_decoys else None
     data = IndexData()
     if index_type:
-        log.info("Indexing %s transcripts of %s bases.", f"{len(reference):,}", f"{reference.lengths.sum():,}")
+        what = "targets" if reference.stored_targets else "transcripts"
+        log.info("Indexing %s %s of %s bases.", f"{len(reference):,}", what, f"{reference.lengths.sum():,}")
         with mapper.blamed():
             data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads))
             # As they would be if loaded, so that kernels are compiled for one kind of array.
@@ -82,6 +89,31 @@ def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Ind
         "duplicates": [list(pair) for pair in reader.duplicates],
     }
     return Index(reference, data, info)
+
+
+def reference_provisions(reference: Reference, mapper: Entry) -> Provisions:
+    has = Provisions("places", *(f"target {kind}" for kind in reference.targets.kinds[1:]))
+    has.give(name for name in ("genes", "exons") if getattr(reference, name))
+    if not mapper.plugin.places_fragments:
+        has.remove(["places"], f"{mapper} does not place fragments")
+    return has
+
+
+def _with_added_targets(request: Request[Any], reference: Reference, mapper: Entry) -> Reference:
+    options: ReferenceOptions = request.options
+    has = reference_provisions(reference, mapper)
+    if options.genome and source_path(options.genome).is_file():
+        has.give(["genome"])
+    elif options.genome:
+        has.remove(["genome"], f"{options.genome} is a pipe, which can be read only once")
+
+    def chromosomes() -> Iterator[tuple[str, Bytes]]:
+        records = read_fasta(options.genome) if options.genome and has.meet(["genome"]) else ()
+        return ((record.name, record.codes()) for record in records)
+
+    for choice in request.choose_optional("target", options.extra_targets, has):
+        reference = with_targets(reference, CheckedTargets(choice, TargetSetup(reference, chromosomes, request.threads)))
+    return reference
 
 
 def _records(

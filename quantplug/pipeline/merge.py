@@ -13,6 +13,7 @@ from quantplug.choices.request import Request
 from quantplug.results.cohort import write_cohort
 from quantplug.results.samples import TABLE_FILES, Sample
 from quantplug.support.errors import QuantplugError, quoted
+from quantplug.support.journal import Journal
 from quantplug.support.staging import staged_file
 
 log = logging.getLogger("quantplug")
@@ -28,7 +29,7 @@ def run_merge(request: Request[MergeOptions]) -> Path:
     if is_cohort:
         request.set_aside("column", "missing")
     request.report_unused()
-    with staged_file(options.output) as path:
+    with Journal(), staged_file(options.output) as path:
         if is_cohort:
             write_cohort(path, samples, options.genes)
         else:
@@ -79,7 +80,7 @@ def _write_table(path: Path, samples: Mapping[str, Sample], options: MergeOption
         log.warning("The samples were quantified against different references, so their rows may not compare.")
 
     names, height, gaps = list(rows), max(1, BLOCK_VALUES // len(samples)), 0
-    template = "\t%.0f" if options.column == "len" and not options.genes else "\t%g"
+    template = "\t%.0f" if options.column == "len" and not options.genes else "\t%.10g"
     with path.open("w", encoding="utf-8") as file:
         file.write("\t".join(["Name", *samples]) + "\n")
         for first in range(0, len(names), height):

@@ -1,34 +1,48 @@
 """The parts of a `quant` run, chosen and checked before any read is touched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, CheckedMapper
-from quantplug.choices.options import QuantOptions, ReferenceOptions
+from quantplug.choices.checked_stages import CheckedHitModel, CheckedOutput, CheckedReadFilter, CheckedTargetModel
+from quantplug.choices.needs import Provisions
+from quantplug.choices.options import QuantOptions
 from quantplug.choices.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choice, Request
 from quantplug.contracts.mapping import MapperSetup
+from quantplug.contracts.models import RunSetup
+from quantplug.contracts.reference import Reference
 from quantplug.offline.bias import BiasCorrection
 from quantplug.offline.estimation import Estimator
-from quantplug.pipeline.indexing import build_index, mapper_for_index
+from quantplug.pipeline.genes import genes_from_map
+from quantplug.pipeline.indexing import build_index, mapper_for_index, reference_provisions
+from quantplug.pipeline.publish import choose_outputs
 from quantplug.reads.batches import check_read_files
 from quantplug.reads.streams import check_readable
-from quantplug.reference.genes import GeneMap, read_gene_map
 from quantplug.reference.index import Index, load_index
+from quantplug.support.arrays import Int64s
 from quantplug.support.errors import QuantplugError
 from quantplug.support.staging import Stage
 
-LENGTH_MODEL_OPTIONS = ("fld_mean", "fld_sd", "no_frag_length_dist", "no_single_frag_prob")
-ONLINE_OPTIONS = ("forgetting_factor", "num_pre_aux_model_samples", "init_uniform")
+# The kinds of which a run may have several, with the option that names them.
+NAMED_BY = {"read filter": "read_filter", "hit model": "hit_model", "target model": "target_model"}
 
 
 @dataclass(frozen=True)
 class Plan:
+    request: Request[QuantOptions]
     index: Index
-    genes: GeneMap | None
+    without_gene: Int64s  # the transcripts that the gene map lacks
+    read_filters: list[CheckedReadFilter]
     mapper: CheckedMapper
+    hit_models: list[CheckedHitModel]
     factorization: CheckedFactorization
+    target_models: list[CheckedTargetModel]
     bias: BiasCorrection
     estimator: Estimator
+    outputs: list[CheckedOutput]
     choices: list[Choice]
+    has: frozenset[str]
 
 
 def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
@@ -43,26 +57,102 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
     preferred = estimator.optimizer.entry.plugin.factorization
     factorization = CheckedFactorization(request.choose("factorization", options.factorization, preferred))
     bias_choices = request.choose_all("bias model", options.bias)
+    for kind, key in {**NAMED_BY, "output": "extra_output"}.items():
+        for entry in request.asked_for(kind, getattr(options, key)):
+            request.choice(entry)
 
-    index = index or build_index(request, options.transcripts, mapper_choice.entry)
-    genes = read_gene_map(options.gene_map, index.reference.names) if options.gene_map else None
-    names = tuple(choice.entry.plugin.name for choice in bias_choices)
-    if mapper_choice.entry.plugin.name in names:  # a result keeps what each learned under its name
-        raise QuantplugError(f"{mapper_choice.entry} and a bias model have the same name. Rename one of them.")
-    models = [CheckedBiasModel(choice, index.reference, names) for choice in bias_choices]
-    bias = BiasCorrection(models, index.reference, options, request.threads)
+    index, without_gene = _with_genes(request, index or build_index(request, options.transcripts, mapper_choice.entry))
     mapper = CheckedMapper(mapper_choice, _mapper_setup(request, index, stage))
-    if models and (mapper.whole_molecules or options.no_length_correction):
-        raise QuantplugError("bias models correct lengths, and this run has no length correction. Leave them out.")
+    has = _provisions(request, index.reference, mapper)
     choices = [mapper_choice, factorization.choice, *bias_choices, *estimator.choices]
-    if not mapper_choice.entry.plugin.places_fragments:
-        _check_without_places(request, mapper_choice, bias, factorization.entry.plugin.name != preferred)
-        request.set_aside(*factorization.entry.plugin.options.model_fields)
-        choices.remove(factorization.choice)
-    plan = Plan(index, genes, mapper, factorization, bias, estimator, choices)
-    _set_aside_idle_options(request, plan)
+    for choice in choices:
+        has.give(choice.entry.plugin.gives)
+        request.apply_options(choice.options, has)
+    if factorization.entry.plugin.name != preferred:
+        has.require(factorization.entry, ["places"])
+    bias = _bias_correction(request, bias_choices, index.reference, has)
+    optional = {kind: request.choose_optional(kind, getattr(options, key), has) for kind, key in NAMED_BY.items()}
+    choices += [choice for chosen in optional.values() for choice in chosen]
+    if has.meet(["estimates"]) or bias.fragment_models or optional["hit model"] or optional["target model"]:
+        has.give(["optimizer"])
+    outputs = choose_outputs(request, has, options, stage)
+
+    _check_names(choices)
+    request.check_options(options, has)
+    for choice in (*choices, *(output.choice for output in outputs)):
+        request.check_choice(choice, has)
+    request.set_aside(*mapper.idle_options - ({"seed"} if estimator.draws_replicates else set()))
     request.report_unused()
-    return plan
+    setup = RunSetup(index.reference, options.lib_type, options.paired, request.threads, has.all())
+    return Plan(
+        request=request,
+        index=index,
+        without_gene=without_gene,
+        read_filters=[CheckedReadFilter(choice, setup) for choice in optional["read filter"]],
+        mapper=mapper,
+        hit_models=[CheckedHitModel(choice, setup) for choice in optional["hit model"]],
+        factorization=factorization,
+        target_models=[CheckedTargetModel(choice) for choice in optional["target model"]],
+        bias=bias,
+        estimator=estimator,
+        outputs=outputs,
+        choices=[choice for choice in choices if choice is not factorization.choice or has.meet(["places"])],
+        has=has.all(),
+    )
+
+
+def _with_genes(request: Request[QuantOptions], index: Index) -> tuple[Index, Int64s]:
+    """With the genes of -g in place of its own, and the transcripts that have none."""
+    reference = index.reference
+    if not request.options.gene_map:
+        return index, np.flatnonzero(reference.exons.chromosome[: reference.targets.transcript_count] < 0) if reference.exons else np.zeros(0, np.int64)
+    names = reference.names[: reference.targets.transcript_count]
+    genes, without_gene = genes_from_map(
+        request.options.gene_map, names, index.info["duplicates"], reference.genes, reference.targets
+    )
+    return replace(index, reference=replace(reference, genes=genes)), without_gene
+
+
+def _provisions(request: Request[QuantOptions], reference: Reference, mapper: CheckedMapper) -> Provisions:
+    """What the input, the reference, the mapper and the core's options give."""
+    options = request.options
+    has = reference_provisions(reference, mapper.entry)
+    has.give(["fragment lengths", "length weights", "length correction", "estimates"])
+    has.give([] if options.alignments else ["reads", "qualities"])
+    has.give([] if options.paired is False else ["pairs"])
+    has.give([] if options.index else ["new index"])
+    if not mapper.entry.plugin.places_fragments:
+        has.remove(["fragment lengths", "length weights"], f"{mapper.entry} does not place fragments")
+    if mapper.whole_molecules:
+        lacking = ["fragment lengths", "length weights", "length correction"]
+        has.remove(lacking, "its reads are whole molecules, so this run has no {}")
+    request.apply_options(options, has)
+    return has
+
+
+def _bias_correction(
+    request: Request[QuantOptions], choices: list[Choice], reference: Reference, has: Provisions
+) -> BiasCorrection:
+    names = tuple(choice.entry.plugin.name for choice in choices)
+    for choice in choices:
+        has.require(choice.entry, choice.entry.needs)
+    models = [CheckedBiasModel(choice, reference, names) for choice in choices]
+    for model in models:
+        has.require(model.entry, ["places" if model.sees_fragments else "estimates"])
+        has.give(["bias", "fragment bias"] if model.sees_fragments else ["bias"])
+    for entry in request.registry.of_kind("bias model") if has.meet(["fragment bias"]) else ():
+        if entry.plugin.covariate and entry.plugin.name not in names and has.meet(entry.needs):
+            models.append(CheckedBiasModel(request.choice(entry), reference, names, is_applied=False))
+    return BiasCorrection(models, reference, request.options, request.threads)
+
+
+def _check_names(choices: list[Choice]) -> None:
+    """A result keeps what each plugin learned under its name."""
+    learners: dict[str, Choice] = {}
+    for choice in choices:
+        if choice.entry.kind in ("mapper", "bias model", *NAMED_BY):
+            if (other := learners.setdefault(choice.entry.plugin.name, choice)) is not choice:
+                raise QuantplugError(f"{other.entry} and {choice.entry} have the same name. Rename one of them.")
 
 
 def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) -> MapperSetup:
@@ -80,57 +170,6 @@ def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) ->
         seed=options.seed,
         paired=options.paired,
     )
-
-
-def _check_without_places(
-    request: Request[QuantOptions], mapper: Choice, bias: BiasCorrection, chose_factorization: bool
-) -> None:
-    options = request.options
-    needing_places = {
-        "a bias model of fragments": bias.fragment_models,
-        "a factorization": chose_factorization or options.factorization,
-        "--writeMappings": options.write_mappings,
-        "--writeOrphanLinks": options.write_orphan_links,
-        "--noLengthCorrection": options.no_length_correction,
-        "--noEffectiveLengthCorrection": options.no_effective_length_correction,
-        "--incompatPrior": options.incompat_prior,
-        "--maxReadOcc": options.max_read_occ,
-    }
-    for what, asked in needing_places.items():
-        if asked:
-            raise QuantplugError(
-                f"{mapper.entry} does not place fragments, which {what} needs. Leave that out, or use another index."
-            )
-    request.set_aside("fld_max", *LENGTH_MODEL_OPTIONS, *ONLINE_OPTIONS)
-
-
-def _set_aside_idle_options(request: Request[QuantOptions], plan: Plan) -> None:
-    options = request.options
-    request.set_aside(*plan.mapper.idle_options - ({"seed"} if plan.estimator.draws_replicates else set()))
-    if not plan.bias.fragment_models:
-        request.set_aside("num_bias_samples", "bias_speed_samp")
-    if not plan.bias.models:
-        request.set_aside("no_bias_length_threshold", "aux_target_file")
-    if options.index:
-        request.set_aside(*ReferenceOptions.model_fields)
-    if options.alignments:
-        request.set_aside("type", "keep_duplicates", "no_clip")
-    if plan.mapper.whole_molecules:
-        request.set_aside(*LENGTH_MODEL_OPTIONS)
-    if not options.write_mappings:
-        request.set_aside("write_qualities")
-    if options.paired is False:
-        request.set_aside("write_orphan_links")
-    if options.no_effective_length_correction:
-        request.set_aside("no_frag_length_dist")
-    if options.no_frag_length_dist or options.no_effective_length_correction or options.no_length_correction:
-        request.set_aside("no_single_frag_prob")
-    if options.skip_quant:  # fitting bias models still needs the optimizer
-        idle = plan.estimator.choices[bool(plan.bias.fragment_models) :]
-        request.set_aside("sig_digits", *([] if plan.bias.fragment_models else ["init_uniform"]))
-        request.set_aside("sampler", "num_replicates", *(flag.key for choice in idle for flag in choice.entry.flags()))
-        if len(plan.bias.models) > len(plan.bias.fragment_models):
-            raise QuantplugError("--skipQuant leaves no estimates for a bias model to correct. Leave out one of them.")
 
 
 def _choose_mapper(request: Request[QuantOptions], index: Index | None) -> Choice:

@@ -7,7 +7,7 @@ pages. Kernels trust them, so each has a checksum that is verified on loading.
 import json
 import mmap
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 
 from quantplug.contracts.mapping import IndexData
 from quantplug.contracts.reference import PADDING, PackedSequences, Reference
+from quantplug.reference.stored_arrays import annotation_arrays, stored_exons, stored_genes, stored_targets
 from quantplug.support.errors import QuantplugError
 from quantplug.support.hdf5 import create_file, damaged, open_file, read_json, reading, write_json
 from quantplug.support.threads import parallel_map
 from quantplug.support.version import SALMON_FORMAT_VERSION, __version__
 
 FORMAT = "quantplug index"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INDEX_FILE = "index.h5"
 CHECKSUM_BLOCK_BYTES = 32 << 20
 REBUILD = "Build the index again with `quantplug index`."
@@ -46,6 +47,7 @@ def write_index(index: Index, folder: Path) -> None:
     reference = index.reference
     arrays = {"reference/names": reference.encoded_names, "reference/full_lengths": reference.full_lengths}
     arrays |= {f"reference/{name}": array for name, array in reference.packed._asdict().items()}
+    arrays |= annotation_arrays(reference.genes, reference.exons, reference.targets)
     arrays |= {f"mapper/{name}": np.ascontiguousarray(array) for name, array in index.data.arrays.items()}
     checksums = {name: [isal_zlib.crc32(block) for block in _blocks(array)] for name, array in arrays.items()}
     info = {**index.info, "quantplug_version": __version__}
@@ -55,13 +57,14 @@ def write_index(index: Index, folder: Path) -> None:
             file[name] = array
 
     (folder / "duplicate_clusters.tsv").write_text(duplicates_table(info.pop("duplicates")), "utf-8")
+    transcripts = reference.targets.transcript_count
     summary = {
         "index_version": FORMAT_VERSION,
         "salmon_version": SALMON_FORMAT_VERSION,
         **index.data.settings,
-        "num_transcripts": len(reference),
-        "seq_length": int(reference.lengths.sum()),
-        "first_decoy_index": len(reference) if info["num_decoys"] else 2**64 - 1,
+        "num_transcripts": transcripts,
+        "seq_length": int(reference.lengths[:transcripts].sum()),
+        "first_decoy_index": transcripts if info["num_decoys"] else 2**64 - 1,
         **info.pop("digests"),
         **info,
     }
@@ -84,6 +87,8 @@ def load_index(path: Path, threads: int) -> Index:
         reference = Reference(arrays["reference/names"], arrays["reference/full_lengths"], packed)
         if found != [value for values in checksums.values() for value in values] or not _is_sound(reference):
             raise damaged(file_path, REBUILD)
+        size = len(reference)
+        reference = replace(reference, genes=stored_genes(arrays, size), exons=stored_exons(arrays, size), stored_targets=stored_targets(arrays, size))
     own = {name.removeprefix("mapper/"): array for name, array in arrays.items() if name.startswith("mapper/")}
     return Index(reference, IndexData(own, info.pop("settings")), info)
 

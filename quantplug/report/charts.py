@@ -47,11 +47,11 @@ def line_chart(curve: Curve) -> str:
     )
 
 
-def bar_table(counts: Mapping[str, int]) -> str:
-    """Counts with their shares of the total. The first row is the one that is wanted."""
-    total = max(sum(counts.values()), 1)
+def bar_table(counts: Mapping[str, float]) -> str:
+    """Counts with their shares of the total."""
+    total = sum(counts.values()) or 1
     rows = (
-        f'<tr><td>{escape(label)}</td><td class="n">{count:,}</td><td class="n">{count / total:.1%}</td>'
+        f'<tr><td>{escape(label)}</td><td class="n">{count:,.{0 if total >= 100 else 3}f}</td><td class="n">{count / total:.1%}</td>'
         f'<td class="bar"><i style="width:{100 * count / total:.1f}%"></i></td></tr>'
         for label, count in counts.items()
     )

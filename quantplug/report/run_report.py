@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from quantplug.contracts.learned import Curve
+from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
 from quantplug.online.fragment_lengths import mean_and_sd
 from quantplug.report.charts import bar_table, line_chart
-from quantplug.report.summary import FATE_WORDS
+from quantplug.report.summary import fate_words
 from quantplug.results.result import Result
 
 TOP_TRANSCRIPTS = 20
+GENCODE_GENE_NAME = 5  # its place among the fields
 STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:960px;margin:2em auto;padding:0 1em}
 h1{margin:0;overflow-wrap:anywhere}h2{font-size:1.15em;margin:1.5em 0 .4em;border-bottom:1px solid #d9dee5}
@@ -31,7 +33,15 @@ polyline{fill:none;stroke-width:2}.grid{stroke:#e3e7ec}.legend{font-size:13px;te
 """
 
 
-def report_html(result: Result) -> str:
+class RunReport(Output):
+    def __init__(self, _: OutputSetup) -> None:
+        """The page has no settings."""
+
+    def publish(self, result: Result) -> Published:
+        return Published(files={"report.html": lambda: [_page(result).encode(errors="replace")]})
+
+
+def _page(result: Result) -> str:
     info = result.info
     title = escape(info["sample"])
     sections = [
@@ -40,6 +50,7 @@ def report_html(result: Result) -> str:
         _tiles(result),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in info["warnings"]),
         f'<div class="pair"><div>{_fates(result)}</div><div>{_library(result)}</div></div>',
+        *(_section(section) for published in result.outputs.values() for section in published.sections),
         _curves(result),
         _top_transcripts(result) if info["estimated"] and result.counts.any() else "",
         _settings(result),
@@ -65,8 +76,10 @@ def _tiles(result: Result) -> str:
 
 
 def _fates(result: Result) -> str:
-    counts = {FATE_WORDS.get(fate, fate): count for fate, count in result.info["fates"].items() if count}
-    return f"<h2>What became of the fragments</h2>{bar_table(counts)}"
+    counts = {fate_words(fate): count for fate, count in result.info["fates"].items() if count}
+    caps = "; ".join(f"{cap}: {count:,}" for cap, count in result.info.get("caps", {}).items() if count)
+    note = f'<p class="note">Fragments that met a limit of the mapper: {escape(caps)}.</p>' if caps else ""
+    return f"<h2>What became of the fragments</h2>{bar_table(counts)}{note}"
 
 
 def _library(result: Result) -> str:
@@ -76,11 +89,19 @@ def _library(result: Result) -> str:
         "read 1 on the transcript's strand": library["forward"],
         "read 1 on the other strand": library["reverse"],
     }
-    layouts = ", ".join(f"{name} {count:,}" for name, count in library["counts"].items() if count)
     return (
         f"<h2>Library type: {escape(library['type'])}, {source}</h2>{bar_table(strands)}"
-        '<p class="note">An unstranded library splits evenly, and a stranded one lies nearly all on one side. '
-        f"By orientation: {escape(layouts) or 'none'}.</p>"
+        '<p class="note">An unstranded library splits evenly, and a stranded one lies nearly all on one side.</p>'
+    )
+
+
+def _section(section: Section) -> str:
+    figures = [f"<div>{bar_table(section.bars)}</div>"] if section.bars else []
+    figures += map(line_chart, section.curves)
+    rows = [_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
+    return (
+        f'<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p><div class="pair">{"".join(figures)}</div>'
+        f"<table>{''.join(rows)}</table>"
     )
 
 
@@ -102,7 +123,7 @@ def _top_transcripts(result: Result) -> str:
     header = ["Transcript", "Length", "TPM", "Count", *(["95% interval"] if spread else [])]
     rows = [
         [
-            result._encoded_names[at].decode(errors="replace"),
+            _short_name(result, at),
             f"{result.lengths[at]:,}",
             f"{result.tpm[at]:,.1f}",
             f"{result.counts[at]:,.1f}",
@@ -112,6 +133,16 @@ def _top_transcripts(result: Result) -> str:
     ]
     note = "" if spread else '<p class="note">For intervals, add --numBootstraps or --numGibbsSamples.</p>'
     return f"<h2>Top transcripts</h2><table>{_row(header, 'th')}{''.join(map(_row, rows))}</table>{note}"
+
+
+def _short_name(result: Result, transcript: int) -> str:
+    """Its id and its gene's name. GENCODE's names hold both, among eight fields."""
+    fields = result._encoded_names[transcript].decode(errors="replace").split("|")
+    gene = fields[GENCODE_GENE_NAME] if len(fields) > GENCODE_GENE_NAME + 1 else ""
+    name = fields[0] if gene else "|".join(fields)
+    if not gene and (genes := result.gene_map):
+        gene = genes.symbols[genes.of_transcript[transcript]] or genes.names[genes.of_transcript[transcript]]
+    return f"{name} ({gene})" if gene and gene != name else name
 
 
 def _row(cells: Sequence[str], tag: str = "td") -> str:

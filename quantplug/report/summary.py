@@ -1,7 +1,7 @@
 """What became of the fragments, in plain words: the closing summary, and warnings with their likely cause."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 log = logging.getLogger("quantplug")
 
@@ -26,7 +26,23 @@ ALARMS = {
 }
 
 
-def report_fates(fates: Mapping[str, int]) -> None:
+def fate_words(fate: str) -> str:
+    """A plugin's own reason, or the kind of its targets, is shown as it is spelled."""
+    return FATE_WORDS.get(fate, fate.replace("_", " "))
+
+
+def report_caps(caps: Mapping[str, int]) -> None:
+    if hit := [f"{cap}: {count:,}" for cap, count in caps.items() if count]:
+        log.info("Fragments that met a limit of the mapper: %s.", "; ".join(hit))
+
+
+def report_other_targets(fates: Mapping[str, int], kinds: Sequence[str]) -> None:
+    total = max(sum(fates.values()), 1)
+    shares = [f"{fates[fate] / total:.1%} {fate_words(fate)}" for fate in ("assigned", *kinds[1:]) if fate in fates]
+    log.info("Of all fragments, after estimation: %s.", ", ".join(shares))
+
+
+def report_fates(fates: Mapping[str, int], has_added_targets: bool = False) -> None:
     total = sum(fates.values())
     if not total:
         log.warning("The input holds no fragments. Check the step that made it.")
@@ -34,8 +50,9 @@ def report_fates(fates: Mapping[str, int]) -> None:
     log.info("%s fragments:", f"{total:,}")
     for fate, count in fates.items():
         if count or fate == "assigned":
-            log.info("%s", f"  {count:>{len(f'{total:,}')},} {count / total:6.1%}  {FATE_WORDS[fate]}")
-    explained = 0
+            words = "assigned to transcripts or other targets" if has_added_targets and fate == "assigned" else fate_words(fate)
+            log.info("%s", f"  {count:>{len(f'{total:,}')},} {count / total:6.1%}  {words}")
+    explained = sum(count for fate, count in fates.items() if fate not in FATE_WORDS)  # dropped on purpose
     for fate, (share, cause) in ALARMS.items():
         if fates[fate] > share * total:
             explained += fates[fate]

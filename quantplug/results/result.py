@@ -2,11 +2,11 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +15,22 @@ from quantplug.contracts.inference import Classes, classes_fault
 from quantplug.contracts.learned import Curve, Learned
 from quantplug.support.arrays import Floats, Int64s
 from quantplug.support.errors import QuantplugError
-from quantplug.support.hdf5 import StoredFile, damaged
+from quantplug.support.hdf5 import StoredFile, damaged, reading
+from quantplug.contracts.annotation import Exons, Genes
+from quantplug.contracts.outputs import Published, Section
+from quantplug.contracts.targets import Targets
+from quantplug.reference.stored_arrays import Arrays, stored_exons, stored_genes, stored_targets
+from quantplug.results.rows import row_classes
 
 if TYPE_CHECKING:
     import pandas
 
 log = logging.getLogger("quantplug")
 
+Part = TypeVar("Part")
+
 FORMAT = "quantplug result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RESULT_FILE = "quant.h5"
 REMEDY = "Give the quant.h5 that `quantplug quant` wrote, or run it again."
 
@@ -122,13 +129,42 @@ class Result(StoredFile):
         return self._read("fragment_lengths")
 
     @cached_property
+    def gene_map(self) -> Genes | None:
+        """The gene of each target; None for a run without genes."""
+        return self._annotation(stored_genes, "genes", "targets")
+
+    @cached_property
+    def exons(self) -> Exons | None:
+        return self._annotation(stored_exons, "exons")
+
+    @cached_property
+    def targets(self) -> Targets:
+        return self._annotation(stored_targets, "targets") or Targets.of_transcripts(len(self.lengths))
+
+    @cached_property
+    def target_names(self) -> list[str]:
+        return self._names("targets/name") if self._has_added_targets else self.names
+
+    @cached_property
+    def target_counts(self) -> Floats:
+        """The counts of all targets, of which the transcripts are the first."""
+        return self._of_targets("count") if self._has("targets/count") else self.counts
+
+    @cached_property
     def classes(self) -> Classes:
+        """Over the transcripts. Fragments that went to targets without a row are left out."""
+        if not self._has_added_targets:
+            return self._target_classes
+        counts = self.target_counts if self.info["estimated"] else np.ones(len(self.targets))
+        return row_classes(self._target_classes, self.targets, counts, self._of_targets("optimized_length"))
+
+    @cached_property
+    def _target_classes(self) -> Classes:
         offsets, transcripts, weights, counts = (
             self._read(f"classes/{name}") for name in ("offsets", "transcripts", "weights", "counts")
         )
-        classes = Classes(offsets, transcripts, weights, counts, len(self.lengths))
-        lengths = self.effective_lengths
-        if classes_fault(classes) or lengths.shape != self.lengths.shape or not (lengths > 0).all():
+        classes = Classes(offsets, transcripts, weights, counts, len(self.targets))
+        if classes_fault(classes) or not (self._of_targets("effective_length") > 0).all():
             raise damaged(self.path, REMEDY)
         return classes
 
@@ -150,23 +186,42 @@ class Result(StoredFile):
         return {
             plugin: Learned(
                 self._read_all(f"models/{plugin}/arrays"),
-                [
-                    Curve(
-                        **{
-                            **curve,
-                            "x": np.array(curve["x"]),
-                            "lines": {name: np.array(y) for name, y in curve["lines"].items()},
-                        }
-                    )
-                    for curve in curves
-                ],
+                _curves(curves),
                 {name: data.tobytes() for name, data in self._read_all(f"models/{plugin}/files").items()},
             )
             for plugin, curves in self.info["curves"].items()
         }
 
+    @cached_property
+    def outputs(self) -> dict[str, Published]:
+        """What each stored output made, by its name."""
+        return {
+            plugin: Published(
+                files={name: self._read(f"outputs/{plugin}/files/{at}").tobytes() for at, name in enumerate(made["files"])},
+                arrays=self._read_all(f"outputs/{plugin}/arrays"),
+                sections=[Section(**section | {"curves": _curves(section["curves"])}) for section in made["sections"]],
+            )
+            for plugin, made in self.info.get("outputs", {}).items()
+        }
+
     def to_pandas(self) -> "pandas.DataFrame":
         return self.transcripts.to_pandas()
+
+    @property
+    def _has_added_targets(self) -> bool:
+        return self._has("targets/kind")
+
+    def _of_targets(self, name: str) -> NDArray[Any]:
+        values = self._read(f"targets/{name}" if self._has_added_targets else f"transcripts/{name}")
+        if values.shape != (len(self.targets),):
+            raise damaged(self.path, REMEDY)
+        return values
+
+    def _annotation(self, build: Callable[[Arrays, int], Part | None], *groups: str) -> Part | None:
+        size = len(self._read("targets/kind") if self._has_added_targets else self.lengths)
+        arrays = {f"{group}/{name}": values for group in groups for name, values in self._read_all(group).items()}
+        with reading(self.path, REMEDY):
+            return build(arrays, size)
 
     def _estimate(self, name: str) -> Floats:
         if not self._has("transcripts/count"):
@@ -174,6 +229,13 @@ class Result(StoredFile):
                 f"{self.path}: it has no estimates, because of --skipQuant. Run `quantplug infer` on it."
             )
         return self._read(f"transcripts/{name}")
+
+
+def _curves(stored: list[dict[str, Any]]) -> list[Curve]:
+    return [
+        Curve(**curve | {"x": np.array(curve["x"]), "lines": {name: np.array(y) for name, y in curve["lines"].items()}})
+        for curve in stored
+    ]
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -19,11 +19,11 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @contextmanager
-def create_file(path: Path, kind: str | None = None, version: int = 0, alignment: int = 1) -> Iterator[Any]:
+def create_file(path: Path, kind: str | None = None, version: int = 0, alignment: int = 1, extend: bool = False) -> Iterator[Any]:
     # Written through a Python file, because HDF5's own driver can crash when it closes on a full disk.
-    with path.open("w+b") as raw:
+    with path.open("r+b" if extend else "w+b") as raw:
         guard = _ErrorKeeper(raw)
-        with h5py.File(guard, "w", alignment_threshold=1, alignment_interval=alignment) as file:
+        with h5py.File(guard, "r+" if extend else "w", alignment_threshold=1, alignment_interval=alignment) as file:
             if kind:
                 file.attrs["format"], file.attrs["format_version"] = np.bytes_(kind), version
             try:

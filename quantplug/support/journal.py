@@ -6,41 +6,37 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
-
-log = logging.getLogger("quantplug")
 
 LOG_EVERY_SECONDS = 10
 CLEAR_LINE = "\r\033[K"
+FORMAT = logging.Formatter("[%(asctime)s] [%(levelname)s] %(message)s")
 
 
-class Journal(logging.Handler):
-    """Keeps the log for the result, while it is entered."""
+class Journal:
+    """Keeps what is logged while it is entered: by this thread, and by those that work for it."""
 
     def __init__(self) -> None:
-        super().__init__()
         self.lines: list[str] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
         self.start_time = time.ctime()
-        self.setFormatter(logging.Formatter("[%(asctime)s] [%(levelname)s] %(message)s"))
 
     def __enter__(self) -> Self:
-        log.addHandler(self)
-        if log.level == logging.NOTSET:
-            log.setLevel(logging.INFO)
+        self._token = _journal_of_thread.set(self)
+        _open_journals.append(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        log.removeHandler(self)
+        _open_journals.remove(self)
+        _journal_of_thread.reset(self._token)
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append(self.format(record))
+    def keep(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.INFO:
+            self.lines.append(FORMAT.format(record))
         if record.levelno >= logging.WARNING:
             self.warnings.append(record.getMessage())
-            # This handler's presence must not silence a warning that Python would otherwise print.
-            if log.handlers == [self] and not logging.root.handlers and logging.lastResort:
-                logging.lastResort.handle(record)
 
     def record(self) -> dict[str, object]:
         times = {"start_time": self.start_time, "end_time": time.ctime(), "seconds": self.seconds}
@@ -51,6 +47,47 @@ class Journal(logging.Handler):
         start = time.perf_counter()
         yield
         self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 3)
+
+
+_journal_of_thread: ContextVar[Journal | None] = ContextVar("journal", default=None)
+_open_journals: list[Journal] = []
+
+
+def _current_journal() -> Journal | None:
+    """A thread that a plugin started by itself is known to belong to a run only while there is just one."""
+    running = list(_open_journals)
+    return _journal_of_thread.get() or (running[0] if len(running) == 1 else None)
+
+
+class _JournalledLogger(logging.Logger):
+    """Hands each message to its run before levels and filters apply, since those only say what is shown."""
+
+    def isEnabledFor(self, level: int) -> bool:
+        return (level >= logging.INFO and _current_journal() is not None) or super().isEnabledFor(level)
+
+    def handle(self, record: logging.LogRecord) -> None:
+        if journal := _current_journal():
+            journal.keep(record)
+        if super().isEnabledFor(record.levelno):
+            super().handle(record)
+
+
+class _FromChildren(logging.Handler):
+    """For loggers such as `quantplug.my_plugin`, whose messages reach only this logger's handlers."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name != log.name and (journal := _current_journal()):
+            journal.keep(record)
+        # This handler's presence must not silence a warning that Python would otherwise print.
+        is_alone = log.handlers == [self] and not logging.root.handlers
+        if is_alone and logging.lastResort and record.levelno >= logging.WARNING:
+            logging.lastResort.handle(record)
+
+
+# The user may have made and set up this logger already, so the object stays and only its class changes.
+log = logging.getLogger("quantplug")
+log.__class__ = _JournalledLogger
+log.addHandler(_FromChildren())
 
 
 class Console(logging.Handler):

@@ -1,4 +1,7 @@
-"""Plain threads. Kernels release the GIL, so threads are all the parallelism there is."""
+"""Plain threads. Kernels release the GIL, so threads are all the parallelism there is.
+
+Each runs in a copy of its caller's context, so that what it logs reaches the journal of its own run.
+"""
 
 import math
 import os
@@ -6,6 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from typing import TypeVar
 
@@ -48,7 +52,7 @@ def parallel_map(function: Callable[[Item], Outcome], items: Iterable[Item], thr
     pending: deque[Future[Outcome]] = deque()
     try:
         for item in items:
-            pending.append(pool.submit(function, item))
+            pending.append(pool.submit(copy_context().run, function, item))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
@@ -61,8 +65,12 @@ def parallel_each(action: Callable[[Item], object], items: Iterable[Item], threa
     """`action` on each item, started in order. All items are taken at once, so a slow one holds up no other."""
     pool = ThreadPoolExecutor(threads)
     try:
-        for _ in map(action, items) if threads == 1 else pool.map(action, items):
-            pass
+        if threads == 1:
+            for item in items:
+                action(item)
+        else:
+            for future in [pool.submit(copy_context().run, action, item) for item in items]:
+                future.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -85,7 +93,7 @@ def run_workers(step: Callable[[], bool], threads: int, tick: Callable[[], None]
             ended.release()
 
     for _ in range(threads):
-        threading.Thread(target=work, daemon=True).start()
+        threading.Thread(target=copy_context().run, args=(work,), daemon=True).start()
     try:
         while threads and not errors:
             threads -= ended.acquire(timeout=TICK_SECONDS)

@@ -1,0 +1,40 @@
+"""salmon's files, kallisto's file and the report, as outputs like any other."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from quantplug.contracts.options import Options
+from quantplug.contracts.outputs import Output, OutputSetup
+from quantplug.contracts.plugins import OutputPlugin
+from quantplug.hookspecs import hookimpl
+
+
+def _lazily(module: str, name: str) -> Callable[[Options, OutputSetup], Output]:
+    def create(_: Options, setup: OutputSetup) -> Output:
+        output: Output = getattr(import_module(f"quantplug.{module}"), name)(setup)
+        return output
+
+    return create
+
+
+@hookimpl
+def quantplug_outputs() -> list[OutputPlugin]:
+    return [
+        OutputPlugin(
+            name="salmon",
+            summary="quant.sf and salmon's other files",
+            create=_lazily("exports.salmon_files", "SalmonFiles"),
+            stored=False,
+        ),
+        OutputPlugin(
+            name="report", summary="report.html", create=_lazily("report.run_report", "RunReport"), stored=False
+        ),
+        OutputPlugin(
+            name="kallisto",
+            summary="kallisto's abundance.h5",
+            switches={"kallisto": "also write kallisto's abundance.h5, for sleuth"},
+            needs=("estimates",),
+            create=_lazily("exports.kallisto", "KallistoFile"),
+            stored=False,
+        ),
+    ]

@@ -1,0 +1,69 @@
+"""Genes, exons and targets as named arrays. An index and a result store them alike; see docs/outputs.md."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantplug.contracts.annotation import Exons, Genes
+from quantplug.contracts.targets import Targets
+from quantplug.support.arrays import are_offsets
+from quantplug.support.hdf5 import encode_names
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+def annotation_arrays(genes: Genes | None, exons: Exons | None, targets: Targets) -> dict[str, NDArray[Any]]:
+    arrays: dict[str, NDArray[Any]] = {}
+    count = targets.transcript_count
+    if genes:
+        arrays["genes/name"], arrays["genes/symbol"] = encode_names(genes.names), encode_names(genes.symbols)
+        arrays["genes/of_transcript"] = genes.of_transcript[:count]
+    if exons:
+        arrays["exons/chromosome_name"] = encode_names(exons.chromosomes)
+        arrays |= {f"exons/{name}": getattr(exons, name) for name in ("chromosome", "is_reverse", "offsets")}
+        position = np.uint32 if exons.ends.max(initial=0) < 2**32 else np.int64
+        arrays["exons/start"], arrays["exons/end"] = exons.starts.astype(position), exons.ends.astype(position)
+    if count < len(targets):
+        arrays["targets/kind_name"] = encode_names(targets.kinds)
+        arrays |= {f"targets/{name}": getattr(targets, name) for name in ("kind", "transcript", "either_strand")}
+        arrays |= {"targets/gene": genes.of_transcript} if genes else {}
+    return arrays
+
+
+def stored_genes(arrays: Arrays, size: int) -> Genes | None:
+    """Like the next two, it raises ValueError if the arrays do not fit `size` targets."""
+    if "genes/name" not in arrays:
+        return None
+    names = _decoded(arrays["genes/name"])
+    of_target = arrays["targets/gene" if "targets/gene" in arrays else "genes/of_transcript"].astype(np.int64)
+    _require(of_target.shape == (size,) and of_target.min() >= -1 and of_target.max() < len(names))
+    return Genes(names, of_target, _decoded(arrays["genes/symbol"]) if "genes/symbol" in arrays else [""] * len(names))
+
+
+def stored_exons(arrays: Arrays, size: int) -> Exons | None:
+    if "exons/offsets" not in arrays:
+        return None
+    chromosome, is_reverse, offsets = (arrays[f"exons/{name}"] for name in ("chromosome", "is_reverse", "offsets"))
+    starts, ends = (arrays[f"exons/{name}"].astype(np.int64) for name in ("start", "end"))
+    _require(len(chromosome) == len(is_reverse) == len(offsets) - 1 == size and are_offsets(offsets, len(starts)))
+    return Exons(_decoded(arrays["exons/chromosome_name"]), chromosome, is_reverse, offsets, starts, ends)
+
+
+def stored_targets(arrays: Arrays, size: int) -> Targets | None:
+    if "targets/kind" not in arrays:
+        return None
+    kind, transcript, either_strand = (arrays[f"targets/{name}"] for name in ("kind", "transcript", "either_strand"))
+    targets = Targets(tuple(_decoded(arrays["targets/kind_name"])), kind, transcript, either_strand)
+    _require(len(kind) == len(transcript) == len(either_strand) == size and transcript.max() < targets.transcript_count)
+    return targets
+
+
+def _decoded(names: NDArray[np.bytes_]) -> list[str]:
+    return [name.decode(errors="replace") for name in names.tolist()]
+
+
+def _require(holds: object) -> None:
+    if not holds:
+        raise ValueError("the arrays do not fit each other")

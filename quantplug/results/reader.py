@@ -1,0 +1,43 @@
+"""A stored result as the `Contents` that were written, so that it can be estimated again."""
+
+import numpy as np
+
+from quantplug.contracts.inference import Problem
+from quantplug.results.result import REMEDY, Result
+from quantplug.results.writer import Contents
+from quantplug.support.hdf5 import damaged
+
+
+def read_contents(result: Result) -> Contents:
+    """Without its estimates."""
+    size = len(result.targets)
+    names, lengths, effective_lengths, optimized_lengths, online_counts = map(
+        result._of_targets, ("name", "length", "effective_length", "optimized_length", "online_count")
+    )
+    start, prior = (
+        result._read(name) if result._has(name) else np.ones(size) for name in ("targets/start", "targets/prior")
+    )
+    if not all(values.shape == (size,) and (values > 0).all() for values in (optimized_lengths, start, prior)):
+        raise damaged(result.path, REMEDY)
+    problem = Problem(
+        result._target_classes,
+        optimized_lengths,
+        start,
+        prior=prior,
+        genes=result.gene_map,
+        targets=result.targets,
+        fragment_lengths=result.fragment_lengths,
+        library_type=result.info["library"]["type"],
+        encoded_names=names,
+    )
+    return Contents(
+        info=result.info,
+        problem=problem,
+        lengths=lengths,
+        effective_lengths=effective_lengths,
+        online_counts=online_counts,
+        exons=result.exons,
+        without_gene=result._read("genes/unlisted_transcripts") if result.gene_map else np.zeros(0, np.int64),
+        has_own_start=result._has("targets/start"),
+        learned=result.learned,
+    )
