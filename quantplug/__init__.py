@@ -18,7 +18,19 @@ if TYPE_CHECKING:
     from quantplug.results.cohort import Cohort
     from quantplug.results.result import Result
 
-__all__ = ["Cohort", "QuantplugError", "Result", "__version__", "export", "index", "infer", "merge", "open", "open_cohort", "quantify"]
+__all__ = [
+    "Cohort",
+    "QuantplugError",
+    "Result",
+    "__version__",
+    "export",
+    "index",
+    "infer",
+    "merge",
+    "open",
+    "open_cohort",
+    "quantify",
+]
 
 _Path = str | os.PathLike[str]
 _Paths = _Path | Sequence[_Path] | None
@@ -84,7 +96,7 @@ def merge(quants: "Iterable[_Path | Result]", output: _Path, **options: Any) -> 
 
 
 def _path_of(result: "_Path | Result") -> _Path:
-    return result if isinstance(result, str | os.PathLike) else getattr(result, "path", result)
+    return result if isinstance(result, str | os.PathLike) else result.path
 
 
 def open(path: _Path) -> "Result":

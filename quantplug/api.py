@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from quantplug.contracts.annotation import Exons, Genes
 from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Components, Factorization, Optimizer, Problem, Sampler
 from quantplug.contracts.learned import Curve, Learned
@@ -19,28 +20,30 @@ from quantplug.contracts.mapping import (
     Reads,
     Scores,
 )
+from quantplug.contracts.models import Filtered, HitModel, ReadFilter, Reweighed, RunSetup, TargetModel, TargetSetup
 from quantplug.contracts.options import Options, option
+from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
 from quantplug.contracts.plugins import (
     BiasPlugin,
     FactorizationPlugin,
+    HitModelPlugin,
     IndexType,
     MapperPlugin,
     OptimizerPlugin,
+    OutputPlugin,
+    ReadFilterPlugin,
     SamplerPlugin,
+    TargetModelPlugin,
+    TargetPlugin,
 )
 from quantplug.contracts.reference import PackedSequences, Reference
-from quantplug.contracts.annotation import Exons, Genes
-from quantplug.contracts.models import Filtered, HitModel, ReadFilter, Reweighed, RunSetup, TargetModel, TargetSetup
-from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
 from quantplug.contracts.targets import NewTarget, Targets
-from quantplug.contracts.plugins import HitModelPlugin, OutputPlugin, ReadFilterPlugin, TargetModelPlugin, TargetPlugin
 from quantplug.hookspecs import hookimpl
 from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 from quantplug.support.errors import QuantplugError, examples, quoted
 from quantplug.support.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
-    from quantplug.results.result import Result
     from quantplug.contracts.bases import bases_at, first_bases, first_unknown_run, reverse_complement
     from quantplug.jit.decorators import inline, kernel, subroutine
     from quantplug.jit.intrinsics import (
@@ -53,34 +56,15 @@ if TYPE_CHECKING:
         prefetch,
         shift_right,
         trailing_zeros,
+        widen,
         wrapping_multiply,
     )
     from quantplug.reads.streams import describe_content, open_input
     from quantplug.reference.fasta import read_fasta
     from quantplug.reference.names import match_names
+    from quantplug.results.result import Result
 
 __all__ = [
-    "Exons",
-    "Genes",
-    "Filtered",
-    "HitModel",
-    "ReadFilter",
-    "Reweighed",
-    "RunSetup",
-    "TargetModel",
-    "TargetSetup",
-    "Output",
-    "OutputSetup",
-    "Published",
-    "Section",
-    "NewTarget",
-    "Targets",
-    "HitModelPlugin",
-    "OutputPlugin",
-    "ReadFilterPlugin",
-    "TargetModelPlugin",
-    "TargetPlugin",
-    "Result",
     "MAX_READ_LENGTH",
     "AbundanceBiasModel",
     "BiasModel",
@@ -90,12 +74,17 @@ __all__ = [
     "Components",
     "Curve",
     "Evidence",
+    "Exons",
     "Factorization",
     "FactorizationPlugin",
     "Fate",
+    "Filtered",
     "Float32s",
     "Floats",
     "Fragments",
+    "Genes",
+    "HitModel",
+    "HitModelPlugin",
     "Hits",
     "IndexData",
     "IndexSetup",
@@ -106,19 +95,35 @@ __all__ = [
     "Mapper",
     "MapperPlugin",
     "MapperSetup",
+    "NewTarget",
     "Optimizer",
     "OptimizerPlugin",
     "Options",
     "Orientation",
+    "Output",
+    "OutputPlugin",
+    "OutputSetup",
     "PackedSequences",
     "Problem",
+    "Published",
     "QuantplugError",
     "ReadBatch",
+    "ReadFilter",
+    "ReadFilterPlugin",
     "Reads",
     "Reference",
+    "Result",
+    "Reweighed",
+    "RunSetup",
     "Sampler",
     "SamplerPlugin",
     "Scores",
+    "Section",
+    "TargetModel",
+    "TargetModelPlugin",
+    "TargetPlugin",
+    "TargetSetup",
+    "Targets",
     "bases_at",
     "describe_content",
     "examples",
@@ -145,6 +150,7 @@ __all__ = [
     "shift_right",
     "subroutine",
     "trailing_zeros",
+    "widen",
     "wrapping_multiply",
 ]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from quantplug.choices.hit_faults import HIT_TYPES, first_fault
 from quantplug.choices.request import Choice
-from quantplug.contracts.bias import AbundanceBiasModel, Evidence, Fragments
+from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Curve, Learned
 from quantplug.contracts.mapping import Hits, MapperSetup, Scores
@@ -33,7 +33,9 @@ class Checked:
             array = np.asarray(values)
         if array.shape != (size,):
             raise self.entry.fault(f"returned {what} of shape {array.shape}, where ({size},) is needed")
-        if size and array.dtype.kind not in ("iubf" if issubclass(kind, np.floating) else "iub" if issubclass(kind, np.integer) else "b"):
+        if size and array.dtype.kind not in (
+            "iubf" if issubclass(kind, np.floating) else "iub" if issubclass(kind, np.integer) else "b"
+        ):
             raise self.entry.fault(f"returned {what} of type {array.dtype}, where {kind.__name__} is needed")
         converted = np.require(array, kind, ["C", "W", "A"])
         if converted is not array and issubclass(kind, np.integer) and not np.array_equal(converted, array):
@@ -65,7 +67,8 @@ class Checked:
             "counts": (np.float64, rows),
         } | ({} if classes.centres is None else {"centres": (np.float64, entries)})
         arrays: dict[str, Any] = {
-            name: self._array(getattr(classes, name), *shape, f"classes with `{name}`") for name, shape in shapes.items()
+            name: self._array(getattr(classes, name), kind, size, f"classes with `{name}`")
+            for name, (kind, size) in shapes.items()
         }
         return replace(classes, **arrays)
 
@@ -209,6 +212,12 @@ class CheckedBiasModel(Checked):
 
     def factors(self, features: Any, size: int) -> Floats:
         return self._numbers(self._call("factors", features), size, "factors")
+
+    def mean_factors(self, fragments: Fragments, spans: Int32s) -> Floats:
+        if getattr(type(self._inner), "mean_factors", BiasModel.mean_factors) is BiasModel.mean_factors:
+            return self.factors(self.features(fragments), len(spans))  # so that a fault names the plugin's own method
+        factors = self._call("mean_factors", Fragments._make(map(read_only, fragments)), read_only(spans))
+        return self._numbers(factors, len(spans), "mean factors")
 
     def length_factors(self, counts: Floats, lengths: Floats) -> Floats:
         factors = self._call("length_factors", read_only(counts), read_only(lengths))

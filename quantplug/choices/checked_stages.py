@@ -111,7 +111,7 @@ class CheckedHitModel(CheckedTargetModel):
         self._target_count = len(setup.reference)
 
     def weigh(self, batch: ReadBatch, hits: Hits) -> Weighing:
-        returned = self._call("weigh", _frozen_batch(batch), Hits._make(map(read_only, hits)))
+        returned = self._call("weigh", _frozen_batch(batch), _frozen(hits))
         reweighed, size = self._expect(returned, Reweighed, "a value"), len(hits.fate)
         new_hits = None if reweighed.hits is None else self._hits(reweighed.hits, size, self._target_count)
         zones = None
@@ -135,12 +135,14 @@ class CheckedTargets(Checked):
             "gene": len(reference.genes.names) if reference.genes else 0,
             "chromosome": len(reference.exons.chromosomes) if reference.exons else 0,
         }
+        self._settings = setup.settings
         self._names = set(reference.names)
 
     def __iter__(self) -> Iterator[NewTarget]:
         with self.entry.blamed():
             for target in self._inner:
                 yield self._checked(self._expect(target, NewTarget, "a target"))
+            json.dumps(self._settings, allow_nan=False)
 
     def _checked(self, target: NewTarget) -> NewTarget:
         name = self._expect(target.name, str, "a target's name")
@@ -190,4 +192,8 @@ class CheckedOutput(Checked):
 
 
 def _frozen_batch(batch: ReadBatch) -> ReadBatch:
-    return replace(batch, mates=tuple(reads._make(map(read_only, reads)) for reads in batch.mates))
+    return replace(batch, mates=tuple(map(_frozen, batch.mates)))
+
+
+def _frozen(arrays: Any) -> Any:
+    return arrays._make(map(read_only, arrays))

@@ -49,7 +49,9 @@ def option_flags(options: type[Options]) -> list[Flag]:
         default = None if field.is_required() else field.default
         short, is_advanced = spelling.get("short"), bool(spelling.get("advanced"))
         declared = {word: tuple(spelling.get(word, ())) for word in ("needs", "acts_on", "gives", "removes")}
-        flags.append(Flag(key, name, takes, field.description or "", short, value_name, default, is_advanced, **declared))
+        flags.append(
+            Flag(key, name, takes, field.description or "", short, value_name, default, is_advanced, **declared)
+        )
     return flags
 
 
@@ -59,9 +61,7 @@ def plugin_flags(plugin: Plugin | IndexType) -> list[Flag]:
     if isinstance(plugin, Plugin):
         seldom = isinstance(plugin, FactorizationPlugin)  # as is --factorization itself
         switches = {**plugin.switches, **getattr(plugin, "off_switches", {})}
-        flags += [
-            Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in switches.items()
-        ]
+        flags += [Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in switches.items()]
     if isinstance(plugin, SamplerPlugin) and (name := plugin.count_flag):
         flags.append(Flag(keyword(name), name, Takes.ONE, f"replicates by {plugin.summary}", value_name="N"))
     return flags + option_flags(plugin.options)

@@ -24,14 +24,22 @@ class CommonOptions(Options):
 class ReferenceOptions(Options):
     """How a FASTA becomes an index."""
 
-    type: str | None = option(None, "kind of index: quasi (the default), fmd, kmer, or a plugin's", acts_on=["new index", "reads"])
+    type: str | None = option(
+        None, "kind of index: quasi (the default), fmd, kmer, or a plugin's", acts_on=["new index", "reads"]
+    )
     gencode: bool = option(False, "cut names at their first |", acts_on=["new index"])
-    keep_duplicates: bool = option(False, "keep transcripts whose sequence repeats an earlier one", acts_on=["new index", "reads"])
+    keep_duplicates: bool = option(
+        False, "keep transcripts whose sequence repeats an earlier one", acts_on=["new index", "reads"]
+    )
     no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n", acts_on=["new index", "reads"])
     decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d", acts_on=["new index"])
     genome: Path | None = option(None, "genome FASTA, used as decoy", acts_on=["new index"])
-    gtf: Path | None = option(None, "GTF or GFF3: genes and exons, and without -t the transcripts of --genome", acts_on=["new index"])
-    extra_targets: tuple[str, ...] = advanced((), "plugins that add targets to the index, by name", acts_on=["new index"])
+    gtf: Path | None = option(
+        None, "GTF or GFF3: genes and exons, and without -t the transcripts of --genome", acts_on=["new index"]
+    )
+    extra_targets: tuple[str, ...] = advanced(
+        (), "plugins that add targets to the index, by name", acts_on=["new index"]
+    )
 
     def check_sources(self, transcripts: Path | None) -> None:
         if self.decoys and self.genome:
@@ -76,7 +84,9 @@ class EstimateOptions(CommonOptions, ExportOptions):
     target_model: tuple[str, ...] = advanced((), "priors and other target models, by name")
     extra_output: tuple[str, ...] = advanced((), "further outputs by name")
     optimizer: str | None = option(None, "vbem (the default), em, rf-em, squarem, or a plugin's")
-    init_uniform: bool = advanced(False, "start the optimizer from equal counts, without the online estimate", acts_on=["places", "optimizer"])
+    init_uniform: bool = advanced(
+        False, "start the optimizer from equal counts, without the online estimate", acts_on=["places", "optimizer"]
+    )
     sampler: str | None = advanced(None, "a sampler by name, with --numReplicates", acts_on=["estimates"])
     num_replicates: int = advanced(0, "replicates for --sampler to draw", ge=0, le=1_000_000, acts_on=["estimates"])
     seed: int = advanced(0, "seed of replicates, and of a mapper's draws", ge=0, lt=2**63)
@@ -112,33 +122,63 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     read_filter: tuple[str, ...] = advanced((), "read filters by name, in their order")
     hit_model: tuple[str, ...] = advanced((), "hit models by name, in their order")
     mapper: str | None = advanced(None, "a mapper by name (default: the one for the index, or for -a)")
-    factorization: str | None = advanced(None, "compatibility, rich, rank, range, full, or a plugin's", needs=["places"])
+    factorization: str | None = advanced(
+        None, "compatibility, rich, rank, range, full, or a plugin's", needs=["places"]
+    )
     bias: tuple[str, ...] = option((), "bias models by name")
 
     skip_quant: bool = advanced(False, "map and count, but do not estimate abundances", removes=["estimates"])
     min_assigned_frags: int = advanced(10, "fail if fewer fragments are assigned", ge=0)
-    write_mappings: bool | Path = advanced(False, "write SAM to standard output, or SAM or BAM to a file", short="z", needs=["places"], gives=["mappings"])
+    write_mappings: bool | Path = advanced(
+        False, "write SAM to standard output, or SAM or BAM to a file", short="z", needs=["places"], gives=["mappings"]
+    )
     write_qualities: bool = advanced(False, "put base qualities in --writeMappings", acts_on=["mappings"])
     write_unmapped_names: bool = advanced(False, "write unmapped_names.txt")
     write_orphan_links: bool = advanced(False, "write orphan_links.txt", needs=["places"], acts_on=["pairs"])
 
-    fld_mean: float = option(250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0, acts_on=["fragment lengths"])
+    fld_mean: float = option(
+        250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0, acts_on=["fragment lengths"]
+    )
     fld_sd: float = option(25.0, "its standard deviation", flag="fldSD", gt=0, le=100_000, acts_on=["fragment lengths"])
     fld_max: int = advanced(1000, "longest fragment", ge=10, le=100_000, acts_on=["places"])
-    no_length_correction: bool = advanced(False, "ignore transcript length, for 3′ tag libraries", needs=["places"], removes=["length correction"])
-    no_effective_length_correction: bool = advanced(False, "use lengths in place of effective lengths", needs=["places"], removes=["length weights"])
-    no_frag_length_dist: bool = advanced(False, "do not weigh hits by their fragment length", acts_on=["length weights"], removes=["length weights"])
-    no_single_frag_prob: bool = advanced(False, "do not weigh a lone read by whether its fragment would fit", acts_on=["length weights", "length correction"])
+    no_length_correction: bool = advanced(
+        False, "ignore transcript length, for 3′ tag libraries", needs=["places"], removes=["length correction"]
+    )
+    no_effective_length_correction: bool = advanced(
+        False, "use lengths in place of effective lengths", needs=["places"], removes=["length weights"]
+    )
+    no_frag_length_dist: bool = advanced(
+        False, "do not weigh hits by their fragment length", acts_on=["length weights"], removes=["length weights"]
+    )
+    no_single_frag_prob: bool = advanced(
+        False,
+        "do not weigh a lone read by whether its fragment would fit",
+        acts_on=["length weights", "length correction"],
+    )
 
-    incompat_prior: float = advanced(0.0, "weight of hits that disagree with the library type", ge=0, le=1, needs=["places"])
-    max_read_occ: int | None = advanced(None, "discard fragments with more hits than this", short="w", ge=1, needs=["places"])
-    forgetting_factor: float = advanced(0.65, "decay of the online phase's step size", short="f", gt=0.5, le=1, acts_on=["places"])
-    num_pre_aux_model_samples: int = advanced(5000, "fragments before the length model is applied", ge=0, acts_on=["places"])
+    incompat_prior: float = advanced(
+        0.0, "weight of hits that disagree with the library type", ge=0, le=1, needs=["places"]
+    )
+    max_read_occ: int | None = advanced(
+        None, "discard fragments with more hits than this", short="w", ge=1, needs=["places"]
+    )
+    forgetting_factor: float = advanced(
+        0.65, "decay of the online phase's step size", short="f", gt=0.5, le=1, acts_on=["places"]
+    )
+    num_pre_aux_model_samples: int = advanced(
+        5000, "fragments before the length model is applied", ge=0, acts_on=["places"]
+    )
     num_aux_model_samples: int = advanced(200_000, "fragments after which models freeze", ge=1, le=50_000_000)
 
-    num_bias_samples: int = advanced(2_000_000, "fragments sampled for bias models", ge=1, le=100_000_000, acts_on=["fragment bias"])
-    bias_speed_samp: int = advanced(5, "divides the fragments tried for each effective length", ge=1, le=1000, acts_on=["fragment bias"])
-    no_bias_length_threshold: bool = advanced(False, "let bias correction make short effective lengths shorter", acts_on=["bias"])
+    num_bias_samples: int = advanced(
+        2_000_000, "fragments sampled for bias models", ge=1, le=100_000_000, acts_on=["fragment bias"]
+    )
+    bias_speed_samp: int = advanced(
+        5, "divides the fragments tried for each effective length", ge=1, le=1000, acts_on=["fragment bias"]
+    )
+    no_bias_length_threshold: bool = advanced(
+        False, "let bias correction make short effective lengths shorter", acts_on=["bias"]
+    )
     aux_target_file: Path | None = advanced(None, "list of transcripts that get no bias correction", acts_on=["bias"])
 
     @property

@@ -47,6 +47,14 @@ class BiasModel:
         """A factor above 0 for each fragment, at any scale. Called after `fit`, from several threads."""
         raise NotImplementedError
 
+    def mean_factors(self, fragments: Fragments, spans: Int32s) -> Floats:
+        """For effective lengths: the mean factor of the `spans` fragments that each given one stands for.
+
+        They have its length, and start at consecutive bases from start − span // 2. The default takes the given
+        fragment's own factor. Override it if the factor jumps from one base to the next.
+        """
+        return self.factors(self.features(fragments))
+
     def learned(self) -> Learned:
         return Learned()
 

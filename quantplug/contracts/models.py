@@ -23,6 +23,7 @@ class RunSetup:
     reference: Reference
     library_type: str  # as given, so perhaps "A"
     paired: bool | None  # None where only the alignments can tell
+    assumed_fragment_length: float  # --fldMean
     threads: int
     has: frozenset[str]  # all that the run has of what a plugin may declare as its `needs`
 
@@ -58,6 +59,7 @@ class TargetSetup:
     reference: Reference  # with the targets of the plugins before it
     genome: Callable[[], Iterator[tuple[str, Bytes]]]  # each call reads the name and base codes of every chromosome
     threads: int
+    settings: dict[str, int | float | str | bool]  # what the plugin puts here is kept as `Reference.settings`
 
 
 class TargetModel:

@@ -1,7 +1,7 @@
 """The transcripts, as plugins see them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -95,6 +95,7 @@ class Reference:
     genes: Genes | None = None
     exons: Exons | None = None
     stored_targets: Targets | None = None  # None where all are transcripts
+    settings: Mapping[str, int | float | str | bool] = field(default_factory=dict)  # from plugins that added targets
 
     def __len__(self) -> int:
         return len(self.full_lengths)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from quantplug.jit.decorators import inline, kernel
+from quantplug.jit.intrinsics import widen
 from quantplug.support.arrays import Int32s, Int64s, offsets_of, stable_order
 
 
@@ -24,7 +25,7 @@ def _grouped(groups: Int64s, count: int) -> tuple[Int64s, Int64s]:
 
 
 @inline
-def _root(parents: Int64s, transcript: np.int64) -> np.int64:
+def _root(parents: Int64s, transcript: int) -> int:
     if parents[transcript] < 0:
         parents[transcript] = transcript
     while parents[transcript] != transcript:
@@ -36,9 +37,9 @@ def _root(parents: Int64s, transcript: np.int64) -> np.int64:
 @kernel
 def _join(offsets: Int64s, transcripts: Int32s, parents: Int64s) -> None:
     for row in range(len(offsets) - 1):
-        root = _root(parents, np.int64(transcripts[offsets[row]]))
+        root = _root(parents, widen(transcripts[offsets[row]]))
         for entry in range(offsets[row] + 1, offsets[row + 1]):
-            other = _root(parents, np.int64(transcripts[entry]))
+            other = _root(parents, widen(transcripts[entry]))
             parents[max(root, other)] = root = min(root, other)
     for transcript in range(len(parents)):
         if parents[transcript] >= 0:

@@ -1,20 +1,16 @@
 """The folder that salmon writes, made from `quant.h5`."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from isal import igzip
 
 from quantplug.contracts.outputs import Content, Output, OutputSetup, Published
 from quantplug.exports import salmon_json, salmon_tables
 from quantplug.reference.index import duplicates_table
-from quantplug.report.run_report import report_html
 from quantplug.results.result import RESULT_FILE, Result
-from quantplug.support.threads import parallel_each
-
 
 QUANT_FILE, GENES_FILE = "quant.sf", "quant.genes.sf"
 SEALS = (RESULT_FILE, GENES_FILE, QUANT_FILE)

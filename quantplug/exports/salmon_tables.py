@@ -9,8 +9,8 @@ import numpy as np
 from quantplug.exports.decimals import decimal_rows
 from quantplug.jit.decorators import kernel
 from quantplug.results.result import Result
-from quantplug.support.hdf5 import encode_names
 from quantplug.support.arrays import Floats, Int32s, Int64s
+from quantplug.support.hdf5 import encode_names
 
 HEADER = "Name\tLength\tEffectiveLength\tTPM\tNumReads\n"
 FLD_DRAWS = 10_000

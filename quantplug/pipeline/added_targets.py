@@ -33,7 +33,8 @@ def with_targets(reference: Reference, new_targets: Iterable[NewTarget]) -> Refe
     starts = np.append(own.starts, ends)
     starts.flags.writeable = False
     genes = reference.genes
-    return Reference(
+    return replace(
+        reference,
         encoded_names=np.append(reference.encoded_names, encode_names(target.name for target in added)),
         full_lengths=np.append(reference.full_lengths, np.diff(ends, prepend=own.starts[-1])),
         packed=packed._replace(starts=starts),

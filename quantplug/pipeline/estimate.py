@@ -48,7 +48,9 @@ def estimate_again(
     return _solved(_adjusted(stored, models, estimator, journal), estimator, journal)
 
 
-def _adjusted(contents: Contents, models: Sequence[CheckedTargetModel], estimator: Estimator, journal: Journal) -> Contents:
+def _adjusted(
+    contents: Contents, models: Sequence[CheckedTargetModel], estimator: Estimator, journal: Journal
+) -> Contents:
     if not models:
         return contents
     before = problem = contents.problem

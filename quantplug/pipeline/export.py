@@ -12,9 +12,9 @@ from quantplug.exports.kallisto import KALLISTO_FILE
 from quantplug.exports.salmon_files import GENES_FILE, QUANT_FILE, SEALS, earlier_files
 from quantplug.pipeline.publish import choose_outputs, files_of, store_outputs, write_files
 from quantplug.pipeline.stored import stored_provisions
-from quantplug.support.journal import Journal
 from quantplug.results.result import RESULT_FILE, Result, open_result
 from quantplug.support.errors import QuantplugError, quoted
+from quantplug.support.journal import Journal
 from quantplug.support.staging import staging
 
 log = logging.getLogger("quantplug")

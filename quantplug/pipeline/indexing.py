@@ -2,20 +2,21 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from quantplug.choices.checked_stages import CheckedTargets
 from quantplug.choices.needs import Provisions
-from quantplug.contracts.models import TargetSetup
-from quantplug.contracts.reference import Reference
-from quantplug.pipeline.added_targets import with_targets
-from quantplug.support.journal import Journal
 from quantplug.choices.options import IndexOptions, ReferenceOptions
 from quantplug.choices.registry import Entry, Registry
 from quantplug.choices.request import DEFAULT_INDEX_TYPE, Request
 from quantplug.contracts.mapping import IndexData, IndexSetup
+from quantplug.contracts.models import TargetSetup
+from quantplug.contracts.reference import Reference
+from quantplug.pipeline.added_targets import with_targets
 from quantplug.reads.streams import check_readable, source_path
+from quantplug.reference.annotation import Annotation, read_annotation
 from quantplug.reference.decoys import DecoyList, Decoys
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import Record, read_fasta
@@ -23,6 +24,7 @@ from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, writ
 from quantplug.reference.transcripts import TranscriptReader
 from quantplug.support.arrays import Bytes, read_only
 from quantplug.support.errors import QuantplugError
+from quantplug.support.journal import Journal
 from quantplug.support.staging import staging
 
 log = logging.getLogger("quantplug")
@@ -57,7 +59,11 @@ def mapper_for_index(registry: Registry, index_type: str) -> Entry:
 def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Index:
     options: ReferenceOptions = request.options
     index_type = mapper.plugin.index
-    if (options.decoys or options.genome) and not (index_type and index_type.takes_decoys) and not options.gtf:
+    if (
+        (options.decoys or options.genome)
+        and not (index_type and index_type.takes_decoys)
+        and (options.decoys or not options.gtf)
+    ):
         raise QuantplugError(f"{mapper} takes no decoys. Leave them out, or use the default type of index.")
     for path in filter(None, (fasta, options.decoys, options.genome, options.gtf)):
         check_readable(path)
@@ -70,8 +76,13 @@ def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Ind
     reader = TranscriptReader(
         source, options.gencode, options.keep_duplicates or as_given, not (options.no_clip or as_given)
     )
-    transcripts, decoy_records = _records(options, fasta, reader)
-    reference = _with_added_targets(request, reader.read(transcripts), mapper)
+    annotation = read_annotation(options.gtf) if options.gtf else None
+    transcripts, decoy_records = _records(options, fasta, annotation, reader)
+    reference = reader.read(transcripts)
+    if annotation:
+        genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
+        reference = replace(reference, genes=genes, exons=exons)
+    reference = _with_added_targets(request, reference, mapper)
     decoys = Decoys(decoy_records, reader.digests) if decoy_records and index_type.takes_decoys else None
     data = IndexData()
     if index_type:
@@ -111,21 +122,23 @@ def _with_added_targets(request: Request[Any], reference: Reference, mapper: Ent
         records = read_fasta(options.genome) if options.genome and has.meet(["genome"]) else ()
         return ((record.name, record.codes()) for record in records)
 
+    settings: dict[str, int | float | str | bool] = {}
     for choice in request.choose_optional("target", options.extra_targets, has):
-        reference = with_targets(reference, CheckedTargets(choice, TargetSetup(reference, chromosomes, request.threads)))
-    return reference
+        setup = TargetSetup(reference, chromosomes, request.threads, settings)
+        reference = with_targets(reference, CheckedTargets(choice, setup))
+    return replace(reference, settings=settings)
 
 
 def _records(
-    options: ReferenceOptions, fasta: Path | None, reader: TranscriptReader
+    options: ReferenceOptions, fasta: Path | None, annotation: Annotation | None, reader: TranscriptReader
 ) -> tuple[Iterator[Record], Iterator[Record] | None]:
     """Transcripts, and decoys to be read after them."""
     genome = read_fasta(options.genome) if options.genome else None
     if fasta is None:
-        assert options.genome and options.gtf
+        assert options.genome and annotation
         if not source_path(options.genome).is_file():
             raise QuantplugError(f"{options.genome}: with --gtf the genome is read twice. Give a file, not a pipe.")
-        return extract_transcripts(options.genome, options.gtf), genome
+        return extract_transcripts(options.genome, annotation), genome
     if not options.decoys:
         return read_fasta(fasta, reader.check_length), genome
     names = DecoyList(options.decoys, fasta, options.gencode)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, CheckedMapper
 from quantplug.choices.checked_stages import CheckedHitModel, CheckedOutput, CheckedReadFilter, CheckedTargetModel
 from quantplug.choices.needs import Provisions
@@ -14,7 +12,7 @@ from quantplug.contracts.models import RunSetup
 from quantplug.contracts.reference import Reference
 from quantplug.offline.bias import BiasCorrection
 from quantplug.offline.estimation import Estimator
-from quantplug.pipeline.genes import genes_from_map
+from quantplug.pipeline.genes import genes_from_map, unannotated
 from quantplug.pipeline.indexing import build_index, mapper_for_index, reference_provisions
 from quantplug.pipeline.publish import choose_outputs
 from quantplug.reads.batches import check_read_files
@@ -83,7 +81,7 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         request.check_choice(choice, has)
     request.set_aside(*mapper.idle_options - ({"seed"} if estimator.draws_replicates else set()))
     request.report_unused()
-    setup = RunSetup(index.reference, options.lib_type, options.paired, request.threads, has.all())
+    setup = RunSetup(index.reference, options.lib_type, options.paired, options.fld_mean, request.threads, has.all())
     return Plan(
         request=request,
         index=index,
@@ -103,10 +101,10 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
 
 def _with_genes(request: Request[QuantOptions], index: Index) -> tuple[Index, Int64s]:
     """With the genes of -g in place of its own, and the transcripts that have none."""
-    reference = index.reference
+    reference, count = index.reference, index.reference.targets.transcript_count
     if not request.options.gene_map:
-        return index, np.flatnonzero(reference.exons.chromosome[: reference.targets.transcript_count] < 0) if reference.exons else np.zeros(0, np.int64)
-    names = reference.names[: reference.targets.transcript_count]
+        return index, unannotated(reference)
+    names = reference.names[:count]
     genes, without_gene = genes_from_map(
         request.options.gene_map, names, index.info["duplicates"], reference.genes, reference.targets
     )
@@ -150,9 +148,9 @@ def _check_names(choices: list[Choice]) -> None:
     """A result keeps what each plugin learned under its name."""
     learners: dict[str, Choice] = {}
     for choice in choices:
-        if choice.entry.kind in ("mapper", "bias model", *NAMED_BY):
-            if (other := learners.setdefault(choice.entry.plugin.name, choice)) is not choice:
-                raise QuantplugError(f"{other.entry} and {choice.entry} have the same name. Rename one of them.")
+        is_learner = choice.entry.kind in ("mapper", "bias model", *NAMED_BY)
+        if is_learner and (other := learners.setdefault(choice.entry.plugin.name, choice)) is not choice:
+            raise QuantplugError(f"{other.entry} and {choice.entry} have the same name. Rename one of them.")
 
 
 def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) -> MapperSetup:

@@ -26,7 +26,14 @@ log = logging.getLogger("quantplug")
 ALWAYS = ("salmon", "report")
 
 
-def choose_outputs(request: Request[Any], has: Provisions, style: ExportOptions, stage: Stage, named: tuple[str, ...] = (), with_defaults: bool = True) -> list[CheckedOutput]:
+def choose_outputs(
+    request: Request[Any],
+    has: Provisions,
+    style: ExportOptions,
+    stage: Stage,
+    named: tuple[str, ...] = (),
+    with_defaults: bool = True,
+) -> list[CheckedOutput]:
     """`with_defaults` is False for an export, since the result has what its default outputs stored."""
     setup = OutputSetup(style.aux_dir, style.sig_digits, style.dump_eq, style.dump_eq_weights, stage.scratch)
     names = (*ALWAYS, *named, *request.options.extra_output)
@@ -76,7 +83,8 @@ def files_of(result: Result, outputs: Sequence[CheckedOutput]) -> dict[str, Cont
     for name, published in [*made.items(), *result.outputs.items()]:
         if taken := sorted(published.files.keys() & owners.keys()):
             raise QuantplugError(
-                f"the output {name!r} and {owners[taken[0]]} both write {quoted(taken[0])}. Mend the plugin, or run without it."
+                f"the output {name!r} and {owners[taken[0]]} both write {quoted(taken[0])}. "
+                "Mend the plugin, or run without it."
             )
         owners |= dict.fromkeys(published.files, f"the output {name!r}")
         files |= published.files

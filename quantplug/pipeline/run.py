@@ -48,7 +48,9 @@ def run_infer(request: Request[InferOptions]) -> Path:
             models = [CheckedTargetModel(choice) for choice in choices]
             outputs = choose_outputs(request, has, options, stage)
             request.report_unused()
-            contents = stored_contents(request, request_record(request, [*choices, *estimator.choices]), estimator, result)
+            contents = stored_contents(
+                request, request_record(request, [*choices, *estimator.choices]), estimator, result
+            )
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
         publish(estimate_again(contents, models, estimator, journal), outputs, request, stage, journal, spared)
     return options.output

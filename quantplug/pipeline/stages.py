@@ -40,7 +40,9 @@ class Stages:
 
     def filter(self, number: int, batch: ReadBatch) -> tuple[ReadBatch, Mask | None]:
         """The batch for the mapper, and which fragments were dropped. Those stay in it, as empty reads."""
-        if self._reading_qualities and any(((reads.quality_start < 0) & (reads.length > 0)).any() for reads in batch.mates):
+        if self._reading_qualities and any(
+            ((reads.quality_start < 0) & (reads.length > 0)).any() for reads in batch.mates
+        ):
             raise lack(self._reading_qualities[0].entry, "qualities", "the reads are FASTA")
         if not self._filters:
             return batch, None

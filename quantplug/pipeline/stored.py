@@ -30,7 +30,7 @@ def stored_provisions(result: Result) -> Provisions:
     info = result.info
     has = Provisions(*(set(info.get("has", ())) - {"prior", "estimates"}))
     has.give(["genes"] if info["has_genes"] else [])
-    has.give(["estimates"] if info["estimated"] and not info["errors"] else [])
+    has.give(["estimates"] if info["estimated"] else [])
     return has
 
 

@@ -52,7 +52,16 @@ def write_index(index: Index, folder: Path) -> None:
     checksums = {name: [isal_zlib.crc32(block) for block in _blocks(array)] for name, array in arrays.items()}
     info = {**index.info, "quantplug_version": __version__}
     with create_file(folder / INDEX_FILE, FORMAT, FORMAT_VERSION, alignment=4096) as file:
-        write_json(file, "info", {**info, "settings": dict(index.data.settings), "checksums": checksums})
+        write_json(
+            file,
+            "info",
+            {
+                **info,
+                "settings": dict(index.data.settings),
+                "checksums": checksums,
+                "target_settings": dict(reference.settings),
+            },
+        )
         for name, array in arrays.items():
             file[name] = array
 
@@ -88,7 +97,13 @@ def load_index(path: Path, threads: int) -> Index:
         if found != [value for values in checksums.values() for value in values] or not _is_sound(reference):
             raise damaged(file_path, REBUILD)
         size = len(reference)
-        reference = replace(reference, genes=stored_genes(arrays, size), exons=stored_exons(arrays, size), stored_targets=stored_targets(arrays, size))
+        reference = replace(
+            reference,
+            genes=stored_genes(arrays, size),
+            exons=stored_exons(arrays, size),
+            stored_targets=stored_targets(arrays, size),
+            settings=info.pop("target_settings", {}),
+        )
     own = {name.removeprefix("mapper/"): array for name, array in arrays.items() if name.startswith("mapper/")}
     return Index(reference, IndexData(own, info.pop("settings")), info)
 

@@ -50,8 +50,9 @@ def line_chart(curve: Curve) -> str:
 def bar_table(counts: Mapping[str, float]) -> str:
     """Counts with their shares of the total."""
     total = sum(counts.values()) or 1
+    decimals = 0 if total >= 100 or all(count == round(count) for count in counts.values()) else 3
     rows = (
-        f'<tr><td>{escape(label)}</td><td class="n">{count:,.{0 if total >= 100 else 3}f}</td><td class="n">{count / total:.1%}</td>'
+        f'<tr><td>{escape(label)}</td><td class="n">{count:,.{decimals}f}</td><td class="n">{count / total:.1%}</td>'
         f'<td class="bar"><i style="width:{100 * count / total:.1f}%"></i></td></tr>'
         for label, count in counts.items()
     )

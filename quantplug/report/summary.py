@@ -50,7 +50,11 @@ def report_fates(fates: Mapping[str, int], has_added_targets: bool = False) -> N
     log.info("%s fragments:", f"{total:,}")
     for fate, count in fates.items():
         if count or fate == "assigned":
-            words = "assigned to transcripts or other targets" if has_added_targets and fate == "assigned" else fate_words(fate)
+            words = (
+                "assigned to transcripts or other targets"
+                if has_added_targets and fate == "assigned"
+                else fate_words(fate)
+            )
             log.info("%s", f"  {count:>{len(f'{total:,}')},} {count / total:6.1%}  {words}")
     explained = sum(count for fate, count in fates.items() if fate not in FATE_WORDS)  # dropped on purpose
     for fate, (share, cause) in ALARMS.items():

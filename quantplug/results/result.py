@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.contracts.annotation import Exons, Genes
 from quantplug.contracts.inference import Classes, classes_fault
 from quantplug.contracts.learned import Curve, Learned
-from quantplug.support.arrays import Floats, Int64s
-from quantplug.support.errors import QuantplugError
-from quantplug.support.hdf5 import StoredFile, damaged, reading
-from quantplug.contracts.annotation import Exons, Genes
 from quantplug.contracts.outputs import Published, Section
 from quantplug.contracts.targets import Targets
 from quantplug.reference.stored_arrays import Arrays, stored_exons, stored_genes, stored_targets
 from quantplug.results.rows import row_classes
+from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.errors import QuantplugError
+from quantplug.support.hdf5 import StoredFile, damaged, reading
 
 if TYPE_CHECKING:
     import pandas
@@ -197,7 +197,9 @@ class Result(StoredFile):
         """What each stored output made, by its name."""
         return {
             plugin: Published(
-                files={name: self._read(f"outputs/{plugin}/files/{at}").tobytes() for at, name in enumerate(made["files"])},
+                files={
+                    name: self._read(f"outputs/{plugin}/files/{at}").tobytes() for at, name in enumerate(made["files"])
+                },
                 arrays=self._read_all(f"outputs/{plugin}/arrays"),
                 sections=[Section(**section | {"curves": _curves(section["curves"])}) for section in made["sections"]],
             )
@@ -233,7 +235,13 @@ class Result(StoredFile):
 
 def _curves(stored: list[dict[str, Any]]) -> list[Curve]:
     return [
-        Curve(**curve | {"x": np.array(curve["x"]), "lines": {name: np.array(y) for name, y in curve["lines"].items()}})
+        Curve(
+            curve["title"],
+            curve["x_label"],
+            np.array(curve["x"]),
+            {name: np.array(y) for name, y in curve["lines"].items()},
+            curve["y_label"],
+        )
         for curve in stored
     ]
 

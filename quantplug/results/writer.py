@@ -47,7 +47,10 @@ def write_result(path: Path, contents: Contents, journal: Journal) -> None:
         **_estimate_arrays(contents),
         **annotation_arrays(problem.genes, contents.exons, problem.targets),
         "fragment_lengths": problem.fragment_lengths,
-        **{f"classes/{name}": getattr(problem.classes, name) for name in ("offsets", "transcripts", "weights", "counts")},
+        **{
+            f"classes/{name}": getattr(problem.classes, name)
+            for name in ("offsets", "transcripts", "weights", "counts")
+        },
     }
     if problem.genes:
         arrays["genes/unlisted_transcripts"] = contents.without_gene
@@ -96,7 +99,7 @@ def add_outputs(
 
 def _estimate_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
     problem, targets = contents.problem, contents.problem.targets
-    columns = {
+    columns: dict[str, NDArray[Any]] = {
         "name": problem.encoded_names,
         "length": contents.lengths,
         "effective_length": contents.effective_lengths,

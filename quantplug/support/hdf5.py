@@ -19,7 +19,9 @@ SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @contextmanager
-def create_file(path: Path, kind: str | None = None, version: int = 0, alignment: int = 1, extend: bool = False) -> Iterator[Any]:
+def create_file(
+    path: Path, kind: str | None = None, version: int = 0, alignment: int = 1, extend: bool = False
+) -> Iterator[Any]:
     # Written through a Python file, because HDF5's own driver can crash when it closes on a full disk.
     with path.open("r+b" if extend else "w+b") as raw:
         guard = _ErrorKeeper(raw)

@@ -136,7 +136,7 @@ FIT = "features = lambda self, fragments: fragments.start; fit = lambda *_: None
         ("mapper", one_hit(fate="[2] * n"), "fate"),
         ("mapper", one_hit(orientation="[10] * n"), "orientation"),
         ("mapper", one_hit(log_probability="[np.nan] * n"), "NaN"),
-        ("mapper", "def map(self, batch): return None", "did not return Hits"),
+        ("mapper", "def map(self, batch): return None", "of type NoneType, where Hits is needed"),
         ("bias", FIT + "factors = lambda self, starts: starts * np.nan", "NaN"),
         ("bias", FIT + "factors = lambda self, starts: [1.0]", "shape"),
         ("sampler", "def sample(self, problem, counts, *_): yield -counts", "negative"),
