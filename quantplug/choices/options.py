@@ -8,6 +8,12 @@ from pydantic import field_validator, model_validator
 from quantplug.contracts.options import Options, option
 
 LIBRARY_TYPES = ("A", "IU", "ISF", "ISR", "OU", "OSF", "OSR", "MU", "MSF", "MSR", "U", "SF", "SR")
+# Other tools' words for a strand, with the type for single reads that each means.
+STRAND_WORDS = {
+    "SR": ("reverse", "rf", "rf-stranded", "fr-firststrand", "firststrand", "dutp", "antisense", "r", "2"),
+    "SF": ("forward", "fr", "fr-stranded", "fr-secondstrand", "secondstrand", "sense", "f", "yes", "1"),
+    "U": ("unstranded", "fr-unstranded", "none", "no", "0"),
+}
 Paths = tuple[Path, ...]
 
 
@@ -16,7 +22,7 @@ def advanced(default: Any, help: str, **settings: Any) -> Any:
 
 
 class CommonOptions(Options):
-    threads: int | None = option(None, "CPUs to use (default: all that this job may)", short="p", ge=1, le=4096)
+    threads: int | None = option(None, "CPUs to use (default, or 0: all that this job may)", short="p", ge=0, le=4096)
     quiet: bool = option(False, "print only warnings and errors", short="q")
     plugin: Paths = advanced((), "Python files to load as plugins")
 
@@ -41,20 +47,20 @@ class ReferenceOptions(Options):
         (), "plugins that add targets to the index, by name", acts_on=["new index"]
     )
 
-    def check_sources(self, transcripts: Path | None) -> None:
+    def check_sources(self, has_transcripts: bool) -> None:
         if self.decoys and self.genome:
             raise ValueError("-d and --genome both name decoys. Give one of them")
-        if self.gtf and not (transcripts or self.genome):
+        if self.gtf and not (has_transcripts or self.genome):
             raise ValueError("--gtf has no sequence. Give it with --genome, or with -t")
 
 
 class IndexOptions(CommonOptions, ReferenceOptions):
-    transcripts: Path | None = option(None, "transcript FASTA", short="t")
+    transcripts: Paths = option((), "transcript FASTA files", short="t")
     index: Path = option(..., "folder for the index", short="i")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.check_sources(self.transcripts)
+        self.check_sources(bool(self.transcripts))
         if not self.transcripts and not self.gtf:
             raise ValueError("there are no transcripts. Give -t FASTA, or --genome FASTA with --gtf GTF")
         return self
@@ -115,10 +121,17 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     lib_type: str = option("A", "library type, such as ISR; A detects it", short="l")
     mates1: Paths = option((), "files of mate 1", short="1")
     mates2: Paths = option((), "files of mate 2", short="2")
-    unmated_reads: Paths = option((), "files of single reads", short="r")
-    interleaved: bool | Paths = option(False, "in the files of -r, or these, each read is followed by its mate")
+    unmated_reads: Paths = option(
+        (), "files of single reads, or beside pairs, of reads that lost their mates", short="r"
+    )
+    interleaved: bool | Paths = option(
+        False, "in these files, or else in those of -r, each read is followed by its mate"
+    )
     alignments: Paths = option((), "SAM, BAM or CRAM files of alignments to the transcripts", short="a")
 
+    ignore_mate_names: bool = advanced(
+        False, "pair reads only as the flags say, whatever their names", acts_on=["reads"]
+    )
     read_filter: tuple[str, ...] = advanced((), "read filters by name, in their order")
     hit_model: tuple[str, ...] = advanced((), "hit models by name, in their order")
     mapper: str | None = advanced(None, "a mapper by name (default: the one for the index, or for -a)")
@@ -186,8 +199,18 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
         """One list of files for each mate, or a single list."""
         if self.mates1:
             return [self.mates1, self.mates2]
-        own = self.interleaved if isinstance(self.interleaved, tuple) else ()
-        return [self.unmated_reads + own] if self.unmated_reads or own else []
+        files = self.interleaved if isinstance(self.interleaved, tuple) and self.interleaved else self.unmated_reads
+        return [files] if files else []
+
+    @property
+    def unpaired_files(self) -> Paths:
+        """The files of -r, if other flags name pairs."""
+        return self.unmated_reads if self.mates1 or (self.interleaved and self.interleaved is not True) else ()
+
+    @property
+    def all_read_files(self) -> list[Path]:
+        """Lane by lane, and then the unpaired."""
+        return [*(path for lane in zip(*self.read_files, strict=True) for path in lane), *self.unpaired_files]
 
     @property
     def paired(self) -> bool | None:
@@ -197,8 +220,13 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     @field_validator("lib_type")
     @classmethod
     def _known_type(cls, name: str) -> str:
+        for single, words in STRAND_WORDS.items():
+            if name.lower() in words:
+                raise ValueError(
+                    f"that is called I{single} for pairs and {single} for single reads. A detects the type"
+                )
         if name.upper() not in LIBRARY_TYPES:
-            raise ValueError(f"it must be one of {', '.join(LIBRARY_TYPES)}")
+            raise ValueError(f"it must be one of {', '.join(LIBRARY_TYPES)}. A detects the type")
         return name.upper()
 
     @model_validator(mode="after")
@@ -215,23 +243,24 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
                 f"-1 has {len(self.mates1)} files and -2 has {len(self.mates2)}. Give each file's mate, in the "
                 "same order; single reads go to -r"
             )
-        kinds = sum(map(bool, (self.mates1, self.unmated_reads or self.interleaved, self.alignments)))
-        if kinds != 1 or not (self.read_files or self.alignments):
-            raise ValueError("give one kind of input: -1 with -2, or -r (perhaps --interleaved), or -a")
+        if bool(self.read_files) == bool(self.alignments) or (self.interleaved and (self.mates1 or self.alignments)):
+            raise ValueError("give one kind of input: -1 with -2, --interleaved, -r, or -a. Only -r may join pairs")
         if self.lib_type != "A" and self.paired not in (None, self.lib_type[0] in "IOM"):
             fitting = "single reads, but these are pairs. Use IU, ISF, ISR"
             if not self.paired:
-                fitting = "pairs, but these are single reads. Use U, SF, SR"
+                fitting = "pairs, but these are single reads. Give mates to -1 and -2, or use U, SF, SR"
             raise ValueError(f"-l {self.lib_type} is a type for {fitting} or A")
         if self.alignments and (self.write_mappings or self.write_unmapped_names or self.write_orphan_links):
             raise ValueError("the --write flags need reads, not -a. Leave them out, or use --sampleOut")
 
     def _check_reference(self) -> None:
-        self.check_sources(self.transcripts)
+        self.check_sources(bool(self.transcripts))
         if self.alignments and (not self.transcripts or self.index or self.decoys or self.genome):
             raise ValueError("-a needs -t with the FASTA that was aligned to, and takes no index or decoys")
         if bool(self.index) == bool(self.transcripts or self.gtf):
             raise ValueError("give one reference: -i INDEX, or -t FASTA")
+        if self.index and self.index.resolve() == self.output.resolve():
+            raise ValueError(f"-o {self.output} is the folder of the index. Give each sample a folder of its own")
         if self.index and (self.decoys or self.genome):
             raise ValueError("decoys are part of an index. Give them to `quantplug index`, or use -t in place of -i")
 
@@ -259,6 +288,11 @@ class MergeOptions(Options):
     def _any_case(cls, name: object) -> object:
         spelled = str(name).lower()
         return {"length": "len", "effectivelength": "elen"}.get(spelled, spelled)
+
+
+class CompileOptions(Options):
+    quiet: bool = option(False, "print only warnings and errors", short="q")
+    plugin: Paths = option((), "Python files to load as plugins")
 
 
 class PluginListOptions(Options):

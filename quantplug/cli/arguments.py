@@ -56,6 +56,8 @@ class Parser:
         return self._long[min(matches)], value if equals else None
 
     def _unknown(self, word: str) -> QuantplugError:
+        if self._command == "index" and word.partition("=")[0] in ("-o", "--output"):
+            return QuantplugError(f"index has no flag {quoted(word)}. Name the folder for the index with -i.")
         close = get_close_matches(word.lstrip("-").partition("=")[0], self._long, 1)
         hint = f"Did you mean --{close[0]}?" if close else f"See `quantplug {self._command} --help-all`."
         return QuantplugError(f"{self._command} has no flag {quoted(word)}. {hint}")

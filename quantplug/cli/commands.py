@@ -10,6 +10,7 @@ from quantplug.choices.flags import Flag, Takes, option_flags
 from quantplug.choices.registry import Registry
 from quantplug.choices.request import Request, plugin_flag_groups
 from quantplug.cli import salmon_flags
+from quantplug.cli.abbreviations import flags_by_age
 from quantplug.cli.arguments import Parser
 from quantplug.cli.help import help_page, plugin_list
 from quantplug.contracts.options import Options
@@ -23,18 +24,24 @@ class Command:
     summary: str
     options: type[Options]
     function: str = ""  # imported only to run it
-    positional: str = ""
+    positional: str = ""  # the option that a word without a flag sets
+    example: str = ""
 
 
 COMMANDS = {
     "index": Command(
-        "-t FASTA -i DIR", "Build an index of transcripts.", options.IndexOptions, "pipeline.indexing.run_index"
+        "-t FASTA -i DIR",
+        "Build an index of transcripts.",
+        options.IndexOptions,
+        "pipeline.indexing.run_index",
+        example="-t transcripts.fa.gz --genome genome.fa.gz -i index",
     ),
     "quant": Command(
         "(-i DIR | -t FASTA) (-1 FILE… -2 FILE… | -r FILE… | -a FILE…) -o DIR",
         "Estimate abundances from reads or alignments.",
         options.QuantOptions,
         "pipeline.run.run_quant",
+        example="-i index -1 lane1_R1.fq.gz lane2_R1.fq.gz -2 lane1_R2.fq.gz lane2_R2.fq.gz -o sample",
     ),
     "infer": Command(
         "quant.h5 -o DIR",
@@ -65,9 +72,15 @@ HELP_FLAGS = [
     Flag("help_all", "help-alignment", Takes.NOTHING),
     Flag("no_version_check", "no-version-check", Takes.NOTHING),
 ]
+NO_PROGRESS = Flag("no_progress", "no-progress", Takes.NOTHING, "show no progress", advanced=True)
+INPUTS_AND_OUTPUT = (  # they lead the help page
+    "transcripts", "index", "lib_type", "mates1", "mates2", "unmated_reads", "interleaved", "alignments", "output"
+)  # fmt: skip
 
 
-def run_command(name: str, words: Sequence[str]) -> None:
+def run_command(name: str, words: Sequence[str], quiet: bool = False) -> None:
+    if name in salmon_flags.FOREIGN_COMMANDS:
+        raise QuantplugError(f"there is no command {name}: {salmon_flags.FOREIGN_COMMANDS[name]}.")
     if name not in COMMANDS:
         raise QuantplugError(f"there is no command {quoted(name)}. Choose from {', '.join(COMMANDS)}.")
     command = COMMANDS[name]
@@ -80,7 +93,10 @@ def run_command(name: str, words: Sequence[str]) -> None:
     given.pop("no_version_check", None)
 
     if given.get("help") or given.get("help_all") or not (words or name == "plugins"):
-        print(help_page(f"{name} {command.usage} [OPTIONS]", command.summary, groups, "help_all" in given))
+        summary = command.summary + (
+            f" For example:\n\n  quantplug {name} {command.example}" if command.example else ""
+        )
+        print(help_page(f"{name} {command.usage} [OPTIONS]", summary, groups, "help_all" in given))
         return
     if command.positional:
         if not loose:
@@ -92,10 +108,11 @@ def run_command(name: str, words: Sequence[str]) -> None:
         print(plugin_list(registry))
         return
     notices = salmon_flags.take_foreign(name, given)
+    progress = not given.pop(NO_PROGRESS.key, False)
     request = Request(command.options, given, registry)
     request.notices += notices
     module, _, function = command.function.rpartition(".")
-    with Console(quiet=bool(given.get("quiet"))):
+    with Console(quiet=quiet or bool(given.get("quiet")), progress=progress):
         getattr(import_module(f"quantplug.{module}"), function)(request)
 
 
@@ -119,22 +136,15 @@ def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[F
     if command.options is options.QuantOptions:
         on_the_fly = options.ReferenceOptions.model_fields
         own = [replace(flag, advanced=True, short=None) if flag.key in on_the_fly else flag for flag in own]
-    first = (
-        "transcripts",
-        "index",
-        "lib_type",
-        "mates1",
-        "mates2",
-        "unmated_reads",
-        "interleaved",
-        "alignments",
-        "output",
-    )
-    own.sort(key=lambda flag: first.index(flag.key) if flag.key in first else len(first))
-    plugins = [
-        (f"{entry.kind} {entry.plugin.name}", flags) for entry, flags in plugin_flag_groups(command.options, registry)
-    ]
-    return [("options", own), *plugins]
+        own.append(NO_PROGRESS)
+    order = {key: rank for rank, key in enumerate(INPUTS_AND_OUTPUT)}
+    own.sort(key=lambda flag: order.get(flag.key, len(order)))
+    groups = [("options", own)]
+    for entry, flags in plugin_flag_groups(command.options, registry):
+        if command.options is options.QuantOptions and (index := getattr(entry.plugin, "index", None)):
+            flags = [replace(flag, advanced=True) if flag.key in index.options.model_fields else flag for flag in flags]
+        groups.append((f"{entry.kind} {entry.plugin.name}", flags))
+    return groups
 
 
 def _parser(name: str, groups: list[tuple[str, list[Flag]]], registry: Registry) -> Parser:
@@ -143,6 +153,5 @@ def _parser(name: str, groups: list[tuple[str, list[Flag]]], registry: Registry)
     fixed = [*own.values(), *aliases, *HELP_FLAGS]
     built_in = {flag.name for flag in fixed + salmon_flags.foreign_flags(name)}
     built_in |= {flag.name for entry in registry.entries if entry.built_in for flag in entry.flags()}
-    ours = salmon_flags.NOT_SALMONS_IN_INDEX if name == "index" else salmon_flags.NOT_SALMONS
     added = [flag for _, flags in groups[1:] for flag in flags]
-    return Parser(name, [*fixed, *added, *salmon_flags.foreign_flags(name)], [built_in - ours, built_in])
+    return Parser(name, [*fixed, *added, *salmon_flags.foreign_flags(name)], [*flags_by_age(name), built_in])

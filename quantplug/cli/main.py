@@ -7,11 +7,15 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 from typing import NoReturn
 
 from quantplug.support.errors import QuantplugError
 from quantplug.support.journal import Console
 from quantplug.support.version import __version__
+
+# salmon takes these before the command. There is no version check to turn off: quantplug never uses the network.
+LEADING_FLAGS = ("--no-version-check", "-q", "--quiet")
 
 
 class _Terminated(BaseException):
@@ -19,11 +23,8 @@ class _Terminated(BaseException):
 
 
 def main(arguments: Sequence[str]) -> int:
-    words = list(arguments)
-    while words[:1] == ["--no-version-check"]:  # quantplug never uses the network
-        words.pop(0)
     try:
-        _dispatch(words)
+        _dispatch(list(arguments))
         sys.stdout.flush()
     except (KeyboardInterrupt, _Terminated) as stop:
         Console.say("quantplug: stopped before the work was done.")
@@ -39,16 +40,20 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _dispatch(words: list[str]) -> None:
-    if words[:1] in (["--version"], ["-v"]):
+    leading = list(takewhile(LEADING_FLAGS.__contains__, words))
+    words = words[len(leading) :]
+    if words[:1] in (["--version"], ["-v"], ["-V"]):
         print(f"quantplug {__version__}")
         return
     from quantplug.cli.commands import COMMANDS, run_command
     from quantplug.cli.help import overview
 
+    if words[:1] == ["help"]:
+        words = [*words[1:2], "--help"]
     if not words or words[0] in ("--help", "-h", "--help-all"):
         print(overview((name, command.summary) for name, command in COMMANDS.items()))
     else:
-        run_command(words[0], words[1:])
+        run_command(words[0], words[1:], quiet="-q" in leading or "--quiet" in leading)
 
 
 def _explain(error: Exception) -> str:

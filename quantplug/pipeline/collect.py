@@ -3,13 +3,15 @@
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from quantplug.contracts.mapping import Fate, ReadBatch
 from quantplug.mappings.files import MappingFiles
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.pipeline.plan import Plan
 from quantplug.pipeline.record import collected_record
 from quantplug.pipeline.stages import Stages
-from quantplug.reads.batches import ReadSource
+from quantplug.pipeline.unpaired import as_either_mate, open_reads
 from quantplug.reads.work import IteratorSource, Source
 from quantplug.report.summary import report_caps, report_fates
 from quantplug.results.writer import Contents
@@ -60,22 +62,20 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
         reference, options, plan.factorization, whole_molecules=mapper.whole_molecules, for_bias=for_bias
     )
     progress, files = Progress(), MappingFiles(options, reference, mapper.scores, stage)
-    source: Source = (
-        IteratorSource(mapper.batches())
-        if options.alignments
-        else ReadSource(options.read_files, bool(options.interleaved))
-    )
+    source: Source = IteratorSource(mapper.batches()) if options.alignments else open_reads(options, mapper)
 
     def map_next_batch() -> bool:
         if work := source.next():
             reads, dropped = stages.filter(work.number, ReadBatch(()) if options.alignments else work.batch)
             hits = mapper.map(work.batch if options.alignments else reads)
             files.add(work.number, reads, hits)
+            progress.add(len(hits.fate), int(np.count_nonzero(hits.fate == Fate.ASSIGNED)))
+            hits = as_either_mate(hits, work.unknown_mates)
             online.add(work.number, work.first_fragment, *stages.weigh(work.number, reads, hits, dropped))
         return work is not None
 
     def show_progress() -> None:
-        progress.update(int(online.fates.sum()), int(online.fates[Fate.ASSIGNED]), source.share_done())
+        progress.show(source.share_done())
 
     with closing(source), files:
         try:

@@ -1,7 +1,7 @@
 """Building an index: for `quantplug index`, and on the fly for `quant -t`."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
 from quantplug.reference.transcripts import TranscriptReader
 from quantplug.support.arrays import Bytes, read_only
-from quantplug.support.errors import QuantplugError
+from quantplug.support.errors import QuantplugError, quoted
 from quantplug.support.journal import Journal
 from quantplug.support.staging import staging
 
@@ -56,7 +56,7 @@ def mapper_for_index(registry: Registry, index_type: str) -> Entry:
     raise QuantplugError(" ".join([problem, *registry.problems]))
 
 
-def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Index:
+def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) -> Index:
     options: ReferenceOptions = request.options
     index_type = mapper.plugin.index
     if (
@@ -65,19 +65,19 @@ def build_index(request: Request[Any], fasta: Path | None, mapper: Entry) -> Ind
         and (options.decoys or not options.gtf)
     ):
         raise QuantplugError(f"{mapper} takes no decoys. Leave them out, or use the default type of index.")
-    for path in filter(None, (fasta, options.decoys, options.genome, options.gtf)):
+    for path in filter(None, (*fastas, options.decoys, options.genome, options.gtf)):
         check_readable(path)
     index_options = request.validated(index_type.options) if index_type else None
 
     # Alignments refer to the transcripts as they are in the FASTA.
     as_given = mapper.plugin.input == "alignments"
-    source = fasta or options.gtf
+    source = fastas[0] if fastas else options.gtf
     assert source
     reader = TranscriptReader(
         source, options.gencode, options.keep_duplicates or as_given, not (options.no_clip or as_given)
     )
     annotation = read_annotation(options.gtf) if options.gtf else None
-    transcripts, decoy_records = _records(options, fasta, annotation, reader)
+    transcripts, decoy_records = _records(options, fastas, annotation, reader)
     reference = reader.read(transcripts)
     if annotation:
         genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
@@ -130,17 +130,35 @@ def _with_added_targets(request: Request[Any], reference: Reference, mapper: Ent
 
 
 def _records(
-    options: ReferenceOptions, fasta: Path | None, annotation: Annotation | None, reader: TranscriptReader
+    options: ReferenceOptions, fastas: Sequence[Path], annotation: Annotation | None, reader: TranscriptReader
 ) -> tuple[Iterator[Record], Iterator[Record] | None]:
     """Transcripts, and decoys to be read after them."""
     genome = read_fasta(options.genome) if options.genome else None
-    if fasta is None:
+    if not fastas:
         assert options.genome and annotation
         if not source_path(options.genome).is_file():
             raise QuantplugError(f"{options.genome}: with --gtf the genome is read twice. Give a file, not a pipe.")
         return extract_transcripts(options.genome, annotation), genome
     if not options.decoys:
-        return read_fasta(fasta, reader.check_length), genome
-    names = DecoyList(options.decoys, fasta, options.gencode)
-    records = read_fasta(fasta, lambda name, *place: None if name in names else reader.check_length(name, *place))
+        return _read_fastas(fastas, reader, ()), genome
+    names = DecoyList(options.decoys, fastas[-1], options.gencode)
+    records = _read_fastas(fastas, reader, names)
     return names.transcripts(records), names.decoys(records)
+
+
+def _read_fastas(
+    paths: Sequence[Path], reader: TranscriptReader, decoys: Container[str] | DecoyList
+) -> Iterator[Record]:
+    """The records of the files in turn. The reader's messages name the file that is being read."""
+    earlier_files: dict[str, int] = {}  # by a transcript's name, the number of its file
+    for number, path in enumerate(paths):
+        reader.path = path
+        for record in read_fasta(
+            path, lambda name, *rest: None if name in decoys else reader.check_length(name, *rest)
+        ):
+            if len(paths) > 1 and record.name not in decoys and earlier_files.setdefault(record.name, number) != number:
+                raise QuantplugError(
+                    f"{path}, line {record.line:,}: the name {quoted(record.name)} is also in "
+                    f"{paths[earlier_files[record.name]]}. Rename or remove one."
+                )
+            yield record

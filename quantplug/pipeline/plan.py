@@ -15,7 +15,8 @@ from quantplug.offline.estimation import Estimator
 from quantplug.pipeline.genes import genes_from_map, unannotated
 from quantplug.pipeline.indexing import build_index, mapper_for_index, reference_provisions
 from quantplug.pipeline.publish import choose_outputs
-from quantplug.reads.batches import check_read_files
+from quantplug.pipeline.unpaired import pair_up_mates
+from quantplug.reads.files import check_read_files
 from quantplug.reads.streams import check_readable
 from quantplug.reference.index import Index, load_index
 from quantplug.support.arrays import Int64s
@@ -46,7 +47,7 @@ class Plan:
 def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
     """Cheap checks come first, so that a slip is found before an index is built."""
     options = request.options
-    check_read_files([*options.alignments, *(path for files in options.read_files for path in files)])
+    check_read_files([*options.alignments, *options.all_read_files])
     for path in filter(None, (options.gene_map, options.aux_target_file)):
         check_readable(path)
     index = load_index(options.index, request.threads) if options.index else None
@@ -59,7 +60,10 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         for entry in request.asked_for(kind, getattr(options, key)):
             request.choice(entry)
 
-    index, without_gene = _with_genes(request, index or build_index(request, options.transcripts, mapper_choice.entry))
+    fastas = [options.transcripts] if options.transcripts else []
+    index, without_gene = _with_genes(request, index or build_index(request, fastas, mapper_choice.entry))
+    trial_setup = replace(_mapper_setup(request, index, stage), paired=True, folder=stage.scratch)
+    options = request.options = pair_up_mates(options, lambda: CheckedMapper(mapper_choice, trial_setup))
     mapper = CheckedMapper(mapper_choice, _mapper_setup(request, index, stage))
     has = _provisions(request, index.reference, mapper)
     choices = [mapper_choice, factorization.choice, *bias_choices, *estimator.choices]

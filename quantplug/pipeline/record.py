@@ -32,10 +32,9 @@ def request_record(request: Request[Any], choices: list[Choice]) -> dict[str, An
 
 def collected_record(plan: Plan, mapped: Mapped, fates: dict[str, int]) -> dict[str, Any]:
     options = plan.request.options
-    files = [path for lane in zip(*options.read_files, strict=True) for path in lane]
     return {
         **request_record(plan.request, plan.choices),
-        "inputs": [str(path) for path in files or options.alignments],
+        "inputs": [str(path) for path in options.all_read_files or options.alignments],
         "mapping_type": "alignment" if options.alignments else "mapping",
         "fates": fates,
         # Estimation moves some of `fates` to other targets than transcripts, so these say how it was before.

@@ -70,4 +70,4 @@ def _too_few(contents: Contents, plan: Plan, stage: Stage, journal: Journal) -> 
     info = {**contents.info, "errors": ["insufficient_assigned_fragments"]}
     zeros = replace(contents, info=info, counts=np.zeros(len(contents.lengths)))
     publish(zeros, plan.outputs, plan.request, stage, journal)
-    return QuantplugError(message)
+    return QuantplugError(f"{message} A table of zeros is in {options.output}.")

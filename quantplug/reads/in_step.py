@@ -14,7 +14,9 @@ Piece = TypeVar("Piece")
 READ_AHEAD = 2  # pieces of each file
 
 
-class _Lane(Generic[Piece]):
+class _Queue(Generic[Piece]):
+    """The pieces that one reader has read ahead."""
+
     def __init__(self, read: Callable[[], Piece | None]) -> None:
         self.read = read
         self.pieces: deque[Piece] = deque()
@@ -28,9 +30,9 @@ class _Lane(Generic[Piece]):
 class InStep(Generic[Piece]):
     def __init__(self, readers: Sequence[Callable[[], Piece | None]]) -> None:
         """A reader returns None at its end."""
-        self._lanes = [_Lane(read) for read in readers]
+        self._queues = [_Queue(read) for read in readers]
         self._changed = threading.Condition()
-        self._taken = 0
+        self.taken = 0
         self._error: BaseException | None = None
 
     def next(self) -> tuple[int, list[Piece]] | None:
@@ -39,27 +41,27 @@ class InStep(Generic[Piece]):
             with self._changed:
                 if self._error:
                     raise self._error
-                if all(lane.pieces for lane in self._lanes):
-                    self._taken += 1
+                if all(queue.pieces for queue in self._queues):
+                    self.taken += 1
                     self._changed.notify_all()
-                    return self._taken - 1, [lane.pieces.popleft() for lane in self._lanes]
-                if any(lane.ended and not lane.pieces for lane in self._lanes):
+                    return self.taken - 1, [queue.pieces.popleft() for queue in self._queues]
+                if any(queue.ended and not queue.pieces for queue in self._queues):
                     return None
-                if not (open_lanes := [lane for lane in self._lanes if lane.is_open]):
+                if not (open_queues := [queue for queue in self._queues if queue.is_open]):
                     self._changed.wait()
                     continue
-                behind = min(open_lanes, key=lambda lane: len(lane.pieces))
+                behind = min(open_queues, key=lambda queue: len(queue.pieces))
                 behind.in_use = True
             self._advance(behind)
 
-    def _advance(self, lane: _Lane[Piece]) -> None:
+    def _advance(self, queue: _Queue[Piece]) -> None:
         piece = None
         try:
-            piece = lane.read()
+            piece = queue.read()
         except BaseException as error:
             self._error = self._error or error
         with self._changed:
-            lane.in_use, lane.ended = False, piece is None
+            queue.in_use, queue.ended = False, piece is None
             if piece is not None:
-                lane.pieces.append(piece)
+                queue.pieces.append(piece)
             self._changed.notify_all()

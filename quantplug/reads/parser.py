@@ -1,4 +1,4 @@
-"""The kernels that find FASTQ and FASTA records in text, and compare the names of mates.
+"""The kernel that finds FASTQ and FASTA records in text.
 
 Blank lines, trailing white space and wrapped records are all taken. The lines of a wrapped record are
 moved together in place, so that every read is one stretch of the text.
@@ -8,17 +8,18 @@ from enum import IntEnum
 
 from quantplug.contracts.mapping import MAX_READ_LENGTH, Reads
 from quantplug.jit.decorators import inline, kernel, subroutine
-from quantplug.jit.intrinsics import find_byte, load_word, prefetch, trailing_zeros
-from quantplug.support.arrays import Bytes, Int32s
+from quantplug.jit.intrinsics import find_byte, trailing_zeros
+from quantplug.support.arrays import Bytes
 
 SPARE_BYTES = 128  # after the text, for vector loads
+SEARCHED_BYTES = 64  # by one `find_byte`
 MAX_HEADER_LENGTH = 65_536
-NAMES_AHEAD = 24
-SEVEN_BYTES = 0x7F7F7F7F7F7F7F  # without their top bits
-NEWLINE, SPACE, PLUS, AT, GREATER, SLASH = b"\n +@>/"
+NEWLINE, SPACE, PLUS, AT, GREATER = b"\n +@>"
 
 
 class Stop(IntEnum):
+    """Why parsing stopped. All after NEEDS_TEXT are faults of the file."""
+
     FULL = 0
     NEEDS_TEXT = 1
     BAD_HEADER = 2
@@ -36,11 +37,12 @@ def _line_end(text: Bytes, at: int) -> int:
         found = find_byte(text, at, NEWLINE)
         if found:
             return at + trailing_zeros(found)
-        at += 64
+        at += SEARCHED_BYTES
 
 
 @inline
 def _trimmed(text: Bytes, start: int, end: int) -> int:
+    """The end of a line without its trailing white space."""
     while end > start and text[end - 1] <= SPACE:
         end -= 1
     return end
@@ -48,6 +50,7 @@ def _trimmed(text: Bytes, start: int, end: int) -> int:
 
 @subroutine
 def _join_lines(text: Bytes, start: int, length: int) -> None:
+    """Move the `length` letters that are spread over the lines from `start` on into one stretch."""
     source = target = start
     while target < start + length:
         line_end = _line_end(text, source)
@@ -59,7 +62,7 @@ def _join_lines(text: Bytes, start: int, length: int) -> None:
 
 @kernel
 def parse_records(reads: Reads, count: int, at: int, end: int, is_last: bool, marker: int) -> tuple[int, int, int]:
-    """Add the records of text[at:end] to the `count` in `reads`. Returns the new count and place, and a Stop.
+    """Add the records of text[at:end] to the `count` in `reads`. Returns the new count and `at`, and a Stop.
 
     `marker` starts a record: @ or >. The text ends in a newline if `is_last`.
     """
@@ -117,49 +120,3 @@ def parse_records(reads: Reads, count: int, at: int, end: int, is_last: bool, ma
         count += 1
         at = line
     return count, at, Stop.FULL.value
-
-
-@inline
-def _is_mate_mark(letter: int) -> bool:
-    lower = letter | 0x20
-    return ord("1") <= letter <= ord("4") or lower == ord("f") or lower == ord("r")
-
-
-@inline
-def _ends_name(text: Bytes, at: int) -> bool:
-    """Whether nothing but a suffix such as /1 is left of a name."""
-    return bool(text[at] <= SPACE or (text[at] == SLASH and _is_mate_mark(text[at + 1]) and text[at + 2] <= SPACE))
-
-
-@inline
-def _same_fragment(first: Bytes, a: int, second: Bytes, b: int) -> bool:
-    """Whether two names are equal up to the first blank, but for a last mark such as /1 against /2."""
-    while True:
-        word = load_word(first, a)
-        blanks = ~((word & SEVEN_BYTES) + 0x5F5F5F5F5F5F5F | word) & 0x80808080808080  # up to a space
-        step = min(trailing_zeros(blanks | word ^ load_word(second, b)) >> 3, 7)
-        a, b = a + step, b + step
-        if step < 7:
-            break
-    if _ends_name(first, a) and _ends_name(second, b):
-        return True
-    before = first[a - 1]
-    return bool(
-        (before == SLASH or before == ord(".") or before == ord("_") or before == ord(":") or before == ord("-"))
-        and _is_mate_mark(first[a])
-        and _is_mate_mark(second[b])
-        and first[a + 1] <= SPACE
-        and second[b + 1] <= SPACE
-    )
-
-
-@kernel
-def first_stray_mate(first: Bytes, first_names: Int32s, second: Bytes, second_names: Int32s) -> int:
-    """The first pair whose names differ, or −1."""
-    for pair in range(len(first_names)):
-        ahead = min(pair + NAMES_AHEAD, len(first_names) - 1)
-        prefetch(first, first_names[ahead])
-        prefetch(second, second_names[ahead])
-        if not _same_fragment(first, first_names[pair] + 0, second, second_names[pair] + 0):
-            return pair
-    return -1

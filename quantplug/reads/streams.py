@@ -25,17 +25,29 @@ def source_path(path: Path) -> Path:
     return Path("/dev/stdin") if str(path) == "-" else path
 
 
+def is_pipe(path: Path) -> bool:
+    """Whether an input can be read only once."""
+    return not source_path(path).is_file()
+
+
 def check_readable(path: Path) -> None:
     """Fail now for an input that could not be opened later. A pipe is not touched."""
     source = source_path(path)
     try:
         is_folder = stat.S_ISDIR(source.stat().st_mode)
     except OSError as error:
-        raise QuantplugError(f"{path}: {error.strerror}. Check the path.") from None
+        raise QuantplugError(f"{path}: {error.strerror}. {_remedy_for_missing(str(path))}") from None
     if is_folder:
         raise QuantplugError(f"{path}: this is a folder. Name a file.")
     if source.is_file() and not os.access(source, os.R_OK):
         raise QuantplugError(f"{path}: permission denied. Make the file readable.")
+
+
+def _remedy_for_missing(name: str) -> str:
+    for joint, words in ((",", "commas"), (";", "semicolons"), (" ", "quotes")):
+        if joint in name and any(os.path.isfile(part) for part in name.split(joint)):  # noqa: PTH113 (it never raises)
+            return f"Give several files as separate words, with spaces and no {words}."
+    return "No file matches that pattern, or it was quoted. Check the path." if "*" in name else "Check the path."
 
 
 class _Replay(io.RawIOBase):

@@ -4,11 +4,15 @@ import threading
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 class Work(NamedTuple):
     number: int
     first_fragment: int  # how many came before it
     batch: Any
+    unknown_mates: NDArray[np.bool_] | None = None  # the unpaired reads that may be mate 1 or mate 2
 
 
 class Source(Protocol):

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -93,8 +94,9 @@ log.addHandler(_FromChildren())
 class Console(logging.Handler):
     """Prints the log on standard error, while it is entered."""
 
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, progress: bool = True) -> None:
         super().__init__(logging.WARNING if quiet else logging.INFO)
+        self.progress = progress
 
     def __enter__(self) -> Self:
         log.addHandler(self)
@@ -117,13 +119,25 @@ class Progress:
     """A bar on a terminal, and a log line now and then elsewhere."""
 
     def __init__(self) -> None:
-        shown = any(isinstance(handler, Console) and handler.level <= logging.INFO for handler in log.handlers)
-        self._draws = shown and sys.stderr.isatty()
+        consoles = [handler for handler in log.handlers if isinstance(handler, Console)]
+        self._is_wanted = all(console.progress for console in consoles)
+        self._draws = any(console.level <= logging.INFO for console in consoles) and sys.stderr.isatty()
         self._start = self._last_line = time.monotonic()
+        self._fragments = self._mapped = 0
+        self._lock = threading.Lock()
 
-    def update(self, fragments: int, assigned: int, share_done: float | None) -> None:
-        now = time.monotonic()
-        text = f"{fragments:,} fragments, {assigned / max(fragments, 1):.1%} assigned"
+    def add(self, fragments: int, mapped: int) -> None:
+        """Those that are mapped, and not those assigned: that is known only once the library type is."""
+        with self._lock:
+            self._fragments += fragments
+            self._mapped += mapped
+
+    def show(self, share_done: float | None) -> None:
+        with self._lock:
+            now, fragments, mapped = time.monotonic(), self._fragments, self._mapped
+        if not (fragments and self._is_wanted):
+            return
+        text = f"{fragments:,} fragments, {mapped / fragments:.1%} mapped"
         text += f", {fragments / max(now - self._start, 1e-3):,.0f} a second"
         if self._draws:
             if share_done is not None:
@@ -134,6 +148,6 @@ class Progress:
                 file=sys.stderr,
                 flush=True,
             )
-        elif fragments and now - self._last_line >= LOG_EVERY_SECONDS:
+        elif now - self._last_line >= LOG_EVERY_SECONDS:
             self._last_line = now
             log.info("%s.", text)

@@ -92,7 +92,8 @@ def test_flags_that_act_get_no_warning(example, tmp_path):
 
 
 def test_help_gives_each_mappers_own_k():
-    assert re.findall(r"--kmerLen.*?default:\s+(\d+)", succeed("index", "--help").out, re.DOTALL) == ["20", "31"]
+    defaults = re.findall(r"--kmerLen.*?default:\s+(\d+)", succeed("index", "--help").out, re.DOTALL)
+    assert sorted(defaults) == ["20", "31"]
 
 
 def test_spellings(example, tmp_path):
