@@ -6,12 +6,12 @@ from quantplug.api import Optimizer, OptimizerPlugin, Options, hookimpl, option
 
 PRIOR_PER_TRANSCRIPT = 0.01
 PRIOR_PER_BASE = 1e-5
-PLAIN_VBEM_STEPS = 30  # the first steps decide which local optimum is reached, and leaps would disturb that
-PLAIN_EM_STEPS = 100  # a component that has not settled by then gets SQUAREM steps too
 
 
 class StoppingOptions(Options):
-    tolerance: float = option(0.001, "stop when no count above 0.01 changes by this share", advanced=True, gt=0, lt=1)
+    tolerance: float = option(
+        0.001, "stop when every count is within this share of its optimum", advanced=True, gt=0, lt=1
+    )
     max_iterations: int = option(10_000, "or after this many steps", advanced=True, ge=1, le=10**9)
 
 
@@ -40,7 +40,6 @@ def _vbem(options: VariationalOptions) -> Optimizer:
     return Solver(
         options.tolerance,
         options.max_iterations,
-        plain_steps=PLAIN_VBEM_STEPS,
         prior=prior,
         per_base=options.per_nucleotide_prior,
         warm_up_steps=options.vb_warm_up,
@@ -50,13 +49,13 @@ def _vbem(options: VariationalOptions) -> Optimizer:
 def _em(options: StoppingOptions) -> Optimizer:
     from quantplug_builtin.optimizers.solver import Solver
 
-    return Solver(options.tolerance, options.max_iterations, plain_steps=PLAIN_EM_STEPS)
+    return Solver(options.tolerance, options.max_iterations)
 
 
 def _squarem(options: StoppingOptions) -> Optimizer:
     from quantplug_builtin.optimizers.solver import Solver
 
-    return Solver(options.tolerance, options.max_iterations, plain_steps=0)
+    return Solver(options.tolerance, options.max_iterations, leaps=True)
 
 
 @hookimpl
@@ -69,6 +68,7 @@ def quantplug_optimizers() -> list[OptimizerPlugin]:
             options=VariationalOptions,
             create=_vbem,
             variational=True,
+            gives=("prior",),
         ),
         OptimizerPlugin(
             name="em", summary="EM on rich classes", options=StoppingOptions, create=_em, factorization="rich"
@@ -82,7 +82,7 @@ def quantplug_optimizers() -> list[OptimizerPlugin]:
         ),
         OptimizerPlugin(
             name="squarem",
-            summary="EM on range classes, with SQUAREM steps that never lower the likelihood",
+            summary="EM on range classes, opening with SQUAREM's leaps",
             options=StoppingOptions,
             create=_squarem,
         ),

@@ -1,37 +1,26 @@
-"""The steps of EM and VBEM on one component, and SQUAREM's leap."""
+"""The plain step of EM and of VBEM on one block, and the objective that it climbs.
+
+The symbols are those of docs/methods.md: class c has n[c] fragments and the weights w[c, t]; member t has the count
+α[t], the prior count a[t], the rate r[t], and u[t] fragments that fit it alone.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Floats, inline, subroutine
-from quantplug_builtin.component import LEAST_RATE, ZERO_BELOW, Local
+from quantplug.api import Floats, inline, kernel, subroutine
+from quantplug_builtin.likelihood.blocks import Block, inside_total
+from quantplug_builtin.likelihood.matrix import LEAST_RATE, ZERO_BELOW
 
-
-class Vectors(NamedTuple):
-    """One value for each member of a component."""
-
-    counts: Floats
-    once: Floats  # after one step
-    twice: Floats
-    leap: Floats
-    prior: Floats
-    rates: Floats
-
-
-@inline
-def first_members(room: Vectors, size: int) -> Vectors:
-    return Vectors(
-        room.counts[:size], room.once[:size], room.twice[:size], room.leap[:size], room.prior[:size], room.rates[:size]
-    )
+SERIES_FROM = 8  # ψ and ψ′ are taken up to here by their recurrences, and then from their asymptotic series
+SMALL_COUNT = 0.01  # a change of a smaller count is measured against this one
 
 
 @inline
 def exp_digamma(x: float) -> float:
-    """exp(ψ(x)), by the recurrence up to 8 and then a series that needs no logarithm."""
+    """exp ψ(x), from ψ(x) = ψ(x + 1) − 1 / x and a series that needs no logarithm."""
     numerator, denominator = 0.0, 1.0
-    while x < 8:
+    while x < SERIES_FROM:
         numerator, denominator = numerator * x + denominator, denominator * x
         x += 1
     y = x - 0.5
@@ -42,64 +31,60 @@ def exp_digamma(x: float) -> float:
     return float(value * np.exp(-numerator / denominator)) if numerator else value
 
 
-@subroutine
-def step(
-    local: Local,
-    classes: int,
-    source: Floats,
-    target: Floats,
-    vectors: Vectors,
-    variational: bool,
-    scored: bool,
-) -> float:
-    """One update (equations 11 and 14 of Patro et al., 2017).
+@inline
+def trigamma(x: float) -> float:
+    """ψ′(x), from ψ′(x) = ψ′(x + 1) + 1 / x² and its series."""
+    value = 0.0
+    while x < SERIES_FROM:
+        value += 1 / (x * x)
+        x += 1
+    inverse = 1 / (x * x)
+    return value + inverse / 2 + (1 + inverse * (1 / 6 + inverse * (-1 / 30 + inverse / 42))) / x
 
-    If `scored`, it returns what the update climbs, at `source`: the log-likelihood, or VBEM's lower bound on it.
+
+@kernel
+def set_rates(counts: Floats, prior: Floats, variational: bool, rates: Floats) -> None:
+    """EM has r[t] = α[t], and VBEM has r[t] = exp ψ(α[t] + a[t])."""
+    for member in range(len(counts)):
+        rate = exp_digamma(counts[member] + prior[member]) if variational else counts[member]
+        rates[member] = max(rate, LEAST_RATE)
+
+
+@subroutine
+def share_out(block: Block, rates: Floats, totals: Floats, expected: Floats) -> None:
+    """Each member's expected fragments N, which a plain step takes as the new counts, and each class's total T.
+
+    T[c] = Σ_t w[c, t] r[t]
+    N[t] = u[t] + r[t] Σ_c n[c] w[c, t] / T[c]
     """
-    rates = vectors.rates
-    for member in range(len(source)):
-        rates[member] = max(
-            exp_digamma(source[member] + vectors.prior[member]) if variational else source[member], LEAST_RATE
-        )
-        target[member] = 0
-    likelihood, first = 0.0, np.uint32(0)
-    for row in range(classes):
-        last, total = local.ends[row], 0.0
-        for entry in range(first, last):
-            total += local.weights[entry] * rates[local.members[entry]]
-        share = local.counts[row] / total
-        for entry in range(first, last):
-            target[local.members[entry]] += share * local.weights[entry]
-        if scored:
-            likelihood += local.counts[row] * np.log(total)
-        first = last
-    for member in range(len(source)):
-        target[member] = target[member] * rates[member] + local.unique[member]
-        if scored and local.unique[member] > 0:
-            likelihood += local.unique[member] * np.log(rates[member])
-        if scored and variational and source[member] > ZERO_BELOW:
-            prior = max(vectors.prior[member], ZERO_BELOW)
-            likelihood += (
-                math.lgamma(source[member] + prior) - math.lgamma(prior) - source[member] * np.log(rates[member])
-            )
-    return likelihood
+    for member in range(len(block.unique)):
+        expected[member] = 0
+    for row in range(len(block.counts)):
+        totals[row] = total = block.outside[row] + inside_total(block, row, rates)
+        per_weight = block.counts[row] / total
+        for entry in range(block.offsets[row], block.offsets[row + 1]):
+            expected[block.members[entry]] += per_weight * block.weights[entry]
+    for member in range(len(block.unique)):
+        expected[member] = block.unique[member] + rates[member] * expected[member]
+
+
+@subroutine
+def objective(block: Block, counts: Floats, prior: Floats, variational: bool, rates: Floats) -> float:
+    """The log-likelihood, or VBEM's lower bound on the evidence, at the counts α and their rates r.
+
+    F = Σ_c n[c] log T[c] + Σ_t (u[t] log r[t] + h[t])
+    h[t] = −α[t] for EM, and log Γ(α[t] + a[t]) − α[t] log r[t] for VBEM
+    """
+    value = 0.0
+    for row in range(len(block.counts)):
+        value += block.counts[row] * np.log(block.outside[row] + inside_total(block, row, rates))
+    for member in range(len(counts)):
+        count, log_rate = counts[member], np.log(rates[member])
+        value += block.unique[member] * log_rate
+        value += math.lgamma(max(count + prior[member], ZERO_BELOW)) - count * log_rate if variational else -count
+    return value
 
 
 @inline
-def extrapolate(vectors: Vectors, longest: float) -> float:
-    """SQUAREM's extrapolation from three iterates (Varadhan and Roland, 2008). Returns its step length."""
-    counts, once, twice, leap = vectors.counts, vectors.once, vectors.twice, vectors.leap
-    change = curvature = 0.0
-    for member in range(len(counts)):
-        change += (once[member] - counts[member]) ** 2
-        curvature += (twice[member] - 2 * once[member] + counts[member]) ** 2
-    length = min(max(np.sqrt(change / curvature), 1.0), longest) if curvature > 0 else 1.0
-    total = leap_total = 0.0
-    for member in range(len(counts)):
-        slope, bend = once[member] - counts[member], twice[member] - 2 * once[member] + counts[member]
-        # A count that reached zero could never return, so a leap takes it only part of the way.
-        leap[member] = max(counts[member] + 2 * length * slope + length * length * bend, 0.1 * twice[member])
-        total, leap_total = total + twice[member], leap_total + leap[member]
-    for member in range(len(counts)):
-        leap[member] *= total / leap_total
-    return float(length)
+def is_within(change: float, count: float, tolerance: float) -> bool:
+    return abs(change) <= tolerance * max(count, SMALL_COUNT)

@@ -2,6 +2,8 @@
 
 from quantplug.api import Options, Sampler, SamplerPlugin, hookimpl, option
 
+GIBBS_PRIOR = 0.3  # sparse, yet large enough for a chain to leave zero
+
 
 class BootstrapOptions(Options):
     bootstrap_reproject: bool = option(False, "share out the original classes by each replicate", advanced=True)
@@ -9,6 +11,7 @@ class BootstrapOptions(Options):
 
 class GibbsOptions(Options):
     thinning_factor: int = option(16, "sweeps for each sample that is kept", advanced=True, ge=1, le=1_000_000)
+    gibbs_prior: float = option(GIBBS_PRIOR, "prior count of each transcript", advanced=True, ge=1e-6, le=1e9)
     no_gamma_draw: bool = option(False, "sample only the assignment of reads, without shot noise", advanced=True)
 
 
@@ -21,7 +24,7 @@ def _bootstrap(options: BootstrapOptions) -> Sampler:
 def _gibbs(options: GibbsOptions) -> Sampler:
     from quantplug_builtin.samplers.gibbs import Gibbs
 
-    return Gibbs(options.thinning_factor, not options.no_gamma_draw)
+    return Gibbs(options.thinning_factor, not options.no_gamma_draw, options.gibbs_prior)
 
 
 @hookimpl
@@ -40,5 +43,6 @@ def quantplug_samplers() -> list[SamplerPlugin]:
             count_flag="numGibbsSamples",
             options=GibbsOptions,
             create=_gibbs,
+            gives=("prior",),
         ),
     ]

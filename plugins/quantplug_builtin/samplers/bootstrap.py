@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from quantplug.api import Floats, Optimizer, Problem, Sampler, parallel_map
-from quantplug_builtin.component import ZERO_BELOW
+from quantplug_builtin.likelihood.matrix import ZERO_BELOW
 
 
 class Bootstrap(Sampler):

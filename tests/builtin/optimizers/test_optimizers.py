@@ -7,13 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
-from scipy.special import digamma
+from scipy.special import digamma, polygamma
 
-from helpers import optimizer
 from quantplug.api import Classes, Problem
-from quantplug_builtin.optimizers.update import exp_digamma
+from quantplug_builtin.optimizers import quantplug_optimizers
+from quantplug_builtin.optimizers.solver import WARM_UP_PRIOR
+from quantplug_builtin.optimizers.update import exp_digamma, trigamma
 
 seeded = st.integers(0, 2**32).map(np.random.default_rng)
+PLUGINS = {plugin.name: plugin for plugin in quantplug_optimizers()}
+
+
+def optimizer(name, **options):
+    return PLUGINS[name].create(PLUGINS[name].options(**options))
 
 
 def random_problem(rng):
@@ -27,11 +33,18 @@ def random_problem(rng):
     return Problem(classes, rng.uniform(50, 2000, transcripts), rng.uniform(1, 100, transcripts)), dense
 
 
+def problem_of(dense, counts):
+    dense = np.asarray(dense, float)
+    offsets, size = np.append(0, np.cumsum((dense > 0).sum(axis=1))), dense.shape[1]
+    classes = Classes(offsets, np.nonzero(dense)[1].astype(np.int32), dense[dense > 0], np.array(counts, float), size)
+    return Problem(classes, np.ones(size), np.full(size, 100.0))
+
+
 def paper_update(problem, dense, alpha, prior=None):
     """Equation 11 of Patro et al. (2017), or with a prior equations 14 and 15."""
     share = alpha if prior is None else np.exp(digamma(prior + alpha) - digamma((prior + alpha).sum()))
-    joint = share * dense / problem.effective_lengths
-    return problem.classes.counts @ (joint / joint.sum(axis=1, keepdims=True))
+    density = share / problem.effective_lengths
+    return density * ((problem.classes.counts / (dense @ density)) @ dense)
 
 
 def log_likelihood(problem, dense, alpha):
@@ -91,15 +104,22 @@ def test_the_likelihood_never_falls_and_reaches_the_maximum(rng, name):
     assert likelihoods[-1] > log_likelihood(problem, dense, expected) - 1e-4
 
 
-@pytest.mark.parametrize(("fragments", "is_warmed"), [(99, False), (100, True)])
-def test_only_a_deep_component_warms_up(fragments, is_warmed):
+@pytest.mark.parametrize("fragments", [8, 1000])
+def test_vbem_warms_up_at_any_depth(fragments):
     dense = np.array([[0.6, 0.4], [0.1, 0.9]])
-    counts = np.array([fragments - 5.0, 5])
-    classes = Classes(np.array([0, 2, 4]), np.array([0, 1, 0, 1], np.int32), dense.ravel(), counts, 2)
-    problem = Problem(classes, np.ones(2), np.array([1.0, 3]))
-    start = paper_update(problem, dense, problem.start, np.full(2, 0.5)) if is_warmed else problem.start
+    problem = replace(problem_of(dense, [fragments - 5, 5]), start=np.array([1.0, 3]))
+    start = paper_update(problem, dense, problem.start, np.full(2, WARM_UP_PRIOR))
     found = optimizer("vbem", vb_warm_up=1, max_iterations=1).optimize(problem)
     np.testing.assert_allclose(found, paper_update(problem, dense, start, np.full(2, 0.01)), rtol=1e-8)
+
+
+@given(seeded)
+def test_vbem_multiplies_its_prior_by_the_problems_and_em_has_none(rng):
+    problem, dense = random_problem(rng)
+    weighted = replace(problem, prior=10 ** rng.uniform(-3, 3, len(problem.start)))
+    found = optimizer("vbem", tolerance=1e-10).optimize(weighted)
+    np.testing.assert_allclose(paper_update(problem, dense, found, 0.01 * weighted.prior), found, rtol=1e-5, atol=1e-4)
+    assert np.array_equal(optimizer("em").optimize(weighted), optimizer("em").optimize(problem))
 
 
 def chained_problem(rng):
@@ -131,13 +151,70 @@ def test_a_large_component_settles_as_a_whole(seed, name, prior):
         assert np.abs(found - expected).sum() < 1e-3 * found.sum()
 
 
+@pytest.mark.parametrize("name", PLUGINS)
+@pytest.mark.parametrize("shared", [100, 1e4, 1e7, 1e9])
+@pytest.mark.parametrize("deciding", [[90, 10], [60, 25, 10, 5], [40, 0, 30], [20] * 40 + [200] * 40], ids=len)
+def test_a_few_deciding_fragments_split_any_number_of_shared_ones(name, shared, deciding, caplog):
+    """The shares are those of the deciding fragments, of which VBEM's prior takes about half a one each."""
+    dense = np.vstack([np.ones(len(deciding)), np.eye(len(deciding))])
+    found = optimizer(name).optimize(problem_of(dense, [shared, *deciding]))
+    shares = np.maximum(np.array(deciding) - 0.49 * (name == "vbem"), 0)
+    np.testing.assert_allclose(found, deciding + shared * shares / shares.sum(), rtol=2e-3, atol=1e-3 + 1e-9 * shared)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("name", ["em", "squarem"])
+def test_a_flat_direction_of_four_isoforms(name):
+    """Two cassette exons make four isoforms. Many fragments see one exon, and only 100 see both."""
+    shares = np.array([0.4, 0.1, 0.2, 0.3])
+    dense = np.vstack([[[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1]], np.eye(4)])
+    found = optimizer(name).optimize(problem_of(dense, dense @ shares * np.repeat([1e7, 100], 4)))
+    np.testing.assert_allclose(found / found.sum(), shares, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", PLUGINS)
+@pytest.mark.parametrize("isoforms", [3, 300])
+def test_flat_directions_within_a_giant_component(name, isoforms, caplog):
+    """Deep genes, chained by a repeat's fragments. The counts are what a known truth would give on average."""
+    rng, genes = np.random.default_rng(isoforms), 900 // isoforms
+    gene_of = np.repeat(np.arange(genes), isoforms)
+    of_gene = 1.0 * (gene_of == np.arange(genes)[:, None])
+    dense = np.vstack([of_gene, 1e-3 * (of_gene[1:] + of_gene[:-1]), 1e-4 * np.eye(len(gene_of))])
+    truth = rng.uniform(1e6, 1e7, len(gene_of))
+    problem = replace(problem_of(dense, dense @ truth), effective_lengths=dense.sum(axis=0))
+    assert len(problem.classes.components.member_offsets) == 2
+    found = optimizer(name).optimize(problem)
+    np.testing.assert_allclose(found, truth * dense.sum(axis=0), rtol=0.006 if name == "vbem" else 1e-3)
+    assert not caplog.records
+
+
+@given(seeded, st.sampled_from(list(PLUGINS)), st.sampled_from([0.01, 0.001]))
+def test_the_tolerance_bounds_the_distance_that_is_left(rng, name, tolerance):
+    problem, _ = random_problem(rng)
+    problem = problem.with_counts(problem.classes.counts * 10.0 ** rng.integers(0, 6, len(problem.classes)))
+    found, strict = (optimizer(name, tolerance=value).optimize(problem) for value in (tolerance, 1e-9))
+    np.testing.assert_allclose(found, strict, rtol=tolerance, atol=0.01)
+
+
+@pytest.mark.parametrize("name", PLUGINS)
+def test_twins_share_equally(name):
+    problem = problem_of([[0.3, 0.3, 0.3, 0.1], [1, 1, 1, 0], [0, 0, 0, 1]], [1e6, 30, 2000])
+    found = optimizer(name, tolerance=1e-9).optimize(problem)
+    assert found[0] == found[1] == found[2] > 3e5
+
+
+def test_twins_share_by_their_priors_under_vbem():
+    problem = replace(problem_of([[1, 1]], [1000]), prior=np.array([1, 0.25]))
+    assert optimizer("vbem").optimize(problem) == pytest.approx([800, 200])
+
+
 def test_running_out_of_steps_gets_one_warning(caplog):
     problem, short = chained_problem(np.random.default_rng(0))[0], optimizer("vbem", vb_warm_up=0, max_iterations=20)
     optimizer("vbem").optimize(problem)
     assert not caplog.records
     for _ in range(2):
         assert short.optimize(problem).sum() == pytest.approx(problem.classes.counts.sum())
-    assert caplog.text.count("400 transcripts had not settled after 20 steps") == 1
+    assert caplog.text.count(" transcripts had not settled after 20 steps") == 1
 
 
 def test_a_changed_copy_of_a_problem_is_safe_for_kernels():
@@ -164,8 +241,9 @@ def test_squarem_needs_fewer_steps():
 
 
 @given(st.floats(0.005, 1e12))
-def test_exp_digamma(x):
+def test_exp_digamma_and_trigamma(x):
     assert exp_digamma.py_func(x) == pytest.approx(np.exp(digamma(x)), rel=1e-9)
+    assert trigamma.py_func(x) == pytest.approx(polygamma(1, x), rel=1e-8)
 
 
 @given(seeded)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,6 +68,58 @@ def test_gibbs_draws_from_the_exact_posterior():
     assert (found[:, 0].mean(), found[:, 0].std()) == pytest.approx((exact.mean(), exact.std()), abs=0.3)
     noisy = replicates(Gibbs(16, shot_noise=True))[:, 0]
     assert noisy.var() == pytest.approx(exact.var() + 0.75 * 0.25 * 100, rel=0.12)
+
+
+def deep_gene(dense, counts):
+    dense = np.asarray(dense, float)
+    offsets, size = np.append(0, np.cumsum((dense > 0).sum(axis=1))), dense.shape[1]
+    classes = Classes(offsets, np.nonzero(dense)[1].astype(np.int32), dense[dense > 0], np.array(counts, float), size)
+    return Problem(classes, np.ones(size), np.full(size, 100.0))
+
+
+def drawn_shares(sampler, problem, count):
+    vbem = optimizer("vbem")
+    found = np.array(list(sampler.sample(problem, vbem.optimize(problem), vbem, count, 1)))
+    return found / found.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("shared", [1e5, 1e8])
+@pytest.mark.parametrize("deciding", [[30, 20], [12, 40, 3, 7], [8, 0, 2]], ids=str)
+def test_gibbs_draws_independent_dirichlet_shares_at_any_depth(shared, deciding):
+    problem = deep_gene([np.ones(len(deciding)), *np.eye(len(deciding))], [shared, *deciding])
+    shapes = np.array(deciding) + PRIOR
+    for shares, shape in zip(drawn_shares(Gibbs(16, False), problem, 1000).T, shapes, strict=True):
+        exact = stats.beta(shape, shapes.sum() - shape).cdf
+        assert stats.kstest(shares, exact).statistic < 0.07
+        assert np.corrcoef(exact(shares[1:]), exact(shares[:-1]))[0, 1] < 0.3
+
+
+def test_gibbs_moves_four_isoforms_at_once():
+    """Two cassette exons, each known to be in half of the RNA. Only 40 fragments tell whether they go together."""
+    dense = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 0, 1, 0], [0, 1, 0, 1], *np.eye(4)]
+    shares = drawn_shares(Gibbs(16, False), deep_gene(dense, [1e7] * 4 + [15, 4, 6, 15]), 1000)
+    exact = stats.beta(30 + 2 * PRIOR - 1, 10 + 2 * PRIOR - 1)
+    assert stats.kstest(shares[:, 0] + shares[:, 3], exact.cdf).statistic < 0.06
+
+
+def test_gibbs_multiplies_its_prior_by_the_problems():
+    problem = replace(deep_gene([[1, 1]], [1e6]), prior=np.array([1, 0.25]))
+    shares = drawn_shares(Gibbs(16, False, prior=2.0), problem, 1000)[:, 0]
+    assert stats.kstest(shares, stats.beta(2, 0.5).cdf).statistic < 0.06
+
+
+def test_the_gibbs_prior_can_be_set(example, tmp_path):
+    succeed("infer", example.result, "--numGibbsSamples", 20, "--gibbsPrior", 1e6, "-o", tmp_path / "even")
+    succeed("infer", example.result, "--numGibbsSamples", 20, "-o", tmp_path / "sparse")
+    even, sparse = (quantplug.open(tmp_path / name).uncertainty.mean for name in ("even", "sparse"))
+    counts = quantplug.open(example.result).counts
+    assert np.abs(even - counts).sum() > 3 * np.abs(sparse - counts).sum()
+
+
+@pytest.mark.parametrize("shared", [1e3, 1e7])
+def test_the_bootstrap_has_the_spread_of_the_deciding_fragments_at_any_depth(shared):
+    shares = drawn_shares(Bootstrap(False), deep_gene([[1, 1], [1, 0], [0, 1]], [shared, 30, 20]), 400)[:, 0]
+    assert (shares.mean(), shares.std()) == pytest.approx((0.6, np.sqrt(0.6 * 0.4 / 50)), abs=0.01)
 
 
 def test_the_bootstrap_resamples_the_classes():
