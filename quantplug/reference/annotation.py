@@ -37,9 +37,10 @@ class Annotation:
         self.path = lines.path
         features = Features(lines)
         self.flaws = features.flaws
-        self._last_flaw = next((flaw for flaw in self.flaws[-1:] if flaw.line == features.last_line), None)
-        if self._last_flaw and lines.stops_within_line:
-            raise self.refusal(self._last_flaw)
+        line, text = features.last_line
+        self._last_flaw = next((flaw for flaw in self.flaws[-1:] if flaw.line == line), None)
+        if lines.stops_within_line and (self._last_flaw or text.count('"') % 2):
+            raise self.refusal(Flaw(line, "", "the file stops in the middle of this line"))
         models = GeneModels(features)
         self.transcripts = models.transcripts
         self.chromosomes = list(features.sequences)
@@ -67,21 +68,26 @@ class Annotation:
 
     def for_transcripts(self, names: Sequence[str], duplicates: Duplicates = ()) -> tuple[Genes, Exons]:
         """The genes and exons of a FASTA's transcripts, in its order."""
-        genes, transcripts = self._find(names, duplicates)
+        genes, transcripts = self._find(names, duplicates, needs_genes=False)
         return self._with_symbols(genes), self._exons(transcripts)
 
     def gene_map(self, names: Sequence[str], duplicates: Duplicates = ()) -> GeneMap:
-        return self._find(names, duplicates)[0]
+        return self._find(names, duplicates, needs_genes=True)[0]
 
     def refusal(self, flaw: Flaw) -> QuantplugError:
         return QuantplugError(
             f"{self.path}, line {flaw.line:,}: {flaw.problem}. Mend the line, or download the file again."
         )
 
-    def _find(self, names: Sequence[str], duplicates: Duplicates) -> tuple[GeneMap, list[Transcript | None]]:
+    def _find(
+        self, names: Sequence[str], duplicates: Duplicates, needs_genes: bool
+    ) -> tuple[GeneMap, list[Transcript | None]]:
         twins = Twins(names, duplicates)
         found = find_transcripts(self.path, twins.names, self.transcripts + self._others)
-        listed = [transcript.gene if transcript else "" for transcript in found]
+        listed = [
+            transcript.gene or ("" if needs_genes else name) if transcript else ""
+            for name, transcript in zip(twins.names, found, strict=True)
+        ]
         entries = twins.choose_entries(self.path, listed)
         genes = number_genes(names, [listed[at] for at in entries])
         if len(genes.unlisted):

@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 GFF3_START = re.compile(r'[\s;]*[^\s=;"]+ ?=')
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+)(?=[\s;]|$))')
+_PARENT = re.compile(r"Parent(?<![^;\s]Parent) ?=([^;]*)")
 _DATABASE_KEYS = ("Dbxref", "db_xref")
 
 
@@ -21,6 +22,11 @@ def decode_value(value: str) -> str:
     """A value of GFF3 as it is meant: %2C is a comma."""
     value = value.strip(' "')
     return unquote(value) if "%" in value else value
+
+
+def parents_in(text: str) -> list[str]:
+    found = _PARENT.search(text)
+    return [name for value in found[1].split(",") if (name := decode_value(value))] if found else []
 
 
 def all_values(text: str) -> Iterator[tuple[str, str]]:

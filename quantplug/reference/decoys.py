@@ -1,14 +1,17 @@
 """Decoys: sequence that reads may come from, but that is not quantified."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from quantplug.reference.fasta import Record
+from quantplug.reads.streams import source_path
+from quantplug.reference.fasta import Record, read_names
 from quantplug.reference.names import bare_name
 from quantplug.reference.tables import read_lines, split_rows
-from quantplug.reference.transcripts import Digests
+from quantplug.reference.transcripts import CHROMOSOME_LENGTH, Digests
 from quantplug.support.arrays import Bytes
 from quantplug.support.errors import QuantplugError, examples, quoted
 
@@ -44,6 +47,7 @@ class DecoyList:
         self._lines: dict[str, int] = {}
         self._titles: set[str] = set()
         self._first_decoy: list[Record] = []
+        self._spike_ins: list[str] = []
         rows = split_rows(path, list(read_lines(path)))
         for at, (line, cells) in enumerate(rows):
             words = " ".join(cells).removeprefix(">").split() or [">"]
@@ -58,25 +62,70 @@ class DecoyList:
         return self._cut(name) in self._lines
 
     def transcripts(self, records: Iterator[Record]) -> Iterator[Record]:
+        """Those before the first decoy. A spike-in is often added to both the transcripts and the genome, and so
+        is in the list too: of two records with a listed name, the first is the transcript.
+        """
         for record in records:
             if record.name in self:
-                self._first_decoy.append(record)
-                return
+                if not self._comes_again(record):
+                    self._report_spike_ins(record)
+                    self._first_decoy.append(record)
+                    return
+                self._spike_ins.append(self._cut(record.name))
             yield record
         self._check_all_found(set())
 
+    def _comes_again(self, record: Record) -> bool:
+        name = self._cut(record.name)
+        is_file = source_path(self._fasta).is_file() and str(self._fasta) != "-"
+        if len(record.letters) >= CHROMOSOME_LENGTH or name in self._spike_ins or not is_file:
+            return False
+        return self._uses[name] > 1
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        """How many records have each listed name. This takes a pass of its own over the FASTA."""
+        return Counter(self._cut(name) for name in read_names(self._fasta) if name in self)
+
+    def _report_spike_ins(self, first_decoy: Record) -> None:
+        if self._spike_ins:
+            log.info(
+                "%s: %s names in %s have two records (%s). The first is quantified, as a spike-in is.",
+                self._fasta,
+                f"{len(self._spike_ins):,}",
+                self._path,
+                examples(self._spike_ins),
+            )
+        elif first_decoy.name.startswith("ERCC-"):
+            log.warning(
+                "%s names the spike-in %s as a decoy, so it is not quantified. To count it, remove it from the list.",
+                self._path,
+                quoted(first_decoy.name),
+            )
+
     def decoys(self, records: Iterator[Record]) -> Iterator[Record]:
         """The rest of the records that `transcripts` began on."""
-        found = set()
+        found: dict[str, int] = {}
+        repeated = []
         for record in chain([self._first_decoy.pop()], records):
             if record.name not in self:
                 raise QuantplugError(
                     f"{self._fasta}, line {record.line:,}: {quoted(record.name)} follows a decoy, but is not in "
                     f"{self._path}. Put all transcripts before the decoys, or add the name to the list."
                 )
-            found.add(self._cut(record.name))
-            yield record._replace(name=self._cut(record.name))
-        self._check_all_found(found)
+            name = self._cut(record.name)
+            if found.setdefault(name, record.line) != record.line:
+                repeated.append(name)
+            yield record._replace(name=name)
+        if repeated:
+            log.warning(
+                "%s has two decoys named %s, and neither is quantified. If one is a transcript, such as a "
+                "spike-in, put it before the decoys and remove its name from %s.",
+                self._fasta,
+                examples(repeated),
+                self._path,
+            )
+        self._check_all_found(set(found))
 
     def _cut(self, name: str) -> str:
         return bare_name(name) if self._gencode else name

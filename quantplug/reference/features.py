@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from quantplug.reference.attributes import GFF3_START, GTF_ATTRIBUTE, decode_value, read_attributes
+from quantplug.reference.attributes import GFF3_START, GTF_ATTRIBUTE, parents_in, read_attributes
 from quantplug.support.errors import quoted
 
 # What a type of feature is to a transcript. A "part" is a CDS, UTR or codon: these stand in for absent exons.
@@ -22,7 +22,6 @@ _ROLES: list[tuple[Role, str]] = [
     ("protein", r"protein|polypeptide"),
     ("evidence", r"(.*_)?match(_part)?"),
 ]
-_PARENT = re.compile(r"Parent(?<![^;\s]Parent) ?=([^;]*)")
 _EXON_NUMBER = re.compile(r'exon_number[ =]"?([0-9]{1,9})')
 _PART_NUMBER = re.compile(r'part(?<=[; ]part)[ =]"?([0-9]{1,9})')
 MAX_POSITION = 1 << 60
@@ -94,7 +93,7 @@ class Features:
         self.gff3: dict[str, Group] = {}
         self.kinds: Counter[str] = Counter()  # the number of lines of each type
         self.flaws: list[Flaw] = []  # of lines that may be exons, and belong to no known transcript
-        self.last_line = 0
+        self.last_line = 0, ""
         self._recent_start = "\n"  # how the last GTF line's attributes began, up to the end of both identifiers
         self._recent: list[Group] = []
         for line, text in lines:
@@ -105,7 +104,7 @@ class Features:
                 self._add(line, text)
 
     def _add(self, line: int, text: str) -> None:
-        self.last_line = line
+        self.last_line = line, text
         columns = text.split("\t", 8)
         if len(columns) < 9 or text[0] in '" ' or columns[0][-1:] == " ":
             if text.lstrip('" ').startswith(("track ", "browser ", "#")):
@@ -179,7 +178,8 @@ class Features:
                     break
         name, gene = identifiers.get("transcript_id", ""), identifiers.get("gene_id", "")
         if role == "gene":
-            self.gtf_genes.add(gene or attributes)  # AUGUSTUS writes the bare name
+            if gene:
+                self.gtf_genes.add(gene)
             if not name or name == gene:
                 return []
         if not name:
@@ -198,8 +198,8 @@ class Features:
     def _gff3_groups(self, line: int, role: Role, kind: str, columns: list[str], attributes: str) -> list[Group]:
         """Those that the line is a piece of, or else the one that it defines."""
         is_piece = role in ("exon", "part", "intron")
-        if is_piece and (parents := _PARENT.search(attributes)):
-            names = [decode_value(name) for name in parents[1].split(",")]
+        if is_piece and (parents := parents_in(attributes)):
+            names = parents
         elif is_piece and kind != "CDS":
             names = [read_attributes(attributes).get("transcript_id", "")]
         else:

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import count
 
-from quantplug.reference.attributes import first_of, read_attributes
+from quantplug.reference.attributes import first_of, parents_in, read_attributes
 from quantplug.reference.features import PIECE, Features, Flaw, Group, role_of
 from quantplug.reference.loci import Locus, find_loci
 
@@ -63,7 +63,7 @@ class GeneModels:
         children = defaultdict(list)
         for group in groups.values():
             if group.spans and (group.exons or group.parts or role_of(group.kind) == "transcript"):
-                for parent in filter(None, read_attributes(group.attributes).get("Parent", "").split(",")):
+                for parent in self._parents(group, group.attributes):
                     children[parent].append(group)
         # SGD once hung the CDS on the gene, beside an mRNA without pieces. Prokka hangs it on both.
         for parent, transcripts in children.items():
@@ -87,6 +87,13 @@ class GeneModels:
                 if role == "gene":
                     self.left_out[group.kind] += 1
 
+    def _parents(self, group: Group, attributes: str) -> list[str]:
+        """Prokka's mRNA has no Parent, but its CDS names the gene as a second one."""
+        if (parents := parents_in(attributes)) or group.kind != "mRNA":
+            return parents
+        groups = self._features.gff3
+        return [name for name in parents_in(group.part_attributes) if role_of(groups[name].kind) == "gene"]
+
     def _gff3_names(self, group: Group, attributes: str) -> tuple[str, str, str]:
         """A transcript's name, its gene's, and the attributes of the gene's line."""
         values = read_attributes(attributes)
@@ -94,8 +101,8 @@ class GeneModels:
         name = values.get("transcript_id", "")
         if not name or group.identifier.startswith(name):
             name = group.identifier
-        parent = values.get("Parent", "").partition(",")[0] if group.spans else ""
-        gene, gene_attributes = self._gene_line(parent) if parent else (group.identifier, "")
+        parents = self._parents(group, attributes) if group.spans else []
+        gene, gene_attributes = self._gene_line(parents[0]) if parents else (group.identifier, "")
         gene = first_of(values, GENE_KEYS) or gene
         if not group.spans and "Parent" in values and gene == group.identifier:
             gene = ""  # the exons name a transcript that has no line, so its gene is not known
@@ -114,9 +121,9 @@ class GeneModels:
             while identifier not in visited and (group := self._features.gff3.get(identifier)) and group.spans:
                 visited.add(identifier)
                 attributes, values = group.attributes, read_attributes(group.attributes)
-                if role_of(group.kind) != "transcript" or not values.get("Parent"):
+                if role_of(group.kind) != "transcript" or not (parents := parents_in(attributes)):
                     break
-                identifier = values["Parent"].partition(",")[0]
+                identifier = parents[0]
             self._gene_lines[parent] = first_of(values, GENE_KEYS) or identifier, attributes
         return self._gene_lines[parent]
 

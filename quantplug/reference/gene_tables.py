@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -18,15 +17,16 @@ GENE_HEADINGS = [
     re.compile(r"(ensembl|ens)?gene(stable)?id(version)?|ensgene"),
     re.compile(r"(external|ext)?gene(s|name|symbol)?"),
     re.compile(
-        r".*gene(stable)?(id|identifier|accession)s?(version)?|ensembl|entrez(id|gene)?|locus(tag|id|name)?|fbgn.*"
+        r".*gene(stable)?(id|identifier|accession)s?(version)?|ensembl|entrez(id|gene)?|locus(tag|id|name)?|.*fbgn(id)?"
     ),
     re.compile(r".*(genename|symbol|name2)|parent|cluster(id)?"),
 ]
+_TRANSCRIPT_HEADING = re.compile(r"transcript|isoform|target|^tx|enst|^name$", re.IGNORECASE)
 NO_GENE = {"", "NA", "<NA>", "N/A", "n/a", "#N/A", "#NV", "#REF!", "#VALUE!", "NaN", "nan", "NULL", "None", "-", "."}
 _DATE = re.compile(r"\d{1,2}-(Mar|Sep|Oct|Dec)(-\d+)?", re.IGNORECASE)
 _GENE_ACCESSION = re.compile(r"(ENS[A-Z]*G|FBgn|WBGene)\d+(\.\d+)?(_PAR_Y)?")
 _NOT_A_GENE = re.compile(
-    r"[-+]|chr([0-9]+|[XYMWZ]|[IVX]+|[23][LR])(_.*)?|N[CTW]_\d+\.\d+|\d+\.\d+"
+    r"[-+]|[0-9,]+,|chr([0-9]+|[XYMWZ]|[IVX]+|[23][LR])(_.*)?|N[CTW]_\d+\.\d+|\d+\.\d+"
     r"|protein.coding|lnc|[a-z_]*RNA|.*pseudogene|retained_intron|nonsense_mediated_decay|processed_transcript"
 )
 
@@ -47,8 +47,9 @@ def read_gene_table(path: Path, lines: list[tuple[int, str]], names: Sequence[st
         return [""] * len(names), [row.cells[filled[0]] for row in rows]
     first = next(at for at, row in enumerate(rows) if row.cells[own] in wanted)
     body = rows[first:]
-    above = [row for row in comments if row.line < rows[0].line][-1:] + rows[: min(first, HEADER_ROWS)]
-    gene, heading = _gene_column(path, [_headings(row, body) for row in above], body, own, wanted)
+    last_comments = [row for row in comments if row.line < rows[0].line][: -HEADER_ROWS - 1 : -1]
+    above = rows[: min(first, HEADER_ROWS)] + last_comments
+    gene, heading = _gene_column(path, [_headings(row, body, own) for row in above], body, own, wanted)
     log.info(
         "%s: taking transcripts such as %s from column %s, and genes such as %s from column %s%s.",
         path,
@@ -77,23 +78,21 @@ def _transcript_column(rows: list[Row], filled: list[int], names: Sequence[str])
     return best, entries
 
 
-def _headings(header: Row, body: list[Row]) -> list[str]:
+def _headings(header: Row, body: list[Row], own: int) -> list[str]:
     """A heading for each column. R's write.table gives none to its row names, so its header is one cell short."""
     width = len(body[0].cells)
     used = max(column for column in range(width) if any(row.cells[column] for row in body)) + 1
     headings = list(header.cells)
     while headings and not headings[-1]:
         headings.pop()
-    if len(headings) == used - 1 > 1 and headings[0] and _has_row_names(body):
-        headings.insert(0, "")
-    elif sum(map(bool, headings)) < 2:  # a title
+    is_in_place = own < len(headings) and _TRANSCRIPT_HEADING.search(headings[own])
+    has_row_names = len({row.cells[0] for row in body}) == len(body)
+    if len(headings) == used - 1 > 1 and headings[0] and has_row_names:
+        if not is_in_place or (own > 0 and _TRANSCRIPT_HEADING.search(headings[own - 1])):
+            headings.insert(0, "")
+    elif sum(map(bool, headings)) < 2 and not is_in_place:  # a title
         headings = []
     return (headings + [""] * width)[:width]
-
-
-def _has_row_names(body: list[Row]) -> bool:
-    firsts = [row.cells[0] for row in body]
-    return len(set(firsts)) == len(firsts)
 
 
 def _counts_rows(rows: list[Row], column: int) -> bool:
@@ -114,14 +113,14 @@ def _gene_column(path: Path, headers: list[list[str]], body: list[Row], own: int
         return (others or [1 - min(own, 1)])[0], ""
     rows = [row for row in body if row.cells[own] in wanted][:2000]
     possible = [column for column in others if not _counts_rows(body, column) and _may_be_genes(rows, column, own)]
-    accessions = [column for column in possible if _share(rows, column, _GENE_ACCESSION) > 0.5]
-    groupings = {_grouping(rows, column) for column in possible}
-    # Without a header, a table that starts with the transcript and its gene is in salmon's and tximport's layout.
-    is_usual = own + 1 in possible and all(column > own for column in possible) and len(rows[0].cells) > own + 1
-    if is_usual and (not accessions or own + 1 in accessions) and _refines(rows, own + 1, possible):
+    worded = [column for column in possible if not all(row.cells[column].isdecimal() for row in rows)]
+    accessions = [column for column in worded if _share(rows, column, _GENE_ACCESSION) > 0.5]
+    rivals = [column for column in accessions or worded if column != own + 1]
+    # salmon and tximport expect the gene next to the transcript. That is taken unless other columns speak against it.
+    if own + 1 in accessions or (own + 1 in possible and all(_outranks(rows, own + 1, rival) for rival in rivals)):
         return own + 1, ""
-    if accessions or len(groupings) == 1:
-        return (accessions or possible)[0], ""
+    if accessions or len(possible) == 1 or len({_grouping(rows, column) for column in worded}) == 1:
+        return (accessions or worded or possible)[0], ""
     candidates = possible or others
     raise QuantplugError(
         f"{path}, line {body[0].line:,}: it is not clear which of columns "
@@ -148,16 +147,15 @@ def _grouping(rows: list[Row], column: int) -> tuple[int, ...]:
     return tuple(numbers.setdefault(row.cells[column], len(numbers)) for row in rows)
 
 
-def _refines(rows: list[Row], column: int, possible: list[int]) -> bool:
-    """Whether a column has genes as fine as any other's, as identifiers have beside symbols and families.
+def _outranks(rows: list[Row], column: int, rival: int) -> bool:
+    """Whether a column has about the same groups as its rival, as identifiers and symbols do, or is the finer grouping.
 
-    A column with a value of its own for nearly every row, such as a length, says nothing against it.
+    A value for each row, as in a transcript's second name or its length, is no grouping.
     """
-    distinct = Counter({other: len({row.cells[other] for row in rows}) for other in possible})
-    rivals = [other for other in possible if not all(row.cells[other].isdecimal() for row in rows)]
-    if column not in rivals and rivals:
-        return all(_grouping(rows, other) == _grouping(rows, column) for other in rivals)
-    return all(distinct[other] <= 1.1 * distinct[column] or distinct[other] == len(rows) for other in rivals)
+    groups, rival_groups = (len({row.cells[at] for row in rows}) for at in (column, rival))
+    if abs(groups - rival_groups) <= groups // 10:
+        return True
+    return rival_groups == len(rows) or rival_groups < groups < len(rows)
 
 
 def _one_gene_each(path: Path, rows: list[Row], own: int, column: int) -> dict[str, str]:

@@ -24,8 +24,7 @@ def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
     pieces = sorted(unpack(group.exons or group.parts) or spans)
     if _TRANS_SPLICED.search(group.attributes) or (not group.exons and _TRANS_SPLICED.search(group.part_attributes)):
         return [_locus(pieces, group.attributes, circular, follow_file=True)]
-    is_transcript = role_of(group.kind) == "transcript"
-    if len(spans) > 1 and is_transcript:
+    if len(spans) > 1 and role_of(group.kind) == "transcript":
         copies = _split(pieces, lambda piece: _owner(piece, spans))
     elif spans and all(_holds(spans[0], piece) for piece in pieces):
         copies = [pieces]
@@ -34,8 +33,8 @@ def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
     loci = []
     for copy in copies:
         span, attributes = group.spans[_owner(copy[0], spans)] if spans else (None, group.attributes)
-        if span and is_transcript and not group.exons and _holds(span, copy[0]) and _holds(span, copy[-1]):
-            copy = _exons_within(span, copy if group.parts else [], unpack(group.introns))
+        if span and group.introns and not group.exons and not group.parts:
+            copy = _without_introns(span, unpack(group.introns))
         loci.append(_locus(copy, attributes, circular, follow_file=False))
     return loci
 
@@ -98,17 +97,12 @@ def _repeats(pieces: list[Piece]) -> list[list[Piece]]:
     return [pieces]
 
 
-def _exons_within(span: Piece, parts: list[Piece], introns: list[Piece]) -> list[Piece]:
-    """A transcript without exon lines is its span, less its introns and the gaps between its CDS and UTRs."""
-    if any(part.is_reverse != parts[0].is_reverse for part in parts):
-        return parts
-    gaps = [(before.end, after.start) for before, after in pairwise(_merged(parts))]
-    gaps += [(intron.start, intron.end) for intron in introns if _holds(span, intron)]
-    template = min(parts, key=lambda part: part.line, default=span)
+def _without_introns(span: Piece, introns: list[Piece]) -> list[Piece]:
     exons, start = [], span.start
-    for gap_start, gap_end in [*sorted(gaps), (span.end, span.end)]:
+    gaps = sorted((intron.start, intron.end) for intron in introns if _holds(span, intron))
+    for gap_start, gap_end in [*gaps, (span.end, span.end)]:
         if gap_start > start:
-            exons.append(template._replace(start=start, end=gap_start))
+            exons.append(span._replace(start=start, end=gap_start))
         start = max(start, gap_end)
     return exons or [span]
 

@@ -105,6 +105,8 @@ def split_table(path: Path, lines: list[tuple[int, str]]) -> tuple[list[Row], li
             raise QuantplugError(f"{path}, line {number:,}: {error}. Check its quotes and line ends.") from None
         if any(cells) and not text.startswith("sep="):
             (comments if text.startswith("#") else rows).append(Row(number, cells))
+    if delimiter == " " and rows:  # prose has blanks too
+        comments = [row for row in comments if len(row.cells) == len(rows[-1].cells)]
     return comments, rows
 
 

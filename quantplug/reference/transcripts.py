@@ -12,14 +12,14 @@ import numpy as np
 from quantplug.contracts.reference import PackedSequences, Reference
 from quantplug.reference.fasta import Record
 from quantplug.reference.names import bare_name
-from quantplug.support.arrays import Bytes
+from quantplug.support.arrays import Bytes, Int64s
 from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 
 POLY_A_TAIL = 10
 MAX_TRANSCRIPT_LENGTH = 10_000_000
-MAX_TRANSCRIPTS = 50_000_000
+EARLY_CHECK = 200_000  # records after which a file of reads is refused, without reading it all
 CHROMOSOME_LENGTH = 500_000  # no known mature transcript is as long
 READ_NAME = re.compile(r"/[12]$|^[SED]RR\d+\.\d|(:\d+){3}|^(r|f|read|frag|fragment)[_.]?\d+$", re.IGNORECASE)
 GENOME_REMEDY = "Give the transcripts' FASTA; a genome goes to --genome, or to -d as a list of decoy names."
@@ -97,6 +97,8 @@ class TranscriptReader:
             if first == name or self.keep_duplicates:
                 names.append(name.encode())
                 lengths.append(len(record.letters))
+                if len(names) == EARLY_CHECK:
+                    self._check_not_reads(names[0].decode(), np.array(lengths))
                 yield codes
 
     def _check_name(self, name: str, line: int, lines: dict[str, int]) -> None:
@@ -106,11 +108,6 @@ class TranscriptReader:
                 f"Rename or remove one; a name ends at its first blank{' or |' if self.gencode else ''}."
             )
         lines[name] = line
-        if len(lines) > MAX_TRANSCRIPTS:
-            raise QuantplugError(
-                f"{self.path}, line {line:,}: it has more than {MAX_TRANSCRIPTS:,} records, so these look "
-                "like reads. Give the transcripts' FASTA."
-            )
 
     def _check_whole(self, reference: Reference) -> None:
         lengths = reference.full_lengths
@@ -122,8 +119,11 @@ class TranscriptReader:
                 f"{self.path}: {quoted(reference.names[longest])} has {lengths[longest]:,} bases, and most of "
                 f"the file is in such records, so this looks like a genome. {GENOME_REMEDY}"
             )
+        self._check_not_reads(reference.names[0], lengths)
+
+    def _check_not_reads(self, first_name: str, lengths: Int64s) -> None:
         is_uniform = len(lengths) >= 1000 and lengths.max() <= 301 and np.mean(lengths == lengths.max()) > 0.5
-        if is_uniform and READ_NAME.search(reference.names[0]):
+        if is_uniform and READ_NAME.search(first_name):
             raise QuantplugError(
                 f"{self.path}: its records have the names and the one length of reads. "
                 "Give the transcripts' FASTA to -t, and reads to -r, or -1 and -2."
