@@ -25,6 +25,7 @@ from quantplug.api import Scores
 from quantplug.choices.hit_faults import first_fault
 from quantplug.mappings.sam_records import SamEncoder
 from quantplug.reads.batches import ReadSource
+from quantplug.reference.annotation import read_annotation
 from quantplug.reference.decoys import DecoyList
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import read_fasta
@@ -131,7 +132,7 @@ def fuzz_annotation(rng, folder):
     path = written(rng, folder / "a", rng.choice([GTF, GTF, GFF, TABLE]))
     (folder / "genome").write_text(f">c\n{GENE}\n")
     with suppress(QuantplugError):
-        list(extract_transcripts(folder / "genome", path))
+        list(extract_transcripts(folder / "genome", read_annotation(path)))
     with suppress(QuantplugError):
         DecoyList(path, folder / "genome", False)
     read_gene_map(path, ["t0", "t1"])

@@ -117,7 +117,8 @@ class Annotation:
         return Genes(genes.names, genes.of_transcript, [self._symbols.get(name, "") for name in genes.names])
 
     def _exons(self, transcripts: Sequence[Transcript | None]) -> Exons:
-        packed = [one.exons if one and one.is_collinear and not one.flaw else b"" for one in transcripts]
+        known = transcripts if self.has_exon_lines else [None] * len(transcripts)
+        packed = [one.exons if one and one.is_collinear and not one.flaw else b"" for one in known]
         sizes = np.array([len(exons) // PIECE.size for exons in packed], np.int64)
         offsets = offsets_of(sizes)
         pieces = np.frombuffer(b"".join(packed), [(name, np.int64) for name in Piece._fields])
@@ -132,9 +133,9 @@ def _summary(features: Features, models: GeneModels) -> str:
     unused = Counter(
         {kind: lines for kind, lines in features.kinds.items() if role_of(kind) in ("other", "evidence", "protein")}
     )
-    unreadable = unused.pop("unreadable", 0)
+    unreadable = features.unreadable
     ownerless = sum(flaw.text.count("\t") >= 7 for flaw in features.flaws)
-    total = features.kinds.total()
+    total = sum(features.kinds.values()) + unreadable
     used = total - unused.total() - models.left_out.total() - unreadable - ownerless
     genes = len({transcript.gene or transcript.name for transcript in models.transcripts})
     sentences = [f"{len(models.transcripts):,} transcripts of {genes:,} genes, from {used:,} of {total:,} features."]

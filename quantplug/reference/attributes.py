@@ -7,6 +7,7 @@ from urllib.parse import unquote
 GFF3_START = re.compile(r'[\s;]*[^\s=;"]+ ?=')
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+)(?=[\s;]|$))')
 _PARENT = re.compile(r"Parent(?<![^;\s]Parent) ?=([^;]*)")
+_NUMBER = re.compile(r'[ =]"?([0-9]{1,9})')
 _DATABASE_KEYS = ("Dbxref", "db_xref")
 
 
@@ -15,6 +16,8 @@ def read_attributes(text: str) -> dict[str, str]:
     if not GFF3_START.match(text):
         return {key: in_quotes or bare for key, in_quotes, bare in reversed(GTF_ATTRIBUTE.findall(text))}
     pairs = (attribute.partition("=") for attribute in reversed(text.split(";")))
+    if " " not in text and "%" not in text and '"' not in text:
+        return {key: value for key, _, value in pairs}
     return {key.strip(): decode_value(value) for key, _, value in pairs}
 
 
@@ -27,6 +30,16 @@ def decode_value(value: str) -> str:
 def parents_in(text: str) -> list[str]:
     found = _PARENT.search(text)
     return [name for value in found[1].split(",") if (name := decode_value(value))] if found else []
+
+
+def number_in(attributes: str, key: str) -> int:
+    """The value of a numeric attribute, or 0. Every exon needs one, and this is faster than parsing them all."""
+    at = attributes.find(key)
+    while at >= 0:
+        if attributes[at - 1] in "; " and (found := _NUMBER.match(attributes, at + len(key))):
+            return int(found[1])
+        at = attributes.find(key, at + 1)
+    return 0
 
 
 def all_values(text: str) -> Iterator[tuple[str, str]]:

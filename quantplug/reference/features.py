@@ -2,13 +2,19 @@
 
 import re
 import struct
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from quantplug.reference.attributes import GFF3_START, GTF_ATTRIBUTE, parents_in, read_attributes
+from quantplug.reference.attributes import (
+    GFF3_START,
+    GTF_ATTRIBUTE,
+    decode_value,
+    number_in,
+    parents_in,
+    read_attributes,
+)
 from quantplug.support.errors import quoted
 
 # What a type of feature is to a transcript. A "part" is a CDS, UTR or codon: these stand in for absent exons.
@@ -22,8 +28,8 @@ _ROLES: list[tuple[Role, str]] = [
     ("protein", r"protein|polypeptide"),
     ("evidence", r"(.*_)?match(_part)?"),
 ]
-_EXON_NUMBER = re.compile(r'exon_number[ =]"?([0-9]{1,9})')
-_PART_NUMBER = re.compile(r'part(?<=[; ]part)[ =]"?([0-9]{1,9})')
+PIECE_ROLES = ("exon", "part", "intron")
+NOWHERE = "\n"  # text that no line has
 MAX_POSITION = 1 << 60
 
 
@@ -91,90 +97,108 @@ class Features:
         self.gtf: dict[str | tuple[str, str], Group] = {}  # by transcript_id, with the gene_id if that is a second
         self.gtf_genes: set[str] = set()  # those with a line of their own
         self.gff3: dict[str, Group] = {}
-        self.kinds: Counter[str] = Counter()  # the number of lines of each type
+        self.kinds: dict[str, int] = {}  # the number of lines of each type
+        self.unreadable = 0
         self.flaws: list[Flaw] = []  # of lines that may be exons, and belong to no known transcript
         self.last_line = 0, ""
-        self._recent_start = "\n"  # how the last GTF line's attributes began, up to the end of both identifiers
+        # Most lines are of the same transcript as the one before, and then their attributes need no parsing.
         self._recent: list[Group] = []
+        self._recent_start = self._recent_parent = NOWHERE
+        self._read(lines)
+
+    def _read(self, lines: Iterable[tuple[int, str]]) -> None:
+        kinds = self.kinds
         for line, text in lines:
-            if text[0] in '#>"' and text.lstrip('"').startswith(("#", ">")):
+            columns = text.split("\t", 8)
+            if len(columns) < 9 or text[0] in '#>" ' or " " in columns[0]:
                 if text.lstrip('"').startswith(("##FASTA", ">")):
                     break
-            else:
-                self._add(line, text)
-
-    def _add(self, line: int, text: str) -> None:
-        self.last_line = line, text
-        columns = text.split("\t", 8)
-        if len(columns) < 9 or text[0] in '" ' or columns[0][-1:] == " ":
-            if text.lstrip('" ').startswith(("track ", "browser ", "#")):
-                return
-            columns = _tidied(columns)
-            if len(columns) < 9:
-                problem = f"{quoted(text)} does not have the nine tab-separated columns of GTF and GFF3"
-                if len(columns) < 4 or role_of(columns[2]) in ("exon", "part", "transcript"):
-                    self.flaws.append(Flaw(line, "".join(text.split()[:1]), problem, text))
-                self.kinds["unreadable"] += 1
-                return
-        sequence, _, kind, first, last, _, strand, _, attributes = columns
-        self.kinds[kind] += 1
-        role = role_of(kind)
-        if role == "evidence":
-            return
-        if attributes.startswith(self._recent_start):
-            groups = self._recent
-        else:
-            if attributes.startswith('"'):  # as a spreadsheet saves a cell
-                attributes = attributes[1:].removesuffix('"').replace('""', '"')
-            if GFF3_START.match(attributes):
-                groups = self._gff3_groups(line, role, kind, columns, attributes)
-            else:
-                groups = self._gtf_groups(line, role, attributes)
-                if role == "gene":
-                    return
-            if not groups and role in ("exon", "part"):
-                problem = f"the {kind} has no transcript_id or Parent"
-                self.flaws.append(Flaw(line, sequence, problem, text))
-        for group in groups:
-            if role == "part":
-                if not group.part_attributes and kind == "CDS":
-                    group.part_attributes = attributes
-                if group.exons:
+                columns = self._tidied(line, text, columns)
+                if not columns:
                     continue
-            elif role == "intron" and group.exons:
-                continue
-            try:
-                start, end = int(first) - 1, int(last)
-            except ValueError:
-                start, end = _rounded_position(first) - 1, _rounded_position(last)
-            if not 0 <= start < end < MAX_POSITION:
-                problem = f"{quoted(first)} to {quoted(last)} is not a range of positions that count from 1"
-                group.flaws += ((role, Flaw(line, sequence, problem)),)
-                start = end = 0
-            place = self.sequences.setdefault(sequence, len(self.sequences)), "-" in strand, start, end
-            if role == "exon":
-                number = _EXON_NUMBER.search(attributes) or _PART_NUMBER.search(attributes)
-                group.exons += PIECE.pack(*place, int(number[1]) if number else 0, line)
-            elif role == "part":
-                number = _PART_NUMBER.search(attributes) if kind == "CDS" else None
-                group.parts += PIECE.pack(*place, int(number[1]) if number else 0, line)
-            elif role == "intron":
-                group.introns += PIECE.pack(*place, 0, line)
-            elif role == "transcript" or groups is not self._recent:
-                if not group.spans:
-                    group.kind, group.attributes = kind, attributes
-                group.spans += ((Piece(*place, 0, line), attributes),)
-            if not group.attributes:
-                group.attributes = attributes
+            self.last_line = line, text
+            kind, attributes = columns[2], columns[8]
+            kinds[kind] = kinds.get(kind, 0) + 1
+            role = role_of(kind)
+            is_piece = role in PIECE_ROLES
+            if is_piece and (attributes.startswith(self._recent_start) or self._recent_parent in attributes):
+                groups = self._recent
+            else:
+                groups = self._groups(line, text, role, columns)
+            for group in groups:
+                if role == "part" and kind == "CDS" and not group.part_attributes:
+                    group.part_attributes = columns[8]
+                if role == "exon" or not (is_piece and group.exons):
+                    self._add(group, line, role, columns)
+
+    def _tidied(self, line: int, text: str, columns: list[str]) -> list[str]:
+        """The columns without the quotes and blanks that spreadsheets and R leave; none if it is not a feature."""
+        if text.lstrip('" ').startswith(("#", "track ", "browser ")):
+            return []
+        self.last_line = line, text
+        tidy = [column.strip(' "') for column in columns[:8]]
+        if len(tidy) == 8:
+            return [*tidy, "".join(columns[8:]).strip()]
+        self.unreadable += 1
+        if len(tidy) < 4 or role_of(tidy[2]) in ("exon", "part", "transcript"):
+            problem = f"{quoted(text)} does not have the nine tab-separated columns of GTF and GFF3"
+            self.flaws.append(Flaw(line, "".join(text.split()[:1]), problem, text))
+        return []
+
+    def _groups(self, line: int, text: str, role: Role, columns: list[str]) -> list[Group]:
+        if role == "evidence":
+            return []
+        if columns[8].startswith('"'):  # as a spreadsheet saves a cell
+            columns[8] = columns[8][1:].removesuffix('"').replace('""', '"')
+        if GFF3_START.match(columns[8]):
+            groups = self._gff3_groups(line, role, columns)
+        else:
+            groups = self._gtf_groups(line, role, columns[8])
+            if role not in (*PIECE_ROLES, "transcript"):  # it tells the transcript's gene, and nothing more
+                for group in groups:
+                    group.attributes = group.attributes or columns[8]
+                return []
+        if not groups and role in ("exon", "part"):
+            self.flaws.append(Flaw(line, columns[0], f"the {columns[2]} has no transcript_id or Parent", text))
+        return groups
+
+    def _add(self, group: Group, line: int, role: Role, columns: list[str]) -> None:
+        name, _, kind, first, last, _, strand, _, attributes = columns
+        try:
+            start, end = int(first) - 1, int(last)
+        except ValueError:
+            start, end = _position(first) - 1, _position(last)
+        if not 0 <= start < end < MAX_POSITION:
+            problem = f"{quoted(first)} to {quoted(last)} is not a range of positions that count from 1"
+            group.flaws += ((role, Flaw(line, name, problem)),)
+            start = end = 0
+        sequence = self.sequences.get(name)
+        if sequence is None:
+            sequence = self.sequences[name] = len(self.sequences)
+        is_reverse = "-" in strand
+        if role == "exon":
+            number = number_in(attributes, "exon_number") or number_in(attributes, "part")
+            group.exons += PIECE.pack(sequence, is_reverse, start, end, number, line)
+        elif role == "part":
+            number = number_in(attributes, "part") if kind == "CDS" else 0
+            group.parts += PIECE.pack(sequence, is_reverse, start, end, number, line)
+        elif role == "intron":
+            group.introns += PIECE.pack(sequence, is_reverse, start, end, 0, line)
+        else:
+            if not group.spans:
+                group.kind, group.attributes = kind, attributes
+            group.spans += ((Piece(sequence, is_reverse, start, end, 0, line), attributes),)
+        if not group.attributes:
+            group.attributes = attributes
 
     def _gtf_groups(self, line: int, role: Role, attributes: str) -> list[Group]:
         identifiers: dict[str, str] = {}
-        start = "\n"
+        start = NOWHERE
         for found in GTF_ATTRIBUTE.finditer(attributes):
             if found[1] in ("transcript_id", "gene_id"):
                 identifiers.setdefault(found[1], found[2] or found[3] or "")
                 if len(identifiers) == 2:
-                    start = attributes[: found.end() + 1] if found.end() < len(attributes) else "\n"
+                    start = attributes[: found.end() + 1] if found.end() < len(attributes) else NOWHERE
                     break
         name, gene = identifiers.get("transcript_id", ""), identifiers.get("gene_id", "")
         if role == "gene":
@@ -186,22 +210,27 @@ class Features:
             # NCBI gives no transcript_id to the CDS of a gene that has no mRNA. An exon needs one.
             if role != "part" or not gene or attributes.count('"') % 2:
                 return []
-            name, start = gene, "\n"
+            name, start = gene, NOWHERE
         group = self.gtf.get(name) or self.gtf.setdefault(name, Group(name, line))
         if not group.gene:
             group.gene = gene
         elif gene and gene != group.gene:
             group = self.gtf.get((name, gene)) or self.gtf.setdefault((name, gene), Group(name, line, gene))
-        self._recent_start, self._recent = start, [group]
+        self._recent, self._recent_start, self._recent_parent = [group], start, NOWHERE
         return self._recent
 
-    def _gff3_groups(self, line: int, role: Role, kind: str, columns: list[str], attributes: str) -> list[Group]:
+    def _gff3_groups(self, line: int, role: Role, columns: list[str]) -> list[Group]:
         """Those that the line is a piece of, or else the one that it defines."""
-        is_piece = role in ("exon", "part", "intron")
-        if is_piece and (parents := parents_in(attributes)):
-            names = parents
-        elif is_piece and kind != "CDS":
+        kind, attributes = columns[2], columns[8]
+        is_piece = role in PIECE_ROLES
+        if is_piece and (names := parents_in(attributes)):
+            self._recent = [self._gff3_group(name, line) for name in names]
+            self._recent_start, self._recent_parent = NOWHERE, f";Parent={','.join(names)};"
+            return self._recent
+        if is_piece and kind != "CDS":
             names = [read_attributes(attributes).get("transcript_id", "")]
+        elif role != "other" and attributes.startswith("ID="):
+            names = [decode_value(attributes[3:].partition(";")[0])]
         else:
             values = read_attributes(attributes)
             if values.get("Is_circular", "").lower() == "true" and columns[3] == "1" and columns[4].isdecimal():
@@ -209,16 +238,13 @@ class Features:
             names = [values.get("ID", "")]
             if not names[0] and (role == "transcript" or kind == "CDS"):
                 names = [values.get("locus_tag") or values.get("Name") or values.get("transcript_id", "")]
-        return [self.gff3.get(name) or self.gff3.setdefault(name, Group(name, line)) for name in names if name]
+        return [self._gff3_group(name, line) for name in names if name]
+
+    def _gff3_group(self, name: str, line: int) -> Group:
+        return self.gff3.get(name) or self.gff3.setdefault(name, Group(name, line))
 
 
-def _tidied(columns: list[str]) -> list[str]:
-    """Without the quotes and blanks that a spreadsheet or R leaves around cells. The last column may be absent."""
-    tidy = [column.strip(' "') for column in columns[:8]]
-    return [*tidy, "".join(columns[8:]).strip()] if len(tidy) == 8 else tidy
-
-
-def _rounded_position(text: str) -> int:
+def _position(text: str) -> int:
     """R writes 100000 as 1e+05. Anything else that is not a whole number gives −1."""
-    found = re.fullmatch(r"([1-9])e\+([01][0-9])", text)
-    return int(found[1] + "0" * int(found[2])) if found else -1
+    found = re.fullmatch(r"([0-9]{1,18})(?:e\+([01][0-9]))?", text.strip(' "'))
+    return int(found[1] + "0" * int(found[2] or 0)) if found else -1

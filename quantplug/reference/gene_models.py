@@ -140,11 +140,11 @@ class GeneModels:
                 name,
                 group.identifier,
                 gene,
-                min(exon.line for exon in locus.exons),
+                locus.line,
                 (locus.attributes, group.part_attributes, gene_attributes),
-                b"".join([PIECE.pack(*exon) for exon in locus.exons]),
+                locus.exons,
                 locus.is_collinear,
-                next((flaw for role, flaw in group.flaws if role in needed), None),
+                next((flaw for role, flaw in group.flaws if role in needed), None) if group.flaws else None,
             )
         )
 

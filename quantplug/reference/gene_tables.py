@@ -88,7 +88,8 @@ def _headings(header: Row, body: list[Row], own: int) -> list[str]:
     is_in_place = own < len(headings) and _TRANSCRIPT_HEADING.search(headings[own])
     has_row_names = len({row.cells[0] for row in body}) == len(body)
     if len(headings) == used - 1 > 1 and headings[0] and has_row_names:
-        if not is_in_place or (own > 0 and _TRANSCRIPT_HEADING.search(headings[own - 1])):
+        repeats_row_names = all(row.cells[0] in row.cells[1:] for row in body)
+        if not is_in_place or repeats_row_names or (own > 0 and _TRANSCRIPT_HEADING.search(headings[own - 1])):
             headings.insert(0, "")
     elif sum(map(bool, headings)) < 2 and not is_in_place:  # a title
         headings = []

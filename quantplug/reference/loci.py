@@ -1,19 +1,19 @@
 """From the lines of one identifier to the exons of each transcript that has it."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
-from quantplug.reference.features import Group, Piece, role_of, unpack
+from quantplug.reference.attributes import number_in
+from quantplug.reference.features import PIECE, Group, Piece, role_of, unpack
 
 LONGEST_UNDECLARED_INTRON = 2_000_000  # twice the longest in mammals
-_TRANS_SPLICED = re.compile(r'trans[-_]splic|part(?<=[; ]part)[ =]"?[0-9]')
 
 
 class Locus(NamedTuple):
-    exons: list[Piece]  # by position if they are collinear, and otherwise from 5′ to 3′
+    exons: bytes  # packed pieces: by position if they are collinear, and otherwise from 5′ to 3′
+    line: int  # the first of theirs
     is_collinear: bool  # on one strand of one sequence, and in its order
     attributes: str
 
@@ -21,8 +21,11 @@ class Locus(NamedTuple):
 def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
     """One locus for nearly every identifier, but UCSC and others use a name again for each copy of a gene."""
     spans = [span for span, _ in group.spans]
+    is_ordered = _is_ordered(group.attributes) or (not group.exons and _is_ordered(group.part_attributes))
+    if len(spans) == 1 and not is_ordered and spans[0].sequence not in circular and (plain := _plain_locus(group)):
+        return [plain]
     pieces = sorted(unpack(group.exons or group.parts) or spans)
-    if _TRANS_SPLICED.search(group.attributes) or (not group.exons and _TRANS_SPLICED.search(group.part_attributes)):
+    if is_ordered:
         return [_locus(pieces, group.attributes, circular, follow_file=True)]
     if len(spans) > 1 and role_of(group.kind) == "transcript":
         copies = _split(pieces, lambda piece: _owner(piece, spans))
@@ -37,6 +40,26 @@ def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
             copy = _without_introns(span, unpack(group.introns))
         loci.append(_locus(copy, attributes, circular, follow_file=False))
     return loci
+
+
+def _is_ordered(attributes: str) -> bool:
+    """Whether the file sets the pieces' order, as NCBI does for trans-splicing and across the origin."""
+    return "trans-splic" in attributes or "trans_splic" in attributes or bool(number_in(attributes, "part"))
+
+
+def _plain_locus(group: Group) -> Locus | None:
+    """A short cut for the usual transcript, whose exons lie apart, on one strand and within its own line."""
+    span, attributes = group.spans[0]
+    exons = sorted(PIECE.iter_unpack(group.exons))
+    reached = span.start - 1
+    for sequence, is_reverse, start, end, _, _ in exons:
+        if sequence != span.sequence or is_reverse != span.is_reverse or start <= reached:
+            return None
+        reached = end
+    if not exons or reached > span.end:
+        return None
+    first_line = PIECE.unpack_from(group.exons)[-1]
+    return Locus(b"".join(starmap(PIECE.pack, exons)), first_line, True, attributes)
 
 
 def _holds(span: Piece, piece: Piece) -> bool:
@@ -121,7 +144,12 @@ def _merged(pieces: list[Piece]) -> list[Piece]:
 
 
 def _locus(pieces: list[Piece], attributes: str, circular: dict[int, int], follow_file: bool) -> Locus:
-    exons = _merged(pieces)
+    exons, is_collinear = _in_order(_merged(pieces), circular, follow_file)
+    return Locus(b"".join(starmap(PIECE.pack, exons)), min(exon.line for exon in exons), is_collinear, attributes)
+
+
+def _in_order(exons: list[Piece], circular: dict[int, int], follow_file: bool) -> tuple[list[Piece], bool]:
+    """Sorted exons in the order of `Locus.exons`, and whether they are collinear."""
     first, last = exons[0], exons[-1]
     is_on_one_strand = first[:2] == last[:2]
     length = circular.get(first.sequence)
@@ -129,11 +157,11 @@ def _locus(pieces: list[Piece], attributes: str, circular: dict[int, int], follo
         is_numbered = all(exon.number for exon in exons)
         ordered = sorted(exons, key=lambda exon: (exon.number if is_numbered else 0, exon.line))
         if not is_on_one_strand or ordered != (exons[::-1] if first.is_reverse else exons):
-            return Locus(ordered, False, attributes)
+            return ordered, False
     elif length and len(exons) > 1 and first.start == 0 and last.end == length:  # cut in two at the origin
         begin = max(range(1, len(exons)), key=lambda at: exons[at].start - exons[at - 1].end)
-        exons = exons[begin:] + exons[:begin]
-        return Locus(exons[::-1] if first.is_reverse else exons, False, attributes)
+        rotated = exons[begin:] + exons[:begin]
+        return rotated[::-1] if first.is_reverse else rotated, False
     if length and last.end > length:
-        return Locus(exons[::-1] if first.is_reverse else exons, False, attributes)
-    return Locus(exons, True, attributes)
+        return exons[::-1] if first.is_reverse else exons, False
+    return exons, True

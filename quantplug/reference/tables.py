@@ -4,6 +4,7 @@ import csv
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from quantplug.support.errors import QuantplugError, quoted
 
 log = logging.getLogger("quantplug")
 
-CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 128 << 10  # small enough to stay in the cache
 MAX_LINE_BYTES = 1 << 20
 DELIMITERS = "\t,;"
 PADDING = " \t\r\xa0\u200b\ufeff\x1a"
@@ -31,6 +32,7 @@ class Lines:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.stops_within_line = False  # known once the last line has been taken
+        self._is_utf8 = True
         self._peeked: list[tuple[int, str]] = []
         self._rest = self._read()
 
@@ -54,39 +56,40 @@ class Lines:
                 raise QuantplugError(
                     f"{self.path}: this is {describe_content(source.head)}, not a text table. Save it as plain text."
                 )
-            number, unfinished, is_utf8 = 0, b"", True
+            number, unfinished = 0, b""
             while True:
                 chunk = source.read(CHUNK_BYTES)
                 self.stops_within_line = not chunk and bool(unfinished)
-                *lines, unfinished = (unfinished + (chunk or b"\n")).split(b"\n")
+                whole, line_end, unfinished = (unfinished + (chunk or b"\n")).rpartition(b"\n")
                 # Only a line that began in an earlier chunk can be too long.
-                if len(lines[0] if lines else unfinished) > MAX_LINE_BYTES:
+                if len(whole.partition(b"\n")[0] if line_end else unfinished) > MAX_LINE_BYTES:
                     raise QuantplugError(
                         f"{self.path}, line {number + 1:,}: it is longer than {MAX_LINE_BYTES:,} bytes. "
                         "Check that this is the right file, and its line ends."
                     )
-                for line in lines:
+                for line in self._decoded(whole, number) if line_end else ():
                     number += 1
-                    try:
-                        text = line.decode()
-                    except UnicodeDecodeError:
-                        text = decode_text(line)
-                        if is_utf8 and not text.rstrip(PADDING).isascii():
-                            is_utf8 = False
-                            self._warn_of_code_page(number, text)
-                    if text := text.rstrip(PADDING):
+                    if text := line.rstrip(PADDING):
                         yield number, text
                 if not chunk:
                     return
 
-    def _warn_of_code_page(self, number: int, text: str) -> None:
-        log.warning(
-            "%s, line %s: it is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, "
-            "save the file as UTF-8.",
-            self.path,
-            f"{number:,}",
-            quoted(text.rstrip(PADDING)),
-        )
+    def _decoded(self, whole: bytes, lines_before: int) -> list[str]:
+        with suppress(UnicodeDecodeError):
+            return whole.decode().split("\n")
+        lines = whole.split(b"\n")
+        texts = list(map(decode_text, lines))
+        for number, (line, text) in enumerate(zip(lines, texts, strict=True), lines_before + 1):
+            if self._is_utf8 and not line.startswith(text.rstrip(PADDING).encode()):
+                self._is_utf8 = False
+                log.warning(
+                    "%s, line %s: it is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, "
+                    "save the file as UTF-8.",
+                    self.path,
+                    f"{number:,}",
+                    quoted(text.rstrip(PADDING)),
+                )
+        return texts
 
 
 def read_lines(path: Path) -> Iterator[tuple[int, str]]:

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from helpers import column, read_fasta, refuse, succeed, tool, write_fasta
+from quantplug.reference.annotation import read_annotation
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.genes import read_gene_map
 from quantplug.support.errors import QuantplugError
@@ -182,5 +183,5 @@ def test_extracted_transcripts_equal_gffreads(data, tmp_path, name):
         check=True,
         capture_output=True,
     )
-    found = extract_transcripts(tmp_path / "genome.fa", tmp_path / "annotation.gtf")
+    found = extract_transcripts(tmp_path / "genome.fa", read_annotation(tmp_path / "annotation.gtf"))
     assert {record.name: record.letters.decode() for record in found} == read_fasta(tmp_path / "out.fa")
