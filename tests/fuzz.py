@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from annotation_dialects import DIALECTS
 from bam_helpers import fuzz_bam
 from helpers import fastq, random_bases, reverse_complement
 from mapping_helpers import Quasi, reference_of
@@ -129,12 +130,15 @@ def fuzz_fasta(rng, folder):
 
 
 def fuzz_annotation(rng, folder):
-    path = written(rng, folder / "a", rng.choice([GTF, GTF, GFF, TABLE]))
-    (folder / "genome").write_text(f">c\n{GENE}\n")
+    path = written(rng, folder / "a", rng.choice([GTF, GFF, TABLE, rng.choice(list(DIALECTS.values())).text]))
+    (folder / "genome").write_text(f">c\n{GENE}\n>c1\n{GENE * 4}\n")
     with suppress(QuantplugError):
         list(extract_transcripts(folder / "genome", read_annotation(path)))
     with suppress(QuantplugError):
         DecoyList(path, folder / "genome", False)
+    with suppress(QuantplugError):
+        annotation = read_annotation(path)
+        annotation.for_transcripts([*annotation.names, "t0"])
     read_gene_map(path, ["t0", "t1"])
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from quantplug.reference.annotation import Annotation, read_annotation
+from quantplug.reference.annotation import Annotation
 from quantplug.reference.attributes import decode_value
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.features import PIECE, Piece, unpack
@@ -16,10 +16,8 @@ log = logging.getLogger("quantplug")
 COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHVacgturykmbdhv", b"TGCAAYRMKVHDBtgcaayrmkvhdb")
 
 
-def extract_transcripts(genome: Path, annotation: Annotation | Path) -> Iterator[Record]:
+def extract_transcripts(genome: Path, annotation: Annotation) -> Iterator[Record]:
     """In the order of the annotation. A record's line is that of its first exon there."""
-    if not isinstance(annotation, Annotation):
-        annotation = read_annotation(annotation)
     transcripts = annotation.transcripts
     if not transcripts or not annotation.has_exon_lines:
         raise QuantplugError(f"{annotation.path}: it has no exon or CDS lines. Give a GTF or GFF3 with exons.")

@@ -149,19 +149,21 @@ def test_forms_of_decoy_lists(example, tmp_path, content):
     assert (info["num_decoys"], info["num_transcripts"]) == (2, len(sequences))
 
 
-def test_the_three_ways_to_give_a_genome_agree(example, tmp_path):
+def test_the_ways_to_give_a_genome_agree(example, tmp_path):
     (tmp_path / "joined.fa").write_text(example.fasta.read_text() + example.genome.read_text())
     (tmp_path / "decoys").write_text("chr1\n")
     ways = (
         ["-t", tmp_path / "joined.fa", "-d", tmp_path / "decoys"],
         ["-t", example.fasta, "--genome", example.genome],
         ["--genome", example.genome, "--gtf", example.gtf],
+        ["-t", example.fasta, "--genome", example.genome, "--gtf", example.gtf],
     )
-    indexes = set()
+    indexes = []
     for flags in ways:
         succeed("index", *flags, "-i", tmp_path / "index")
-        indexes.add((tmp_path / "index/index.h5").read_bytes())
-    assert len(indexes) == 1
+        indexes.append((tmp_path / "index/index.h5").read_bytes())
+    assert indexes[0] == indexes[1]
+    assert indexes[2] == indexes[3]  # with genes and exons
 
 
 def test_an_annotation_of_another_genome(example, tmp_path):
