@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from quantplug.choices import options
 from quantplug.choices.flags import Flag, Takes, option_flags
@@ -63,6 +64,12 @@ COMMANDS = {
         options.MergeOptions,
         "pipeline.merge.run_merge",
     ),
+    "compile": Command(
+        "",
+        "Compile all kernels now, for an image or a shared installation.",
+        options.CompileOptions,
+        "cli.compile.run_compile",
+    ),
     "plugins": Command("", "List the installed plugins.", options.PluginListOptions),
 }
 HELP_FLAGS = [
@@ -78,7 +85,28 @@ INPUTS_AND_OUTPUT = (  # they lead the help page
 )  # fmt: skip
 
 
+@dataclass(frozen=True)
+class Job:
+    command: Command
+    request: Request[Any]
+    shows_progress: bool
+
+    def run(self) -> None:
+        module, _, function = self.command.function.rpartition(".")
+        getattr(import_module(f"quantplug.{module}"), function)(self.request)
+
+
 def run_command(name: str, words: Sequence[str], quiet: bool = False) -> None:
+    job = parse_command(name, words)
+    if isinstance(job, str):
+        print(job)
+        return
+    with Console(quiet=quiet or job.request.options.quiet, progress=job.shows_progress):
+        job.run()
+
+
+def parse_command(name: str, words: Sequence[str]) -> Job | str:
+    """The work that the words ask for, or the page to print."""
     if name in salmon_flags.FOREIGN_COMMANDS:
         raise QuantplugError(f"there is no command {name}: {salmon_flags.FOREIGN_COMMANDS[name]}.")
     if name not in COMMANDS:
@@ -92,12 +120,8 @@ def run_command(name: str, words: Sequence[str], quiet: bool = False) -> None:
         raise QuantplugError(" ".join([str(error), *registry.problems])) from None
     given.pop("no_version_check", None)
 
-    if given.get("help") or given.get("help_all") or not (words or name == "plugins"):
-        summary = command.summary + (
-            f" For example:\n\n  quantplug {name} {command.example}" if command.example else ""
-        )
-        print(help_page(f"{name} {command.usage} [OPTIONS]", summary, groups, "help_all" in given))
-        return
+    if given.get("help") or given.get("help_all") or (command.usage and not words):
+        return help_page(name, command.usage, command.summary, command.example, groups, "help_all" in given)
     if command.positional:
         if not loose:
             raise QuantplugError(f"{name} has no result to read. Use `quantplug {name} {command.usage}`.")
@@ -105,15 +129,12 @@ def run_command(name: str, words: Sequence[str], quiet: bool = False) -> None:
     if loose:
         raise QuantplugError(f"{quoted(loose[0])} belongs to no flag. Quote a path that has spaces, or see --help.")
     if name == "plugins":
-        print(plugin_list(registry))
-        return
+        return plugin_list(registry)
     notices = salmon_flags.take_foreign(name, given)
     progress = not given.pop(NO_PROGRESS.key, False)
     request = Request(command.options, given, registry)
     request.notices += notices
-    module, _, function = command.function.rpartition(".")
-    with Console(quiet=quiet or bool(given.get("quiet")), progress=progress):
-        getattr(import_module(f"quantplug.{module}"), function)(request)
+    return Job(command, request, progress)
 
 
 def _plugin_files(words: Sequence[str]) -> list[Path]:

@@ -15,8 +15,12 @@ VALUE_SHAPES = {
 }
 
 
-def help_page(usage: str, summary: str, groups: Sequence[tuple[str, Sequence[Flag]]], everything: bool) -> str:
-    lines, shown = [f"usage: quantplug {usage}", "", summary], set()
+def help_page(
+    command: str, usage: str, summary: str, example: str, groups: Sequence[tuple[str, Sequence[Flag]]], everything: bool
+) -> str:
+    lines = [" ".join(filter(None, ["usage: quantplug", command, usage, "[OPTIONS]"])), "", summary]
+    lines += ["", "example:", f"  quantplug {command} {example}"] if example else []
+    shown: set[tuple[str, str]] = set()
     for title, flags in groups:
         fresh = [flag for flag in flags if (flag.name, flag.help) not in shown and (everything or not flag.advanced)]
         shown |= {(flag.name, flag.help) for flag in fresh}

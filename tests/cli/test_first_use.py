@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from helpers import random_bases, refuse, run, succeed, write_reads
+from quantplug.cli import compile as compile_command
+from quantplug.jit.cache import KernelCache
 from quantplug.support import journal
 
 
@@ -40,3 +42,36 @@ def test_the_wrong_species_gets_no_word_of_success(example, tmp_path):
     said = run("quant", "-i", example.index, *reads, "-o", tmp_path).err
     assert "only 0 of 200 fragments" in said.splitlines()[-1]
     assert "Results are in" not in said
+
+
+PLUGIN = """
+import numpy as np
+from quantplug.api import FactorizationPlugin, Factorization, hookimpl, kernel
+
+@kernel
+def label_alike(labels):
+    labels[:] = 7
+
+class Alike(Factorization):
+    def labels(self, offsets, probabilities):
+        labels = np.empty(len(probabilities), np.int32)
+        label_alike(labels)
+        return labels
+
+@hookimpl
+def quantplug_factorizations():
+    return [FactorizationPlugin(name="alike", summary="one label", create=lambda options: Alike())]
+"""
+
+
+def test_compile_reaches_the_kernels_of_a_plugin(tmp_path, monkeypatch):
+    """containers/test.sh checks that it reaches every built-in one, which takes minutes."""
+    compiled, runs_of = [], compile_command._runs_of
+    monkeypatch.setattr(compile_command, "BUILT_IN_RUNS", {"the index": compile_command.BUILT_IN_RUNS["the index"]})
+    monkeypatch.setattr(compile_command, "_runs_of", lambda entry: [] if entry.built_in else runs_of(entry))
+    monkeypatch.setattr(KernelCache, "save_overload", lambda cache, *_: compiled.append(cache._function.__name__))
+    (tmp_path / "alike.py").write_text(PLUGIN)
+    said = succeed("compile", "--plugin", tmp_path / "alike.py").err
+    assert "label_alike" in compiled
+    assert said.splitlines()[-1].startswith("The kernels are in ")
+    assert "fragments" not in said
