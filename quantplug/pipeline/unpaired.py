@@ -28,7 +28,7 @@ CLEAR_DEVIATIONS = 4
 CLEAR_PAIRS = 20
 
 
-def open_reads(options: QuantOptions, mapper: CheckedMapper) -> ReadSource:
+def open_reads(options: QuantOptions, mapper: CheckedMapper, batch_fragments: int | None = None) -> ReadSource:
     if options.unpaired_files and not mapper.entry.plugin.places_fragments and not options.lib_type.endswith("U"):
         for path in options.unpaired_files:
             if is_pipe(path) or not mate_numbers(_first_reads(path)).all():
@@ -38,8 +38,9 @@ def open_reads(options: QuantOptions, mapper: CheckedMapper) -> ReadSource:
                     path,
                     mapper.entry,
                 )
+    check_names = not options.ignore_mate_names
     return ReadSource(
-        options.read_files, bool(options.interleaved), options.unpaired_files, not options.ignore_mate_names
+        options.read_files, bool(options.interleaved), options.unpaired_files, check_names, batch_fragments
     )
 
 

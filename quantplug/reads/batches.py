@@ -29,13 +29,14 @@ class ReadSource:
         interleaved: bool,
         unpaired: Sequence[Path] = (),
         check_names: bool = True,
+        batch_fragments: int | None = None,
     ) -> None:
         """`files` has one list for single or interleaved reads, and two for mates. `unpaired` follows the pairs."""
-        pipes = PipeGroup()
+        pipes, size = PipeGroup(), batch_fragments or BATCH_FRAGMENTS
         self._interleaved, self._check_names = interleaved, check_names
         self._records_per_fragment = 2 if interleaved else 1
-        self._lists = [FileList(paths, BATCH_FRAGMENTS * self._records_per_fragment, pipes) for paths in files]
-        self._unpaired_list = FileList(unpaired, BATCH_FRAGMENTS, pipes)
+        self._lists = [FileList(paths, size * self._records_per_fragment, pipes) for paths in files]
+        self._unpaired_list = FileList(unpaired, size + size % 2, pipes)  # even, as a file may be interleaved
         self._main = InStep([files.read for files in self._lists])
         self._unpaired = InStep([self._unpaired_list.read])
         self._first_names: dict[Path, Names] = {}  # of the files of -r that have been started
