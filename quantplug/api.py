@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from quantplug.reads.streams import describe_content, open_input
     from quantplug.reference.fasta import read_fasta
     from quantplug.reference.names import match_names
+    from quantplug.reference.tables import read_lines
     from quantplug.results.result import Result
 
 __all__ = [
@@ -146,6 +147,7 @@ __all__ = [
     "prefetch",
     "quoted",
     "read_fasta",
+    "read_lines",
     "reverse_complement",
     "shift_right",
     "subroutine",
@@ -158,6 +160,7 @@ _LOADED_ON_USE = (
     "reference.names",
     "reads.streams",
     "reference.fasta",
+    "reference.tables",
     "jit.decorators",
     "jit.intrinsics",
     "contracts.bases",

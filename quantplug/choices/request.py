@@ -1,10 +1,10 @@
 """What the user asked for: options validated, and plugins chosen. The command line and the API meet here."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -62,7 +62,16 @@ class Choice:
         return {**described, "options": self.options.model_dump(mode="json")}
 
 
+class Pacing(NamedTuple):
+    """`check_plugin` cuts a small sample into many batches, and holds some up so that others overtake them."""
+
+    batch_fragments: int | None = None
+    before_batch: Callable[[int], object] = lambda number: None
+
+
 class Request(Generic[Core]):
+    pacing = Pacing()
+
     def __init__(self, core: type[Core], given: Mapping[str, Any], registry: Registry | None = None) -> None:
         """`given` is keyed by Python keyword. Values may be text, as the command line has them."""
         self.registry = registry or Registry(map(Path, _as_list(given.get("plugin") or ())))
@@ -123,6 +132,8 @@ class Request(Generic[Core]):
             if not off:
                 has.give(entry.plugin.gives)
                 chosen.append(self.choice(entry))
+                self.apply_options(chosen[-1].options, has)
+                self.check_options(chosen[-1].options, has)
         return chosen
 
     def apply_options(self, options: Options, has: Provisions) -> None:
@@ -212,7 +223,7 @@ class Request(Generic[Core]):
                 if self._plain(flag, bool, "true or false"):
                     names[entry.plugin.name] = f"--{flag}"
             for key in entry.plugin.selected_by:
-                if key in self.given:
+                if self.given.get(key, False) is not False:
                     names[entry.plugin.name] = f"--{self.flags[key].name}"
         return names
 

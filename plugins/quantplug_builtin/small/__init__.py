@@ -1,0 +1,1 @@
+"""Small plugins that are useful by themselves, and show how each hook is used."""
