@@ -1,0 +1,120 @@
+"""Where targets lie, in a form that kernels take.
+
+A coordinate here rises from 5′ to 3′: it is the chromosome's for a forward gene, and its negative for a reverse one.
+A place is a distance from a target's first base. A fragment's edges lie between bases, so it is [5′ edge, 3′ edge).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quantplug.api import Int32s, Int64s, Reference, inline
+from quantplug_builtin.rna.regions import KIND
+
+COORDINATE_BITS = 34  # a locus's number and a signed coordinate make one sortable key
+NO_PLACE = -(1 << 40)
+
+
+class Layout(NamedTuple):
+    """A locus is the transcripts of a gene on one strand of one chromosome, and their unspliced target."""
+
+    transcript_count: int
+    # For each target.
+    locus: Int32s  # −1 if it has none, as for a transcript whose sequence does not fit its exons
+    start: Int64s
+    end: Int64s
+    length: Int64s
+    exon_offsets: Int64s
+    # For each exon, from 5′ to 3′. Those of an unspliced target are its windows.
+    exon_starts: Int64s
+    exon_ends: Int64s
+    exon_places: Int64s
+    # For each locus.
+    unspliced: Int64s  # the number of that target
+    member_offsets: Int64s
+    members: Int64s
+    # Every edge of an exon or a window cuts a locus into pieces. The last piece of each is empty, and marks its end.
+    piece_offsets: Int64s
+    piece_starts: Int64s
+
+
+def offsets_of(sizes: Int64s) -> Int64s:
+    return np.append(0, np.cumsum(sizes, dtype=np.int64))
+
+
+def layout_of(reference: Reference) -> Layout:
+    genes, exons = reference.genes, reference.exons
+    assert genes and exons
+    transcript_count, unspliced = reference.targets.transcript_count, reference.targets.of_kind(KIND)
+    offsets, sizes = exons.offsets, np.diff(exons.offsets)
+    target = np.repeat(np.arange(len(sizes)), sizes)
+    is_reverse, listed = exons.is_reverse[target] == 1, np.arange(len(target))
+    order = np.where(is_reverse, (offsets[:-1] + offsets[1:] - 1)[target] - listed, listed)
+    starts = np.where(is_reverse, -exons.ends[order], exons.starts[order])
+    ends = np.where(is_reverse, -exons.starts[order], exons.ends[order])
+    running = offsets_of(ends - starts)
+    lengths = np.diff(running[offsets])
+
+    keys = (genes.of_transcript * len(exons.chromosomes) + exons.chromosome) * 2 + exons.is_reverse
+    by_key = np.argsort(keys[unspliced])
+    locus = by_key[np.searchsorted(keys[unspliced][by_key], keys).clip(max=len(unspliced) - 1)]
+    # A clipped or an added poly-A tail may stand between a transcript's length and that of its exons.
+    fits = (sizes > 0) & (lengths >= reference.lengths) & (lengths <= reference.full_lengths)
+    fits[transcript_count:] = False
+    locus = np.where(fits & (keys[unspliced][locus] == keys), locus, -1)
+    locus[unspliced] = np.arange(len(unspliced))
+    members = np.flatnonzero(locus[:transcript_count] >= 0)
+
+    placed = locus[target] >= 0
+    origins = (locus[target][placed] << COORDINATE_BITS) + (1 << COORDINATE_BITS - 1)
+    edges = np.sort(np.concatenate([origins + starts[placed], origins + ends[placed]]))
+    edges = edges[np.append(True, edges[1:] != edges[:-1])]
+    return Layout(
+        transcript_count=transcript_count,
+        locus=locus.astype(np.int32),
+        start=starts[offsets[:-1].clip(max=len(starts) - 1)],
+        end=ends[offsets[1:] - 1],
+        length=np.where(locus >= 0, lengths, reference.lengths),
+        exon_offsets=offsets.copy(),
+        exon_starts=starts,
+        exon_ends=ends,
+        exon_places=running[:-1] - running[offsets[target]],
+        unspliced=unspliced,
+        member_offsets=offsets_of(np.bincount(locus[members], minlength=len(unspliced))),
+        members=members[np.argsort(locus[members], kind="stable")],
+        piece_offsets=np.searchsorted(edges, np.arange(len(unspliced) + 1) << COORDINATE_BITS),
+        piece_starts=edges % (1 << COORDINATE_BITS) - (1 << COORDINATE_BITS - 1),
+    )
+
+
+@inline
+def last_not_above(values: Int64s, first: int, last: int, value: int) -> int:
+    """The last of the rising values[first:last] that is at most `value`, or else the first."""
+    size = last - first
+    while size > 1:
+        half = size // 2
+        first += half if values[first + half] <= value else 0
+        size -= half
+    return first
+
+
+@inline
+def exon_at(layout: Layout, target: int, place: int) -> int:
+    return last_not_above(layout.exon_places, layout.exon_offsets[target], layout.exon_offsets[target + 1], place)
+
+
+@inline
+def coordinate_of(layout: Layout, target: int, place: int) -> int:
+    """Of one base. Beyond the target's ends, its outer exons go on."""
+    exon = exon_at(layout, target, place)
+    return int(layout.exon_starts[exon] + place - layout.exon_places[exon])
+
+
+@inline
+def place_of(layout: Layout, target: int, coordinate: int) -> int:
+    """The inverse of `coordinate_of`, or NO_PLACE in an intron."""
+    last = layout.exon_offsets[target + 1]
+    exon = last_not_above(layout.exon_starts, layout.exon_offsets[target], last, coordinate)
+    if coordinate >= layout.exon_ends[exon] and exon + 1 < last:
+        return NO_PLACE
+    return int(layout.exon_places[exon] + coordinate - layout.exon_starts[exon])
