@@ -135,7 +135,7 @@ def fuzz_annotation(rng, folder):
     with suppress(QuantplugError):
         list(extract_transcripts(folder / "genome", read_annotation(path)))
     with suppress(QuantplugError):
-        DecoyList(path, folder / "genome", False)
+        DecoyList(path, [folder / "genome"], False)
     with suppress(QuantplugError):
         annotation = read_annotation(path)
         annotation.for_transcripts([*annotation.names, "t0"])

@@ -141,7 +141,7 @@ def _records(
         return extract_transcripts(options.genome, annotation), genome
     if not options.decoys:
         return _read_fastas(fastas, reader, ()), genome
-    names = DecoyList(options.decoys, fastas[-1], options.gencode)
+    names = DecoyList(options.decoys, fastas, options.gencode)
     records = _read_fastas(fastas, reader, names)
     return names.transcripts(records), names.decoys(records)
 

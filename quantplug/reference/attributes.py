@@ -24,7 +24,8 @@ def read_attributes(text: str) -> dict[str, str]:
 def decode_value(value: str) -> str:
     """A value of GFF3 as it is meant: %2C is a comma."""
     value = value.strip(' "')
-    return unquote(value) if "%" in value else value
+    # A tab or a line end in a name would break the rows of the result.
+    return decoded if "%" in value and (decoded := unquote(value)).isprintable() else value
 
 
 def parents_in(text: str) -> list[str]:

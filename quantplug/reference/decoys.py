@@ -2,12 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
-from quantplug.reads.streams import source_path
 from quantplug.reference.fasta import Record, read_names
 from quantplug.reference.names import bare_name
 from quantplug.reference.tables import read_lines, split_rows
@@ -42,8 +41,9 @@ def _may_be_title(words: list[str]) -> bool:
 class DecoyList:
     """The names given to -d, which cut a joined FASTA into transcripts and decoys."""
 
-    def __init__(self, path: Path, fasta: Path, gencode: bool) -> None:
-        self._path, self._fasta, self._gencode = path, fasta, gencode
+    def __init__(self, path: Path, fastas: Sequence[Path], gencode: bool) -> None:
+        self._path, self._fastas, self._gencode = path, fastas, gencode
+        self._fasta = " + ".join(map(str, fastas))  # for messages
         self._lines: dict[str, int] = {}
         self._titles: set[str] = set()
         self._first_decoy: list[Record] = []
@@ -77,15 +77,15 @@ class DecoyList:
 
     def _comes_again(self, record: Record) -> bool:
         name = self._cut(record.name)
-        is_file = source_path(self._fasta).is_file() and str(self._fasta) != "-"
-        if len(record.letters) >= CHROMOSOME_LENGTH or name in self._spike_ins or not is_file:
+        are_files = all(str(fasta) != "-" and fasta.is_file() for fasta in self._fastas)
+        if len(record.letters) >= CHROMOSOME_LENGTH or name in self._spike_ins or not are_files:
             return False
         return self._uses[name] > 1
 
     @cached_property
     def _uses(self) -> Counter[str]:
         """How many records have each listed name. This takes a pass of its own over the FASTA."""
-        return Counter(self._cut(name) for name in read_names(self._fasta) if name in self)
+        return Counter(self._cut(name) for fasta in self._fastas for name in read_names(fasta) if name in self)
 
     def _report_spike_ins(self, first_decoy: Record) -> None:
         if self._spike_ins:

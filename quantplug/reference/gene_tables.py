@@ -12,6 +12,7 @@ from quantplug.support.errors import QuantplugError, examples, quoted
 log = logging.getLogger("quantplug")
 
 HEADER_ROWS = 6  # a header may follow a title, or be followed by one
+SAMPLE_ROWS = 2000  # by which a column is judged
 # Headings in lower case and without punctuation, the best first. UCSC puts the table's name before its own.
 GENE_HEADINGS = [
     re.compile(r"(ensembl|ens)?gene(stable)?id(version)?|ensgene"),
@@ -26,7 +27,7 @@ NO_GENE = {"", "NA", "<NA>", "N/A", "n/a", "#N/A", "#NV", "#REF!", "#VALUE!", "N
 _DATE = re.compile(r"\d{1,2}-(Mar|Sep|Oct|Dec)(-\d+)?", re.IGNORECASE)
 _GENE_ACCESSION = re.compile(r"(ENS[A-Z]*G|FBgn|WBGene)\d+(\.\d+)?(_PAR_Y)?")
 _NOT_A_GENE = re.compile(
-    r"[-+]|[0-9,]+,|chr([0-9]+|[XYMWZ]|[IVX]+|[23][LR])(_.*)?|N[CTW]_\d+\.\d+|\d+\.\d+"
+    r"[-+]|[0-9,]+,|chr([0-9]+|[XYMWZ]|[IVX]+|[23][LR])(_.*)?|N[CTW]_\d+\.\d+|\d+\.\d+(e-\d+)?"
     r"|protein.coding|lnc|[a-z_]*RNA|.*pseudogene|retained_intron|nonsense_mediated_decay|processed_transcript"
 )
 
@@ -59,7 +60,15 @@ def read_gene_table(path: Path, lines: list[tuple[int, str]], names: Sequence[st
         gene + 1,
         f", headed {quoted(heading)}" if heading else "",
     )
-    genes = _one_gene_each(path, [row for row in body if row.cells[own] in wanted], own, gene)
+    used = [row for row in body if row.cells[own] in wanted]
+    genes = _one_gene_each(path, used, own, gene)
+    if genes and not heading and _share(used[:SAMPLE_ROWS], gene, _NOT_A_GENE) > 0.5:
+        log.warning(
+            "%s: column %s (%s) does not look like genes, but there is no other. Check that this is the right table.",
+            path,
+            gene + 1,
+            examples(dict.fromkeys(genes.values())),
+        )
     return [genes.get(entry, "") for entry in entries], [row.cells[own] for row in body]
 
 
@@ -105,14 +114,18 @@ def _counts_rows(rows: list[Row], column: int) -> bool:
 def _gene_column(path: Path, headers: list[list[str]], body: list[Row], own: int, wanted: set[str]) -> tuple[int, str]:
     """The only other column; else the one whose heading names a gene; else the one whose cells can be genes."""
     others = [column for column in range(len(body[0].cells)) if column != own and any(r.cells[column] for r in body)]
-    for pattern in GENE_HEADINGS:
-        for headings in headers:
-            for column in others:
-                if pattern.fullmatch(re.sub(r"[\W_]", "", headings[column]).lower()):
-                    return column, headings[column]
+    headed = [
+        (column, heading)
+        for pattern in GENE_HEADINGS
+        for headings in headers
+        for column, heading in enumerate(headings)
+        if column != own and pattern.fullmatch(re.sub(r"[\W_]", "", heading).lower())
+    ]
+    if headed:
+        return next((choice for choice in headed if choice[0] in others), headed[0])
     if len(others) <= 1:
         return (others or [1 - min(own, 1)])[0], ""
-    rows = [row for row in body if row.cells[own] in wanted][:2000]
+    rows = [row for row in body if row.cells[own] in wanted][:SAMPLE_ROWS]
     possible = [column for column in others if not _counts_rows(body, column) and _may_be_genes(rows, column, own)]
     worded = [column for column in possible if not all(row.cells[column].isdecimal() for row in rows)]
     accessions = [column for column in worded if _share(rows, column, _GENE_ACCESSION) > 0.5]
@@ -162,7 +175,7 @@ def _outranks(rows: list[Row], column: int, rival: int) -> bool:
 def _one_gene_each(path: Path, rows: list[Row], own: int, column: int) -> dict[str, str]:
     genes: dict[str, tuple[str, int]] = {}
     for line, cells in rows:
-        transcript, gene = cells[own], cells[column]
+        transcript, gene = cells[own], " ".join(cells[column].split())  # a tab would break the result's rows
         if _DATE.fullmatch(gene):
             raise QuantplugError(
                 f"{path}, line {line:,}: the gene {quoted(gene)} is a name that a spreadsheet turned "

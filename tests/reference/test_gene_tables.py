@@ -90,3 +90,14 @@ def test_a_kept_duplicate_without_a_gene_takes_its_twins(tmp_path, caplog):
     assert "'alt' takes that of 'primary'" in caplog.text
     assert "'c' of 'C' counts for 'B'" in caplog.text
     assert "has no gene" not in caplog.text
+
+
+def test_another_column_does_not_quietly_stand_in_for_absent_genes(tmp_path, caplog):
+    with pytest.raises(QuantplugError, match="has a gene"):
+        genes_of(tmp_path, table("tx|type|gene_id", "{t}|coding|"))
+    genes_of(tmp_path, table("", "{t}|protein_coding"))
+    assert "column 2 ('protein_coding') does not look like genes" in caplog.text
+
+
+def test_a_genes_name_has_no_tab(tmp_path):
+    assert genes_of(tmp_path, 'TX1.1,"a\tb"\n', NAMES[:1]) == ["a b"]

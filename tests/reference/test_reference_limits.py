@@ -1,11 +1,13 @@
 """The limits of a reference, and names that the FASTA and the decoy list share."""
 
 import gzip
+import json
 import os
 import threading
 
 import pytest
 
+from helpers import succeed, write_fasta
 from quantplug.reference import fasta, tables, transcripts
 from quantplug.reference.decoys import DecoyList
 from quantplug.reference.fasta import read_fasta
@@ -74,7 +76,17 @@ def test_a_name_ends_at_a_no_break_space(tmp_path, encoding):
 def test_a_spike_in_that_is_named_as_a_decoy(tmp_path, caplog, order, kept, warning):
     (tmp_path / "t.fa").write_text("".join(f">{name}\nACGT\n" for name in order.split()))
     (tmp_path / "decoys").write_text("chr1\nERCC-1\n")
-    names, records = DecoyList(tmp_path / "decoys", tmp_path / "t.fa", False), read_fasta(tmp_path / "t.fa")
+    names, records = DecoyList(tmp_path / "decoys", [tmp_path / "t.fa"], False), read_fasta(tmp_path / "t.fa")
     assert [record.name for record in names.transcripts(records)] == kept.split()
     assert [record.name for record in names.decoys(records)] == order.split()[len(kept.split()) :]
     assert warning in caplog.text if warning else "WARNING" not in caplog.text
+
+
+def test_a_spike_in_in_two_fastas(tmp_path):
+    spike_in = {"ERCC-1": "ACGTTGCA" * 9}
+    first = write_fasta(tmp_path / "t.fa", {"T": "AACCGT" * 9, **spike_in})
+    second = write_fasta(tmp_path / "g.fa", {"chr1": "ACCT" * 20, **spike_in})
+    (tmp_path / "decoys").write_text("chr1\nERCC-1\n")
+    succeed("index", "-t", first, second, "-d", tmp_path / "decoys", "-i", tmp_path / "index")
+    info = json.loads((tmp_path / "index/info.json").read_text())
+    assert (info["num_transcripts"], info["num_decoys"]) == (2, 2)
