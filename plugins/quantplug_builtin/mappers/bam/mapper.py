@@ -12,6 +12,7 @@ from quantplug_builtin.mappers.bam.files import AlignmentFiles
 from quantplug_builtin.mappers.bam.header import HeaderMatcher, bam_header
 from quantplug_builtin.mappers.bam.options import BamOptions
 from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
+from quantplug_builtin.mappers.bam.read_ends import ReadEnds
 from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
 from quantplug_builtin.mappers.bam.review import Review
 
@@ -29,8 +30,9 @@ class BamMapper(Mapper):
             keeps_records=options.sample_out,
         )
         self._partitions = Partitions(setup.scratch, str(self._files))
-        self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans)
+        self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans, options.ont)
         self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
+        self._ends = ReadEnds(setup.reference.lengths) if options.ont else None
         self._review = Review(str(self._files), len(setup.reference))
         self.idle_options = [] if options.sample_out else ["sample_unaligned", "seed"]
         if options.no_error_model:
@@ -48,6 +50,8 @@ class BamMapper(Mapper):
                 if self._model.observe(batch, pair(batch, self._rules)):
                     break
             self._model.freeze()
+        if self._ends:
+            self._ends.learn(self._aligned(batch).hits for batch in self._partitions.batches())
         yield from self._partitions.batches()
 
     def map(self, batch: Batch) -> Hits:
@@ -61,9 +65,17 @@ class BamMapper(Mapper):
         with closing(self._partitions):
             if self._options.sample_out:
                 self._write_sample(posterior)
-        return self._model.learned() if self._model else Learned()
+        parts = [model.learned() for model in (self._model, self._ends) if model]
+        arrays = {name: array for part in parts for name, array in part.arrays.items()}
+        return Learned(arrays, [curve for part in parts for curve in part.curves])
 
     def _scored(self, batch: Batch) -> Paired:
+        paired = self._aligned(batch)
+        if self._ends:
+            self._ends.score(paired.hits)
+        return paired
+
+    def _aligned(self, batch: Batch) -> Paired:
         paired = pair(batch, self._rules)
         if self._model:
             self._model.score(batch, paired)

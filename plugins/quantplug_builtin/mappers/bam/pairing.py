@@ -13,9 +13,11 @@ from quantplug_builtin.mappers.bam.entries import (
     FLAG,
     MARK_SHIFT,
     POSITION_2,
+    READ_LENGTH,
     SEQUENCE,
     SIZE,
     SPAN,
+    clipped_bases,
     is_reverse,
     mate_of,
     position_of,
@@ -25,6 +27,8 @@ from quantplug_builtin.mappers.bam.regroup import Batch
 
 LONE, PAIR, PROPER_PAIR = range(3)
 ABSENT = -1
+LEAST_ALIGNED_SHARE = 0.5  # of a long read
+ADAPTER_BASES = 150  # of its adapters, barcodes and poly-A tail, which are not expected to align
 LOOK_AHEAD = 32  # entries
 
 
@@ -32,6 +36,7 @@ class Rules(NamedTuple):
     lengths: Int64s  # of the sequences
     longest_fragment: int
     discards_orphans: bool
+    long_reads: bool
 
 
 class Findings(NamedTuple):
@@ -77,6 +82,8 @@ def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits:
         hits.fate[fragment] = Fate.ASSIGNED.value if count else Fate.NO_MATCH.value
         if count and kind == LONE and rules.discards_orphans and entries[own[-1] + FLAG] & PAIRED:
             count, hits.fate[fragment] = 0, Fate.ORPHAN.value
+        if count and rules.long_reads and not _is_mostly_aligned(entries, own):
+            count, hits.fate[fragment] = 0, Fate.LOW_SCORE.value
         for hit in range(total, total + count):
             first, second = mates[hit, 0], mates[hit, 1]
             transcript = hits.transcript[hit] = entries[max(first, second) + SEQUENCE]
@@ -137,6 +144,22 @@ def _survey(entries: Int32s, members: Int64s) -> tuple[int, bool]:
         second_alignments += is_second * is_aligned
     expects_mate = alignments > 0 and entries[members[-1] + FLAG] & (PAIRED | MATE_UNMAPPED) == PAIRED
     return max(second_alignments, alignments - second_alignments), expects_mate and seconds in (0, len(members))
+
+
+@inline
+def is_most_of(aligned_bases: int, read_length: int) -> bool:
+    """A long read of which less aligns is from elsewhere, and shares only a repeat or a domain."""
+    return aligned_bases >= LEAST_ALIGNED_SHARE * (read_length - ADAPTER_BASES)
+
+
+@inline
+def _is_mostly_aligned(entries: Int32s, members: Int64s) -> bool:
+    for member in members:
+        entry = entries[member:]
+        before, after = clipped_bases(entry)
+        if entry[SEQUENCE] >= 0 and is_most_of(entry[READ_LENGTH] - before - after, entry[READ_LENGTH]):
+            return True
+    return False
 
 
 @inline
@@ -201,18 +224,30 @@ def _pair_kind(first: Int32s, second: Int32s, rules: Rules) -> int:
 
 
 @inline
+def lone_orientation(entry: Int32s, is_reversed: bool) -> int:
+    return (Orientation.MATE2_F.value if mate_of(entry) else Orientation.SF.value) + is_reversed
+
+
+@inline
 def _lone_shape(entry: Int32s) -> tuple[int, int, int]:
-    forward = Orientation.MATE2_F.value if mate_of(entry) else Orientation.SF.value
-    return position_of(entry), position_of(entry) + entry[SPAN], forward + is_reverse(entry)
+    return position_of(entry), position_of(entry) + entry[SPAN], lone_orientation(entry, is_reverse(entry))
+
+
+@inline
+def pair_shape(
+    start_1: int, end_1: int, is_reverse_1: bool, start_2: int, end_2: int, is_reverse_2: bool
+) -> tuple[int, int, int]:
+    """Start, end and orientation. Mates that run past each other's starts have read into the adapter."""
+    start, end = (start_2, end_1) if is_reverse_1 else (start_1, end_2)
+    if is_reverse_1 != is_reverse_2 and start < end:
+        return start, end, Orientation.ISF.value + is_reverse_1
+    layout = Orientation.MSF.value if is_reverse_1 == is_reverse_2 else Orientation.OSF.value
+    return min(start_1, start_2), max(end_1, end_2), layout + is_reverse_1
 
 
 @inline
 def _pair_shape(first: Int32s, second: Int32s) -> tuple[int, int, int]:
-    """Start, end and orientation. Mates that run past each other's starts have read into the adapter."""
-    strand = is_reverse(first)
-    forward, backward = (second, first) if strand else (first, second)
-    start, end = position_of(forward), position_of(backward) + backward[SPAN]
-    if strand != is_reverse(second) and start < end:
-        return start, end, Orientation.ISF.value + strand
-    layout = Orientation.MSF.value if strand == is_reverse(second) else Orientation.OSF.value
-    return min(start, position_of(backward)), max(end, start + forward[SPAN]), layout + strand
+    start_1, start_2 = position_of(first), position_of(second)
+    return pair_shape(
+        start_1, start_1 + first[SPAN], is_reverse(first), start_2, start_2 + second[SPAN], is_reverse(second)
+    )
