@@ -3,6 +3,7 @@
 
 import argparse
 import gzip
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from tools import Tool
 from workloads import Workload, make_reference, make_workload
 
 GROUP_SIZE, SAMPLE_PAIRS, FALSE_DISCOVERY_RATE = 4, 400_000, 0.01
+DEPTHS = (1, 10, 100, 1000, np.inf)  # true counts, at which transcripts are divided into groups
 
 
 def run(name: str, workload: Workload, work: Path) -> Path:
@@ -72,8 +74,11 @@ def factorizations(args: argparse.Namespace) -> None:
 
 
 def coverage(args: argparse.Namespace) -> None:
+    """How often the 95% interval holds the true count: over all transcripts, the expressed, and those by depth."""
     workload = make_workload(args.work, "chr20/plain", args.reference)
-    print("| Tool | All transcripts | Expressed | Median width, expressed |\n|---|--:|--:|--:|")
+    by_depth = "".join(f" From {least:,} |" for least in DEPTHS[:-1])
+    print(f"| Tool | All transcripts | Expressed |{by_depth} Median width, expressed |")
+    print("|---|" + "--:|" * (len(DEPTHS) + 2))
     for flag in ("--numBootstraps", "--numGibbsSamples"):
         for program in ("quantplug", "salmon-1.10"):
             table, truth = run(f"{program} {flag} 100", workload, args.work), read_table(workload.truth)
@@ -83,11 +88,9 @@ def coverage(args: argparse.Namespace) -> None:
             )
             low, high = np.quantile(replicates.reshape(100, -1), [0.025, 0.975], axis=0)
             covered = (low - 0.01 <= counts) & (counts <= high + 0.01)  # as in scoring, below 0.01 is 0
-            width = np.median((high - low)[counts > 0])
-            print(
-                f"| {program} {flag} | {covered.mean():.1%} | {covered[counts > 0].mean():.1%} | {width:.1f} |",
-                flush=True,
-            )
+            groups = [counts >= 0, counts > 0, *((least <= counts) & (counts < end) for least, end in pairwise(DEPTHS))]
+            shares = (f"{covered[group].mean():.1%} |" for group in groups)
+            print(f"| {program} {flag} |", *shares, f"{np.median((high - low)[counts > 0]):.1f} |", flush=True)
 
 
 if __name__ == "__main__":

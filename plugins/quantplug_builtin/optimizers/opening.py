@@ -11,6 +11,7 @@ from quantplug.api import Floats, inline, kernel, subroutine
 from quantplug_builtin.likelihood.blocks import Block, Blocks, block_at
 from quantplug_builtin.optimizers.update import is_within, objective, set_rates, share_out
 
+STEPS_OF_A_LEAP = 3
 LEAP_GROWTH = 4.0
 LEAST_KEPT = 0.1  # of a count, by a leap: one that reached zero could never return
 
@@ -36,7 +37,7 @@ def take_steps(components: Blocks, counts: Floats, prior: Floats, opening: Openi
     """Move `counts` on. The components' members must be in the matrix's own order."""
     rates, once, twice, leap = np.empty((4, len(counts)))
     iterates = Iterates(rates, once, twice, leap, np.empty_like(components.joined.counts))
-    (_take_leaps if opening.leaps else _take_plain_steps)(components, counts, prior, opening, iterates)
+    _take_steps(components, counts, prior, opening, iterates)
 
 
 @subroutine
@@ -54,18 +55,6 @@ def _step(block: Block, counts: Floats, prior: Floats, opening: Opening, iterate
 def _copy(source: Floats, target: Floats) -> None:
     for member in range(len(target)):
         target[member] = source[member]
-
-
-@kernel
-def _take_plain_steps(components: Blocks, counts: Floats, prior: Floats, opening: Opening, iterates: Iterates) -> None:
-    for number in range(len(components.row_offsets) - 1):
-        first, last = components.member_offsets[number], components.member_offsets[number + 1]
-        block = block_at(components, number)
-        for _ in range(opening.steps):
-            small = _step(block, counts[first:last], prior[first:last], opening, iterates, iterates.once)
-            _copy(iterates.once, counts[first:last])
-            if small:
-                break
 
 
 @inline
@@ -101,15 +90,15 @@ def _leap(block: Block, counts: Floats, prior: Floats, opening: Opening, iterate
 
 
 @kernel
-def _take_leaps(components: Blocks, counts: Floats, prior: Floats, opening: Opening, iterates: Iterates) -> None:
+def _take_steps(components: Blocks, counts: Floats, prior: Floats, opening: Opening, iterates: Iterates) -> None:
     for number in range(len(components.row_offsets) - 1):
         first, last = components.member_offsets[number], components.member_offsets[number + 1]
         block, steps_left, longest = block_at(components, number), opening.steps, 1.0
         while steps_left > 0:
             small = _step(block, counts[first:last], prior[first:last], opening, iterates, iterates.once)
-            if small or steps_left < 3:
+            if small or not opening.leaps or steps_left < STEPS_OF_A_LEAP:
                 _copy(iterates.once, counts[first:last])
                 steps_left = 0 if small else steps_left - 1
             else:
                 longest = _leap(block, counts[first:last], prior[first:last], opening, iterates, longest)
-                steps_left -= 3
+                steps_left -= STEPS_OF_A_LEAP

@@ -2,10 +2,14 @@
 
 from quantplug.api import Options, Sampler, SamplerPlugin, hookimpl, option
 
+BOOTSTRAP_PRIOR = 0.3  # most replicates then lend a transcript nothing, but enough do to set a 95% interval's end
 GIBBS_PRIOR = 0.3  # sparse, yet large enough for a chain to leave zero
 
 
 class BootstrapOptions(Options):
+    bootstrap_prior: float = option(
+        BOOTSTRAP_PRIOR, "mean fragments lent to each transcript; 0 only resamples", advanced=True, ge=0, le=1000
+    )
     bootstrap_reproject: bool = option(False, "share out the original classes by each replicate", advanced=True)
 
 
@@ -18,7 +22,7 @@ class GibbsOptions(Options):
 def _bootstrap(options: BootstrapOptions) -> Sampler:
     from quantplug_builtin.samplers.bootstrap import Bootstrap
 
-    return Bootstrap(options.bootstrap_reproject)
+    return Bootstrap(options.bootstrap_reproject, options.bootstrap_prior)
 
 
 def _gibbs(options: GibbsOptions) -> Sampler:

@@ -122,11 +122,37 @@ def test_the_bootstrap_has_the_spread_of_the_deciding_fragments_at_any_depth(sha
     assert (shares.mean(), shares.std()) == pytest.approx((0.6, np.sqrt(0.6 * 0.4 / 50)), abs=0.01)
 
 
+def test_the_bootstrap_allows_for_deciding_fragments_that_were_missed():
+    """None of 50 is the second isoform's, as happens in one sample of three if it has a share of 2%."""
+    problem = deep_gene([[1, 1], [1, 0]], [1e6, 50])
+    assert not drawn_shares(Bootstrap(False, prior=0), problem, 20)[:, 1].any()
+    low, median, high = np.quantile(drawn_shares(Bootstrap(False), problem, 200)[:, 1], [0.025, 0.5, 0.975])
+    assert low == median == 0
+    assert 0.01 < high < 0.06
+
+
+@pytest.mark.parametrize("sampler", [Bootstrap(False), Gibbs(16, True)], ids=["bootstrap", "gibbs"])
+@pytest.mark.parametrize(("depth", "deciding"), [(30, 0.2), (1e6, 1e-4)], ids=["shallow", "deep"])
+def test_intervals_hold_the_truth(sampler, depth, deciding):
+    """Genes of three isoforms. A fragment fits its own isoform alone by the chance `deciding`, or else all three."""
+    rng, genes = np.random.default_rng(1), 150
+    truth = rng.poisson(depth * rng.dirichlet(np.ones(3), genes))
+    own = rng.binomial(truth, deciding)
+    dense = np.vstack([np.kron(np.eye(genes), np.ones(3)), np.eye(3 * genes)])
+    counts = np.append((truth - own).sum(axis=1), own)
+    problem, vbem = deep_gene(dense[counts > 0], counts[counts > 0]), optimizer("vbem")
+    found = np.array(list(sampler.sample(problem, vbem.optimize(problem), vbem, 300, 1)))
+    low, high = np.quantile(found, [0.025, 0.975], axis=0)
+    held = (low <= truth.ravel()) & (truth.ravel() <= high)
+    held = held[truth.ravel() > 0]
+    assert stats.binomtest(held.sum(), len(held), 0.95, alternative="less").pvalue > 0.001
+
+
 def test_the_bootstrap_resamples_the_classes():
     unique = np.random.default_rng(0).multinomial(100, [0.3, 0.1, 0.6], 50_000)[:, :2]
     share = unique[:, 0] / unique.sum(axis=1)
     for reprojects, expected in ((False, 100 * share), (True, 30 + 60 * share)):
-        found = replicates(Bootstrap(reprojects), 1500)[:, 0]
+        found = replicates(Bootstrap(reprojects, prior=0), 1500)[:, 0]
         assert (found.mean(), found.std()) == pytest.approx((expected.mean(), expected.std()), abs=0.45)
 
 
