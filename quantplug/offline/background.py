@@ -1,34 +1,55 @@
-"""The fragments that transcripts could give, drawn evenly, and their mean bias factor."""
+"""The fragments that transcripts would give without bias, and their mean bias factor.
+
+A transcript of length L gives a fragment of length l at each of its L − l + 1 starts with a chance in proportion
+to p(l), the distribution of fragment lengths.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from quantplug.contracts.bias import Fragments
-from quantplug.jit.decorators import kernel
+from quantplug.jit.decorators import inline, kernel
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.support.arrays import Floats, Int32s, Int64s, offsets_of
 from quantplug.support.threads import parallel_map
 
 QUANTILES = 1 << 13
+SHORTEST_SHARE = 0.005  # of the fragments: starts that only shorter ones could have are not drawn
 GOLDEN = 0.6180339887498949  # its multiples fill the unit interval evenly
 ROOT_TWO = 2**0.5
 TASK_FRAGMENTS = 1 << 17
+TILING_LENGTHS = 4  # the fragment lengths with which each transcript is tiled
+
+
+class Tiles(NamedTuple):
+    """Fragments that stand for all of their transcripts' fragments."""
+
+    fragments: Fragments
+    spans: Int32s  # each stands for this many consecutive starts around its own
+    shares: Floats  # and so for this share of its transcript's fragments
+    offsets: Int64s  # of each transcript's tiles
+
+    def means(self, values: Floats) -> Floats:
+        """Each transcript's mean of a value that is given for each tile."""
+        return np.add.reduceat(values * self.shares, self.offsets[:-1])
 
 
 class Background:
     def __init__(self, lengths: Int64s, fragment_lengths: FragmentLengths) -> None:
         self.lengths = lengths
         self._cdf = np.cumsum(fragment_lengths.pmf)
+        self._partial_means = np.cumsum(fragment_lengths.pmf * np.arange(len(self._cdf)))
         middles = (np.arange(QUANTILES) + 0.5) / QUANTILES
         self._quantiles = np.searchsorted(self._cdf, middles).clip(1).astype(np.int32)
 
-    def lengths_within(self, room: Int64s, draws: Floats) -> Int32s:
-        """A fragment length of at most `room` for each uniform draw."""
-        fitting = self._cdf[room.clip(0, len(self._cdf) - 1)]
-        drawn = self._quantiles[(draws * fitting * QUANTILES).astype(np.int64).clip(0, QUANTILES - 1)]
-        return np.asarray(np.minimum(drawn, room), np.int32)
+    def lengths_within(self, limits: Int64s, uniforms: Floats) -> Int32s:
+        """For each uniform number, a fragment length of at most its limit."""
+        fitting = self._cdf[limits.clip(0, len(self._cdf) - 1)]
+        drawn = self._quantiles[(uniforms * fitting * QUANTILES).astype(np.int64).clip(0, QUANTILES - 1)]
+        return np.asarray(np.minimum(drawn, limits), np.int32)
 
     def draw(self, transcripts: Int64s, tries: Int64s) -> tuple[Fragments, Int64s]:
         """From 1 to `tries` fragments of each transcript, and their offsets. Equal transcripts get equal ones."""
@@ -37,21 +58,26 @@ class Background:
         _draw(transcripts, tries, self.lengths, self._cdf, self._quantiles, out, offsets)
         return Fragments._make(column[: offsets[-1]] for column in out), offsets
 
-    def mean_factors(self, factors: Callable[[Fragments], Floats], tries: Int64s, threads: int) -> Floats:
-        """Each transcript's mean over its fragments; NaN where `tries` is 0."""
+    def tile(self, transcripts: Int64s, tries: Int64s) -> Tiles:
+        """About `tries` tiles of each transcript, or fewer if it has fewer starts."""
+        per_length = -(-tries // TILING_LENGTHS)
+        most = TILING_LENGTHS * per_length.sum()
+        fragments, spans = Fragments(*np.empty((3, most), np.int32)), np.empty(most, np.int32)
+        out = Tiles(fragments, spans, np.empty(most), np.zeros(len(transcripts) + 1, np.int64))
+        _tile(transcripts, per_length, self.lengths, self._cdf, self._partial_means, out)
+        used = slice(out.offsets[-1])
+        return Tiles(Fragments._make(column[used] for column in fragments), spans[used], out.shares[used], out.offsets)
+
+    def per_transcript(self, summary: Callable[[Tiles], Floats], tries: Int64s, threads: int) -> Floats:
+        """What `summary` makes of each transcript's tiles; NaN where `tries` is 0."""
         transcripts = np.flatnonzero(tries)
         work = offsets_of(tries[transcripts])
         cuts = np.unique(np.searchsorted(work, np.append(np.arange(0, work[-1], TASK_FRAGMENTS), work[-1])))
-
-        def means_of(part: Int64s) -> Floats:
-            fragments, offsets = self.draw(part, tries[part])
-            sums: Floats = np.add.reduceat(factors(fragments), offsets[:-1])
-            return sums / np.diff(offsets)
-
-        means = np.full(len(tries), np.nan)
         parts = (transcripts[first:last] for first, last in pairwise(cuts))
-        means[transcripts] = np.concatenate([np.zeros(0), *parallel_map(means_of, parts, threads)])
-        return means
+        summaries = parallel_map(lambda part: summary(self.tile(part, tries[part])), parts, threads)
+        values = np.full(len(tries), np.nan)
+        values[transcripts] = np.concatenate([np.zeros(0), *summaries])
+        return values
 
 
 @kernel
@@ -64,19 +90,53 @@ def _draw(
     out: Fragments,
     offsets: Int64s,
 ) -> None:
-    """Evenly spaced starts, each with a length from the distribution, kept if the fragment fits."""
+    """Evenly spaced starts, each with a length drawn from p(l), kept if the fragment fits."""
     drawn = 0
     for at, transcript in enumerate(transcripts):
-        room = lengths[transcript]
-        fitting = min(cdf[min(room, len(cdf) - 1)] * QUANTILES, QUANTILES - 1)
-        spacing = (room - min(quantiles[int(0.005 * fitting)], room) + 1) / tries[at]
+        whole = lengths[transcript]
+        fitting = min(cdf[min(whole, len(cdf) - 1)] * QUANTILES, QUANTILES - 1)
+        spacing = (whole - min(quantiles[int(SHORTEST_SHARE * fitting)], whole) + 1) / tries[at]
         # Were the grids of all transcripts in step, they would miss the same places. Equal lengths stay alike.
-        phase, draw = room * GOLDEN % 1, room * ROOT_TWO % 1
+        phase, uniform = whole * GOLDEN % 1, whole * ROOT_TWO % 1
         for attempt in range(tries[at]):
-            start, length = int((attempt + phase) * spacing), min(quantiles[int(draw * fitting)], room)
-            out.transcript[drawn], out.start[drawn], out.length[drawn] = transcript, start, length
+            start, length = int((attempt + phase) * spacing), min(quantiles[int(uniform * fitting)], whole)
             if attempt == 0:  # so that every transcript has a fragment
-                out.start[drawn] = start = min(start, room - length)
-            drawn += start + length <= room
-            draw += GOLDEN - (draw + GOLDEN >= 1)
+                start = min(start, whole - length)
+            out.transcript[drawn], out.start[drawn], out.length[drawn] = transcript, start, length
+            drawn += start + length <= whole
+            uniform += GOLDEN - (uniform + GOLDEN >= 1)
         offsets[at + 1] = drawn
+
+
+@inline
+def _length_quantile(whole: int, share: float, cdf: Floats, partial_means: Floats) -> int:
+    """The least l for which W(l) ≥ share × W(L), where W(l) = Σ_{k ≤ l} p(k) (L − k + 1) and L is `whole`."""
+    low, high = 1, min(whole, len(cdf) - 1)
+    wanted = share * ((whole + 1) * cdf[high] - partial_means[high])
+    while low < high and wanted > 0:
+        middle = (low + high) // 2
+        if (whole + 1) * cdf[middle] - partial_means[middle] >= wanted:
+            high = middle
+        else:
+            low = middle + 1
+    return high
+
+
+@kernel
+def _tile(
+    transcripts: Int64s, per_length: Int64s, lengths: Int64s, cdf: Floats, partial_means: Floats, out: Tiles
+) -> None:
+    """The midpoint rule, over quantiles of a transcript's fragment lengths and over equal runs of their starts."""
+    used = 0
+    for at, transcript in enumerate(transcripts):
+        for quantile in range(TILING_LENGTHS):
+            length = _length_quantile(lengths[transcript], (quantile + 0.5) / TILING_LENGTHS, cdf, partial_means)
+            starts = lengths[transcript] - length + 1
+            tiles, first = min(per_length[at], starts), 0
+            for tile in range(tiles):
+                span = (tile + 1) * starts // tiles - first
+                out.fragments.transcript[used], out.fragments.length[used] = transcript, length
+                out.fragments.start[used] = first + span // 2
+                out.spans[used], out.shares[used] = span, span / (starts * TILING_LENGTHS)
+                first, used = first + span, used + 1
+        out.offsets[at + 1] = used

@@ -3,6 +3,11 @@
 A transcript's abundance is unknown, and bias has distorted any estimate of it. So each transcript's expected
 fragments are scaled to its observed number under the current factors, and the models learn only from
 where, within transcripts, fragments fall. Each model is then refitted against what the others explain.
+For a drawn fragment j of transcript t, which has n[t] observed ones, model m is told to expect
+
+    n[t] × Π_{k ≠ m} f_k(j) / Σ_{i in t} Π_k f_k(i)
+
+where f_k is the factor of model k. Both sides are divided by the transcript's dispersion.
 """
 
 from collections.abc import Sequence
@@ -12,30 +17,15 @@ import numpy as np
 from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
 from quantplug.offline.background import Background
-from quantplug.support.arrays import Bytes, Floats, Int64s, stable_order
+from quantplug.offline.dispersion import Coverage
+from quantplug.offline.observed import FIT_FRAGMENTS
+from quantplug.support.arrays import Bytes, Floats
 
-FIT_FRAGMENTS = 500_000  # more adds time, and no accuracy that an effective length would show
-MOST_OF_ONE_TRANSCRIPT = 0.01  # so that a few abundant or misannotated transcripts do not set the curves
-BACKGROUND_TRIES = 2  # for each observed fragment
+FEWEST_DRAWS, MOST_DRAWS = 2, 8  # for each observed fragment; a small sample can afford a smoother background
 LEAST_TRIES = 48
 MAX_ROUNDS = 30
 SETTLED = 0.003  # the spread of the last round's change in log mean factor, across transcripts
 FACTOR_LIMIT = 1e3  # on one model's factor for one fragment, over that model's mean
-
-
-def thinned(transcripts: Int64s) -> Int64s:
-    """The places of the fragments to fit on, grouped by transcript. They come in random order."""
-    order = stable_order(transcripts)
-    counts = np.bincount(transcripts)
-    cap = max(int(MOST_OF_ONE_TRANSCRIPT * len(transcripts)), 2000)
-    while np.minimum(counts, cap).sum() > FIT_FRAGMENTS and cap > 16:
-        cap = int(0.9 * cap)
-    # With plenty to go on, transcripts with a handful of fragments cost more than they tell.
-    least = 8 if counts[counts >= 8].sum() > FIT_FRAGMENTS else 1
-    grouped = transcripts[order]
-    ranks = np.arange(len(order)) - (np.cumsum(counts) - counts)[grouped]
-    kept: Int64s = order[(ranks < cap) & (counts[grouped] >= least)]
-    return kept
 
 
 def fit_models(
@@ -47,9 +37,11 @@ def fit_models(
 ) -> None:
     """`observed` is grouped by transcript. `refit` says that the models already have factors to start from."""
     transcripts, counts = np.unique(observed.transcript, return_counts=True)
-    drawn, offsets = background.draw(transcripts.astype(np.int64), np.maximum(BACKGROUND_TRIES * counts, LEAST_TRIES))
+    draws = np.clip(FIT_FRAGMENTS // len(known_ends), FEWEST_DRAWS, MOST_DRAWS)
+    drawn, offsets = background.draw(transcripts.astype(np.int64), np.maximum(draws * counts, LEAST_TRIES))
     sizes, size = np.diff(offsets), len(drawn.start)
-    seen = [Evidence(model.features(observed), np.ones(len(known_ends)), known_ends) for model in models]
+    coverage = Coverage(background.lengths[transcripts], observed, counts, drawn, sizes)
+    seen = [model.features(observed) for model in models]
     features = [model.features(drawn) for model in models]
     both_ends = np.full(size, FIVE_PRIME | THREE_PRIME, np.uint8)
 
@@ -62,11 +54,13 @@ def fit_models(
     totals = np.add.reduceat(product, offsets[:-1])
     for _ in range(MAX_ROUNDS):
         before = totals
+        worth = 1 / coverage.dispersions(product * np.repeat(counts / totals, sizes))
+        weights = np.repeat(worth, counts)
         for at, model in enumerate(models):
             product /= factors[at]
-            expected = product * np.repeat(counts / totals, sizes)
-            expected *= counts.sum() / expected.sum()
-            model.fit(seen[at], Evidence(features[at], expected, both_ends))
+            expected = product * np.repeat(worth * counts / totals, sizes)
+            expected *= weights.sum() / expected.sum()
+            model.fit(Evidence(seen[at], weights, known_ends), Evidence(features[at], expected, both_ends))
             factors[at] = factors_of(at)
             product *= factors[at]
             totals = np.add.reduceat(product, offsets[:-1])

@@ -22,10 +22,12 @@ ONE = 1 << 28  # leaves room for 2**35 fragments in a class
 SIZE, COUNT, HASH, HEADER = range(4)
 KEY, PROBABILITY, CENTRE = range(3)
 PLACE_MASK = (1 << 40) - 1  # a slot holds a class's place in the arena, under the top of its hash
+LOW_HALF = 0xFFFFFFFF  # of a key, which has the transcript above the label
 LOOK_AHEAD = 8
 TASK_CLASSES = 1 << 14
 LABEL_BITS = 32 - ZONE_BITS  # what is left for the factorization where there are zones
 MIX = 0x2545F4914F6CDD1D
+NO_FACTORS = np.ones(0)
 
 
 class _Headers(NamedTuple):
@@ -63,13 +65,13 @@ class ClassTable:
         values = np.empty(entries * self._stride, np.int64)
         _encode(merged, labels, self._stride, hashes, counts, values)
         with self._lock:
-            self._make_room(fragments, HEADER * fragments + len(values))
+            self._reserve(fragments, HEADER * fragments + len(values))
             table = self._slots, self._arena, self._used
             self._used, added = _insert(*table, merged.offsets, hashes, counts, values, self._stride)
             self._classes += added
 
-    def finish(self, transcript_count: int, threads: int = 1) -> tuple[Classes, Floats | None]:
-        """The classes, and the mean centre of each entry's fragments. The table is spent."""
+    def finish(self, transcript_count: int, threads: int = 1, factors: Floats = NO_FACTORS) -> Classes:
+        """The classes, with each transcript's weights multiplied by its factor, if any. The table is spent."""
         arena, stride = self._arena, self._stride
         headers = _Headers(*np.empty((len(_Headers._fields), self._classes), np.int64))
         _list_classes(arena, stride, headers)
@@ -88,17 +90,18 @@ class ClassTable:
             np.empty(entries if self._has_zones else 0, np.int32),
         )
 
+        weighted = self._factorization.keeps_weights
+
         def unpack(first: int) -> None:
-            _unpack(arena, places[: first + TASK_CLASSES], first, stride, self._factorization.keeps_weights, out)
+            _unpack(arena, places[: first + TASK_CLASSES], first, stride, weighted, factors, out)
 
         parallel_each(unpack, range(0, len(places), TASK_CLASSES), threads)
         zones, centres = out.zones if self._has_zones else None, out.centres if stride > CENTRE else None
-        classes = Classes(
+        return Classes(
             offsets, out.transcripts, out.weights, out.counts, transcript_count, zones=zones, centres=centres
         )
-        return classes, centres
 
-    def _make_room(self, classes: int, words: int) -> None:
+    def _reserve(self, classes: int, words: int) -> None:
         if self._used + words > len(self._arena):
             arena = np.empty(2 * (self._used + words), np.int64)
             arena[: self._used] = self._arena[: self._used]
@@ -116,11 +119,12 @@ def _with_zones(labels: Int32s, zones: Int32s) -> Int32s:
 
 @kernel
 def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, counts: Int64s, values: Int64s) -> None:
+    """Each fragment as a class of its own: the hash of its keys, and its count and entries in fixed point."""
     for fragment in range(len(hashes)):
         mixed, weight = 0, merged.weights[fragment] if len(merged.weights) else 1.0
         counts[fragment] = max(int(weight * ONE), 1)
         for entry in range(merged.offsets[fragment], merged.offsets[fragment + 1]):
-            key = merged.transcripts[entry] << 32 | labels[entry] & 0xFFFFFFFF
+            key = (merged.transcripts[entry] << 32) | (labels[entry] & LOW_HALF)
             values[entry * stride + KEY] = key
             values[entry * stride + PROBABILITY] = int(merged.probabilities[entry] * counts[fragment]) + 1  # never zero
             if stride > CENTRE:
@@ -144,11 +148,13 @@ def _holds(arena: Int64s, place: int, entries: Int64s, stride: int) -> bool:
 @inline
 def _slot_for(slots: Int64s, arena: Int64s, hashed: int, entries: Int64s, stride: int) -> int:
     """The slot of the class with these keys, or the empty one where it belongs."""
-    slot = hashed & len(slots) - 1
+    mask = len(slots) - 1
+    slot = hashed & mask
     while slots[slot]:
-        if (slots[slot] ^ hashed) & ~PLACE_MASK == 0 and _holds(arena, slots[slot] & PLACE_MASK, entries, stride):
+        same_top_of_hash = (slots[slot] ^ hashed) & ~PLACE_MASK == 0
+        if same_top_of_hash and _holds(arena, slots[slot] & PLACE_MASK, entries, stride):
             break
-        slot = slot + 1 & len(slots) - 1
+        slot = (slot + 1) & mask
     return slot
 
 
@@ -163,6 +169,7 @@ def _insert(
     values: Int64s,
     stride: int,
 ) -> tuple[int, int]:
+    """Adds each fragment to its class, or starts one. Returns the words now used, and the number of new classes."""
     mask, added = len(slots) - 1, 0
     for fragment in range(len(hashes)):
         if fragment + 2 * LOOK_AHEAD < len(hashes):
@@ -194,6 +201,7 @@ def _insert(
 
 @kernel
 def _refill(slots: Int64s, arena: Int64s, used: int, stride: int) -> None:
+    """Gives every class a slot in a new, larger table."""
     place, mask = 1, len(slots) - 1
     while place < used:
         slot = arena[place + HASH] & mask
@@ -214,18 +222,25 @@ def _list_classes(arena: Int64s, stride: int, headers: _Headers) -> None:
 
 
 @kernel
-def _unpack(arena: Int64s, places: Int64s, first: int, stride: int, weighted: bool, out: _Unpacked) -> None:
+def _unpack(
+    arena: Int64s, places: Int64s, first: int, stride: int, weighted: bool, factors: Floats, out: _Unpacked
+) -> None:
+    """weight[c, t] ∝ factor[t] × the sum of the conditional probabilities of t over the fragments of class c."""
     for row in range(first, len(places)):
         for line in range(4):
             prefetch(arena, places[min(row + LOOK_AHEAD, len(places) - 1)] + 8 * line)
-        place, entry = places[row], out.offsets[row]
+        place, entry, total = places[row], out.offsets[row], 0.0
         size, count = arena[place + SIZE], arena[place + COUNT] / ONE
         out.counts[row] = count
         for at in range(place + HEADER, place + HEADER + size * stride, stride):
-            out.transcripts[entry] = arena[at + KEY] >> 32
-            out.weights[entry] = arena[at + PROBABILITY] / count / ONE if weighted and size > 1 else 1 / size
+            transcript = out.transcripts[entry] = arena[at + KEY] >> 32
+            factor = factors[transcript] if len(factors) else 1.0
+            out.weights[entry] = arena[at + PROBABILITY] * factor if weighted else 1.0
+            total += out.weights[entry]
             if stride > CENTRE:
                 out.centres[entry] = arena[at + CENTRE] / count
             if len(out.zones):
-                out.zones[entry] = (arena[at + KEY] & 0xFFFFFFFF) >> LABEL_BITS
+                out.zones[entry] = (arena[at + KEY] & LOW_HALF) >> LABEL_BITS
             entry += 1
+        for entry in range(out.offsets[row], out.offsets[row + 1]):
+            out.weights[entry] /= total

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quantplug.choices.hit_faults import first_fault as first_fault
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.jit.decorators import kernel
-from quantplug.support.arrays import Bytes, Int64s, offsets_of, take_rows
+from quantplug.support.arrays import Bytes, Int64s, offsets_of
 
 ORIENTATIONS = len(Orientation)
 
@@ -33,10 +32,23 @@ def _count_orientation_sets(hits: Hits, either_strand: Bytes, sets: Int64s) -> N
         sets[present] += 1
 
 
-def take_fragments(hits: Hits, fragments: NDArray[np.integer]) -> tuple[Hits, Int64s]:
-    """Some of the fragments, and where each of their hits was."""
-    offsets, places = take_rows(hits.offsets, fragments)
-    return Hits._make((offsets, hits.fate[fragments], *(column[places] for column in hits[2:]))), places
+def take_fragments(hits: Hits, fragments: Int64s) -> Hits:
+    """A copy of some of the fragments."""
+    offsets = offsets_of(hits.offsets[fragments + 1] - hits.offsets[fragments])
+    taken = Hits._make((offsets, hits.fate[fragments], *(np.empty(offsets[-1], column.dtype) for column in hits[2:])))
+    _copy_hits(hits, fragments, taken)
+    return taken
+
+
+@kernel
+def _copy_hits(hits: Hits, fragments: Int64s, out: Hits) -> None:
+    copied = 0
+    for fragment in fragments:
+        for hit in range(hits.offsets[fragment], hits.offsets[fragment + 1]):
+            out.transcript[copied], out.orientation[copied] = hits.transcript[hit], hits.orientation[hit]
+            out.start[copied], out.length[copied] = hits.start[hit], hits.length[hit]
+            out.log_probability[copied] = hits.log_probability[hit]
+            copied += 1
 
 
 def slice_fragments(hits: Hits, first: int, last: int) -> Hits:

@@ -15,6 +15,7 @@ log = logging.getLogger("quantplug")
 LAYOUTS = "IOM"
 STRANDED_SHARE = 0.7
 CLEAR_FRAGMENTS = 100
+FEWEST_FRAGMENTS = 10  # below this a run fails by default, and its error is all that needs saying
 
 
 def compatible(library_type: str) -> list[Orientation]:
@@ -95,7 +96,8 @@ def settle_type(given: str, paired: bool | None, evidence: StrandEvidence) -> st
     if given != "A":
         return given
     detected = evidence.library_type(evidence.has_pairs if paired is None else paired)
-    log.info("Library type: %s (detected).", detected)
+    if evidence.with_any(list(Orientation)) >= FEWEST_FRAGMENTS:
+        log.info("Library type: %s (detected).", detected)
     return detected
 
 
@@ -116,7 +118,11 @@ def review_type(used: str, was_detected: bool, evidence: StrandEvidence) -> None
             cause,
             shown,
         )
-    elif was_detected and total and (total < CLEAR_FRAGMENTS or 0.6 < max(forward, reverse) / total < 0.8):
+    elif (
+        was_detected
+        and total >= FEWEST_FRAGMENTS
+        and (total < CLEAR_FRAGMENTS or 0.6 < max(forward, reverse) / total < 0.8)
+    ):
         log.warning(
             "The library type is unclear: %s, and %s was used. Few reads, genomic DNA or mixed libraries "
             "cause this; give -l if you know the type.",

@@ -1,19 +1,17 @@
-"""Stochastic collapsed variational Bayes over the first fragments, in their order.
+"""Stochastic collapsed variational Bayes (SCVB0) over a sample of the fragments.
 
-It gives the posterior weights by which the fragment length distribution is learned, and a first estimate.
+It gives the abundances by which the sample's fragments are placed when their lengths are learned, and a first
+estimate for the optimizer.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from quantplug.contracts.mapping import Hits, Orientation
+from quantplug.contracts.mapping import Hits
 from quantplug.jit.decorators import kernel
-from quantplug.online.fragment_lengths import FragmentLengths
-from quantplug.online.hits import join_hits, slice_fragments
-from quantplug.online.weights import HitModel, weigh
-from quantplug.support.arrays import Floats
+from quantplug.support.arrays import Floats, Int64s
 
 MINI_BATCH = 1000
 PRIOR_PER_BASE = 1e-3
@@ -27,58 +25,34 @@ def step_weights(forgetting_factor: float) -> Iterator[float]:
         weight *= k**forgetting_factor / ((k + 1) ** forgetting_factor - 1)
 
 
-def mini_batches(batches: Iterable[Hits], fragments: int) -> Iterator[Hits]:
-    """The first `fragments`, cut by their number alone."""
-    parts: list[Hits] = []
-    lacking = MINI_BATCH
-    for batch in batches:
-        first, end = 0, min(fragments, len(batch.fate))
-        fragments -= end
-        while first < end:
-            last = min(first + lacking, end)
-            parts.append(slice_fragments(batch, first, last))
-            lacking, first = lacking - (last - first), last
-            if not lacking:
-                yield join_hits(parts) if len(parts) > 1 else parts[0]
-                parts, lacking = [], MINI_BATCH
-    if parts:
-        yield join_hits(parts)
+def estimate_counts(
+    hits: Hits, shares: Floats, order: Int64s, effective_lengths: Floats, forgetting_factor: float
+) -> Floats:
+    """Each transcript's count among the fragments, which are taken in the given order.
 
-
-def learn(
-    batches: Iterable[Hits],
-    model: HitModel,
-    prior: FragmentLengths,
-    effective_lengths: Floats,
-    forgetting_factor: float,
-    unweighed_fragments: int,
-) -> tuple[FragmentLengths, Floats]:
-    """The fragment lengths, and each transcript's count among the fragments seen."""
+    `shares` are the hits' conditional probabilities, and are overwritten.
+    """
     mass = np.zeros(len(effective_lengths))
-    observed = np.zeros(len(prior.pmf))
-    current = model._replace(weighs_pairs=False, weighs_lone_reads=False)
-    seen, next_refresh = 0, unweighed_fragments
-    for hits, step_weight in zip(batches, step_weights(forgetting_factor), strict=False):
-        if seen >= next_refresh:
-            current, next_refresh = model.with_lengths(prior.updated(observed)), seen + seen // 5
-        _absorb(hits, weigh(hits, current)[0], effective_lengths, step_weight, mass, observed)
-        seen += len(hits.fate)
-    return prior.updated(observed), mass * (seen / mass.sum() if mass.any() else 0)
+    for first, step_weight in zip(range(0, len(order), MINI_BATCH), step_weights(forgetting_factor), strict=False):
+        _absorb(hits, order[first : first + MINI_BATCH], shares, effective_lengths, step_weight, mass)
+    return mass * (len(order) / mass.sum() if mass.any() else 0)
 
 
 @kernel
 def _absorb(
-    hits: Hits, shares: Floats, effective_lengths: Floats, step_weight: float, mass: Floats, observed: Floats
+    hits: Hits, fragments: Int64s, shares: Floats, effective_lengths: Floats, step_weight: float, mass: Floats
 ) -> None:
-    """Turn `shares` from conditional into posterior probabilities, and then add them to the masses and lengths."""
-    for fragment in range(len(hits.fate)):
+    """One mini-batch. `shares` come in as conditional probabilities P(f | t), and leave as posterior ones.
+
+    share[f, t] ∝ P(f | t) × (prior + mass[t] / effective length[t]), and then mass[t] += step weight × share[f, t]
+    """
+    for fragment in fragments:
         first, last, total = hits.offsets[fragment], hits.offsets[fragment + 1], 0.0
         for hit in range(first, last):
             shares[hit] *= PRIOR_PER_BASE + mass[hits.transcript[hit]] / effective_lengths[hits.transcript[hit]]
             total += shares[hit]
         for hit in range(first, last if total > 0 else first):
             shares[hit] /= total
-    for hit in range(len(shares)):
-        mass[hits.transcript[hit]] += step_weight * shares[hit]
-        if hits.orientation[hit] < Orientation.SF.value and hits.length[hit] < len(observed):
-            observed[hits.length[hit]] += shares[hit]
+    for fragment in fragments:
+        for hit in range(hits.offsets[fragment], hits.offsets[fragment + 1]):
+            mass[hits.transcript[hit]] += step_weight * shares[hit]

@@ -1,41 +1,42 @@
-"""Conditional probabilities: alignment × orientation × fragment length, normalized within a fragment.
+"""Conditional probabilities of hits, normalized within each fragment.
 
-The start position's term is left out. The optimizer divides by effective length, which bias may change.
+    P(hit | transcript t) = alignment × orientation × length term / S(t)
+
+The length term is p(l) for a pair of length l. For a lone read that has m bases from its first one to the end that
+it points to, it is F(m) + h (1 − F(m)), the chance that its fragment fits or may overhang. S(t) is the transcript's
+expected number of starts. The symbols are those of `FragmentLengths`.
+
+The optimizer divides by the effective length E(t), which bias may change. So a weight holds E(t) / S(t), the
+transcript's factor, in place of 1 / S(t).
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.contracts.mapping import Fate, Hits, Orientation
 from quantplug.jit.decorators import inline, kernel
-from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.support.arrays import Bytes, Floats, Int32s, Int64s
 
-UNSEEN_LENGTHS = 1e-6  # spread over all lengths, so that none is impossible
 LEAST_LOG_RATIO = -200.0  # keeps a far worse alignment above zero
+OTHER_STRAND = 1  # the bit of an orientation that says F or R
 
 
-class HitModel(NamedTuple):
+class WeightModel(NamedTuple):
     transcript_lengths: Int32s
     orientation_weights: Floats
-    length_pmf: Floats
-    length_cdf: Floats
-    mean_length: int
-    weighs_pairs: bool  # by their fragment length
-    weighs_lone_reads: bool  # by the chance that their fragment fits
-    most_hits: int
-    length_ratios: Floats  # by transcript length: the effective length as reported, over that by `length_pmf`
-    hedges: bool = False  # True for single reads, whose fragment lengths are only assumed
-    either_strand: Bytes = np.zeros(0, np.uint8)  # by target, as in `Targets`; empty if there are none
+    length_terms: Floats  # of pairs, by l from 0 to --fldMax, and after them of lone reads, by m
+    transcript_factors: Floats  # empty if all are 1
+    most_transcripts: int  # a fragment that hits more is dropped
+    either_strand: Bytes  # by target, as in `Targets`; empty if there are none
 
-    def with_lengths(self, lengths: FragmentLengths) -> "HitModel":
-        used, every = lengths.hedged() if self.hedges else lengths, np.arange(len(lengths.pmf))
-        pmf = used.pmf + UNSEEN_LENGTHS / len(used.pmf)
-        ratios = lengths.effective_lengths(every) / used.effective_lengths(every)
-        return self._replace(
-            length_pmf=pmf, length_cdf=np.cumsum(pmf), length_ratios=ratios, mean_length=round(lengths.mean)
-        )
+
+class Weighed(NamedTuple):
+    probabilities: Floats  # of each hit
+    fates: Bytes  # of each fragment
+    # Whether a fragment's hits differ in their length terms. If not, those terms leave no trace in its probabilities.
+    depends_on_lengths: NDArray[np.bool_]
 
 
 class Merged(NamedTuple):
@@ -49,11 +50,10 @@ class Merged(NamedTuple):
     zones: Int32s = np.zeros(0, np.int32)  # of each entry's first hit; empty if there are none
 
 
-def weigh(hits: Hits, model: HitModel) -> tuple[Floats, Bytes]:
-    """Each hit's conditional probability, and each fragment's fate under the model."""
-    probabilities, fates = np.empty(len(hits.transcript)), hits.fate.copy()
-    _weigh(hits, model, probabilities, fates)
-    return probabilities, fates
+def weigh(hits: Hits, model: WeightModel) -> Weighed:
+    out = Weighed(np.empty(len(hits.transcript)), hits.fate.copy(), np.zeros(len(hits.fate), np.bool_))
+    _weigh(hits, model, np.empty(len(hits.transcript), np.int32), out)
+    return out
 
 
 def posterior(hits: Hits, probabilities: Floats, rates: Floats) -> Floats:
@@ -64,9 +64,21 @@ def posterior(hits: Hits, probabilities: Floats, rates: Floats) -> Floats:
     return np.divide(joint, totals, out=probabilities.copy(), where=totals > 0)
 
 
+def draw_hits(hits: Hits, probabilities: Floats, rates: Floats, uniforms: Floats) -> Int64s:
+    """One hit of each fragment, drawn by its posterior given each transcript's rate; −1 if it has no possible one."""
+    chosen = np.full(len(hits.fate), -1)
+    _draw_hits(hits, probabilities, rates, uniforms, chosen)
+    return chosen
+
+
 def merge(
-    hits: Hits, probabilities: Floats, mean_length: int, weights: Floats | None = None, zones: Int32s | None = None
+    hits: Hits,
+    probabilities: Floats,
+    assumed_length: int,
+    weights: Floats | None = None,
+    zones: Int32s | None = None,
 ) -> Merged:
+    """Hits without a chance are left out. `assumed_length` is of a lone read's fragment, or 0 if it is the read."""
     size = len(probabilities)
     zones = np.zeros(0, np.int32) if zones is None else zones
     out = Merged(
@@ -76,7 +88,7 @@ def merge(
         np.empty(size, np.int32),
         zones=np.empty_like(zones),
     )
-    fragments, entries = _merge(hits, probabilities, zones, mean_length, out)
+    fragments, entries = _merge(hits, probabilities, zones, assumed_length, out)
     return Merged(
         out.offsets[: fragments + 1],
         out.transcripts[:entries],
@@ -88,56 +100,98 @@ def merge(
 
 
 @inline
-def _orientation_term(hits: Hits, hit: int, model: HitModel) -> float:
+def _is_reverse(hits: Hits, hit: int) -> bool:
+    return bool(hits.orientation[hit] & OTHER_STRAND)
+
+
+@inline
+def _orientation_term(hits: Hits, hit: int, model: WeightModel) -> float:
     weight: float = model.orientation_weights[hits.orientation[hit]]
     if len(model.either_strand) and model.either_strand[hits.transcript[hit]]:
-        return float(max(weight, model.orientation_weights[hits.orientation[hit] ^ 1]))  # the other strand's
+        return float(max(weight, model.orientation_weights[hits.orientation[hit] ^ OTHER_STRAND]))
     return weight
 
 
 @inline
-def _length_term(hits: Hits, hit: int, model: HitModel) -> float:
-    longest = len(model.length_pmf) - 1
-    transcript_length = model.transcript_lengths[hits.transcript[hit]]
-    fitting = model.length_cdf[min(transcript_length, longest)]
+def _length_term_index(hits: Hits, hit: int, model: WeightModel) -> int:
+    longest = len(model.length_terms) // 2 - 1
     if hits.orientation[hit] < Orientation.SF.value:
-        return model.length_pmf[min(hits.length[hit], longest)] / fitting if model.weighs_pairs else 1.0
-    if not model.weighs_lone_reads:
-        return 1.0
-    is_reverse = hits.orientation[hit] & 1
-    room = hits.start[hit] + hits.length[hit] if is_reverse else transcript_length - hits.start[hit]
-    chance = model.length_cdf[max(0, min(room, transcript_length, longest))] / fitting
-    return float(chance * model.length_ratios[min(transcript_length, longest)])
+        return int(min(hits.length[hit], longest))
+    whole = model.transcript_lengths[hits.transcript[hit]]
+    ahead = hits.start[hit] + hits.length[hit] if _is_reverse(hits, hit) else whole - hits.start[hit]
+    return int(longest + 1 + max(0, min(ahead, whole, longest)))
+
+
+@inline
+def _transcript_count(hits: Hits, first: int, last: int) -> int:
+    count = 1
+    for hit in range(first + 1, last):
+        count += hits.transcript[hit] != hits.transcript[hit - 1]
+    return count
 
 
 @kernel
-def _weigh(hits: Hits, model: HitModel, probabilities: Floats, fates: Bytes) -> None:
-    for hit in range(len(probabilities)):  # flat, so that the loads of transcript lengths overlap
-        probabilities[hit] = _orientation_term(hits, hit, model) * _length_term(hits, hit, model)
+def _weigh(hits: Hits, model: WeightModel, term_indices: Int32s, out: Weighed) -> None:
+    """probability ∝ exp(log probability of the alignment) × orientation × transcript's factor × length term."""
+    probabilities = out.probabilities
+    for hit in range(len(probabilities)):  # flat, so that the loads for different transcripts overlap
+        term_indices[hit] = _length_term_index(hits, hit, model)
+        probabilities[hit] = _orientation_term(hits, hit, model)
+        if len(model.transcript_factors):
+            probabilities[hit] *= model.transcript_factors[hits.transcript[hit]]
     known_ratio, known_factor = 0.0, 1.0  # most hits that fall short do so by the same one mismatch
-    for fragment in range(len(fates)):
+    for fragment in range(len(out.fates)):
         first, last = hits.offsets[fragment], hits.offsets[fragment + 1]
         if first == last:
             continue
-        best = hits.log_probability[first]
+        best, terms_differ = hits.log_probability[first], False
         for hit in range(first + 1, last):
             best = max(best, hits.log_probability[hit])
+            terms_differ |= term_indices[hit] != term_indices[first]
+        out.depends_on_lengths[fragment] = terms_differ
         total = 0.0
         for hit in range(first, last):
             log_ratio = np.float64(hits.log_probability[hit]) - best
             if (log_ratio < 0) & (log_ratio != known_ratio):
                 known_ratio, known_factor = log_ratio, np.exp(max(log_ratio, LEAST_LOG_RATIO))
             probabilities[hit] *= known_factor if log_ratio < 0 else 1.0
+            if terms_differ:
+                probabilities[hit] *= model.length_terms[term_indices[hit]]
             total += probabilities[hit]
-        if total == 0 or last - first > model.most_hits:
-            fates[fragment] = Fate.WRONG_STRAND.value if total == 0 else Fate.TOO_MANY_HITS.value
-            total = np.inf
+        if total == 0:
+            out.fates[fragment], total = Fate.WRONG_STRAND.value, np.inf
+        elif last - first > model.most_transcripts and _transcript_count(hits, first, last) > model.most_transcripts:
+            out.fates[fragment], total = Fate.TOO_MANY_HITS.value, np.inf
         for hit in range(first, last):
             probabilities[hit] /= total
 
 
 @kernel
-def _merge(hits: Hits, probabilities: Floats, zones: Int32s, mean_length: int, out: Merged) -> tuple[int, int]:
+def _draw_hits(hits: Hits, probabilities: Floats, rates: Floats, uniforms: Floats, chosen: Int64s) -> None:
+    """P(hit) ∝ its conditional probability × its transcript's rate."""
+    for fragment in range(len(chosen)):
+        first, last, total = hits.offsets[fragment], hits.offsets[fragment + 1], 0.0
+        for hit in range(first, last):
+            total += probabilities[hit] * rates[hits.transcript[hit]]
+        left = uniforms[fragment] * total
+        for hit in range(first, last):
+            joint = probabilities[hit] * rates[hits.transcript[hit]]
+            if joint > 0 and left >= 0:
+                chosen[fragment] = hit
+            left -= joint
+
+
+@inline
+def _centre(hits: Hits, hit: int, assumed_length: int) -> int:
+    start, length = hits.start[hit], hits.length[hit]
+    if hits.orientation[hit] < Orientation.SF.value or assumed_length == 0:
+        return int(start + length // 2)
+    return int(start + length - assumed_length // 2 if _is_reverse(hits, hit) else start + assumed_length // 2)
+
+
+@kernel
+def _merge(hits: Hits, probabilities: Floats, zones: Int32s, assumed_length: int, out: Merged) -> tuple[int, int]:
+    """P(fragment | transcript) = the sum over its hits on that transcript. Returns the fragments and the entries."""
     fragments = entries = out.offsets[0] = 0
     for fragment in range(len(hits.fate)):
         previous = -1
@@ -151,10 +205,7 @@ def _merge(hits: Hits, probabilities: Floats, zones: Int32s, mean_length: int, o
             out.probabilities[entries] = probabilities[hit]
             if len(zones):
                 out.zones[entries] = zones[hit]
-            reach = hits.length[hit] // 2
-            if hits.orientation[hit] >= Orientation.SF.value:
-                reach = hits.length[hit] - mean_length // 2 if hits.orientation[hit] & 1 else mean_length // 2
-            out.centres[entries] = hits.start[hit] + reach
+            out.centres[entries] = _centre(hits, hit, assumed_length)
             entries += 1
         if previous >= 0:
             fragments += 1

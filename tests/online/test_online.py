@@ -10,12 +10,11 @@ from hypothesis import strategies as st
 import quantplug
 from helpers import column, meta_info, random_bases, succeed, write_fasta, write_reads
 from helpers import reverse_complement as rc
-from quantplug.api import Hits, Orientation
+from quantplug.api import Fate, Hits, Orientation
 from quantplug.online.class_table import COUNT, ClassTable
-from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.sample import FragmentSample
 from quantplug.online.scvb0 import step_weights
-from quantplug.online.weights import HitModel, Merged, weigh
+from quantplug.online.weights import Merged, WeightModel, weigh
 from quantplug_builtin.factorizations import labels
 
 seeded = st.integers(0, 2**32).map(np.random.default_rng)
@@ -82,23 +81,17 @@ def test_fragment_lengths_are_learned_from_pairs_and_assumed_for_single_reads(tm
 
 
 @pytest.mark.parametrize(("sd", "wide_sd"), [(25, 75), (80, 80)])
-def test_single_reads_are_assigned_under_a_hedged_distribution(tmp_path, sd, wide_sd):
+def test_single_reads_are_assigned_under_a_wider_distribution(tmp_path, sd, wide_sd):
     isoforms = {"long": GENE, "short": GENE[:260]}
     quantify(tmp_path, [(GENE[60:160],)] * 20, "-l", "SF", "--fldSD", sd, transcripts=isoforms)
     result, sizes = quantplug.open(tmp_path / "out"), np.arange(1, 1001)
     given_pmf, wide = (np.exp(-0.5 * ((sizes - 250) / spread) ** 2) for spread in (sd, wide_sd))
-    pmf = 9 * given_pmf / given_pmf.sum() + wide / wide.sum()
+    pmf = given_pmf / given_pmf.sum() + 9 * wide / wide.sum()
     # Fragments that could start with this read, over all that the transcript could give.
-    chances = np.array([pmf[: length - 60].sum() / (pmf @ (length - sizes).clip(0)) for length in (3000, 260)])
+    chances = np.array([pmf[: length - 60].sum() / (pmf @ (length - sizes + 1).clip(0)) for length in (3000, 260)])
     found = result.classes.weights / result.effective_lengths
     assert found / found.sum() == pytest.approx(chances / chances.sum(), rel=1e-2)
     assert result.effective_lengths[1] == pytest.approx(260 - np.average(sizes[:260], weights=given_pmf[:260]))
-
-
-def test_models_freeze_at_a_fixed_fragment(tmp_path):
-    meta = quantify(tmp_path, library("ISF", 1500, 150) + library("ISF", 2000, 300), "--numAuxModelSamples", 1500)[1]
-    assert meta["frag_length_mean"] == pytest.approx(150, abs=0.5)
-    assert meta["num_mapped"] == 3500
 
 
 @pytest.mark.parametrize(("flag", "length"), [("--noLengthCorrection", 100), ("--noEffectiveLengthCorrection", 3000)])
@@ -124,11 +117,6 @@ def test_too_many_hits(tmp_path):
     assert meta["unassigned_fragments"]["too_many_hits"] == 50
 
 
-def test_effective_lengths_by_hand():
-    lengths = FragmentLengths(np.array([0, 0, 0.5, 0, 0.5]))
-    assert lengths.effective_lengths(np.array([0, 1, 2, 3, 4, 10])).tolist() == [1, 1, 2, 1, 1, 7]
-
-
 def test_step_weights_are_a_running_mean_with_the_forgetting_factor():
     weights = np.fromiter(step_weights(0.65), float, 50)
     np.testing.assert_allclose(weights / np.cumsum(weights), np.arange(1, 51) ** -0.65)
@@ -141,11 +129,23 @@ def test_conditional_probabilities_follow_the_formula(rng):
     columns = rng.integers(0, 30, 6), rng.integers(1, 30, 6), rng.integers(0, 10, 6), -5 * rng.random(6)
     start, length, orientation, log = (c.astype(t) for c, t in zip(columns, ("i4", "i4", "u1", "f4"), strict=True))
     hits = Hits(np.array([0, 6]), np.zeros(1, np.uint8), np.arange(6, dtype=np.int32), start, length, orientation, log)
-    room = np.where(orientation % 2, start + length, lengths - start).clip(max=299)
-    fit = np.where(orientation < Orientation.SF, pmf[length], cdf[room]) / cdf[lengths.clip(max=299)]
-    expected = np.exp(log.astype(float)) * strand[orientation] * fit
-    found = weigh(hits, HitModel(lengths, strand, pmf, cdf, 100, True, True, 100, np.ones(300)))[0]
-    np.testing.assert_allclose(found, expected / expected.sum())
+    ahead = np.where(orientation % 2, start + length, lengths - start).clip(max=299)
+    fit = np.where(orientation < Orientation.SF, pmf[length], cdf[ahead])
+    factors = rng.random(6)
+    expected = np.exp(log.astype(float)) * strand[orientation] * fit * factors
+    found = weigh(hits, WeightModel(lengths, strand, np.append(pmf, cdf), factors, 100, np.zeros(0, np.uint8)))
+    np.testing.assert_allclose(found.probabilities, expected / expected.sum())
+    assert found.depends_on_lengths.tolist() == [len(set(fit)) > 1]
+
+
+def test_the_limit_on_hits_counts_transcripts():
+    def fate(transcripts):
+        columns = np.array([transcripts, [0, 0, 0], [5, 6, 7]], np.int32)
+        hits = Hits(np.array([0, 3]), np.zeros(1, "u1"), *columns, np.zeros(3, "u1"), np.zeros(3, "f4"))
+        model = WeightModel(np.full(3, 99, np.int32), np.ones(10), np.ones(20), np.ones(0), 2, np.zeros(0, np.uint8))
+        return weigh(hits, model).fates[0]
+
+    assert (fate([0, 0, 1]), fate([0, 1, 2])) == (Fate.ASSIGNED, Fate.TOO_MANY_HITS)
 
 
 def random_fragments(rng, count):
@@ -185,7 +185,7 @@ def test_classes_equal_a_dictionary_in_any_order(factorization, key, rng):
         table = ClassTable(factorization, keeps_centres=False)
         for batch in order:
             table.add(merged(batch))
-        classes = table.finish(4)[0]
+        classes = table.finish(4)
         members, weights = (
             np.split(column, classes.offsets[1:-1]) for column in (classes.transcripts, classes.weights)
         )
@@ -200,10 +200,10 @@ def test_the_table_grows():
     table, members = ClassTable(labels.Rich(), keeps_centres=True), np.arange(300_000, dtype=np.int32)
     for part in [*np.split(members, 10)] * 2:
         table.add(Merged(np.arange(len(part) + 1), part, np.ones(len(part)), part))
-    classes, centres = table.finish(len(members))
+    classes = table.finish(len(members))
     assert (classes.transcripts == members).all()
     assert (classes.counts == 2).all()
-    assert (centres == members).all()
+    assert (classes.centres == members).all()
 
 
 def test_counts_past_two_to_the_31():
@@ -211,7 +211,7 @@ def test_counts_past_two_to_the_31():
     table.add(merged(fragment))
     table._arena[[1 + COUNT, 5, 7]] *= 2**33  # as if that many had been added
     table.add(merged(fragment))
-    classes = table.finish(2)[0]
+    classes = table.finish(2)
     assert classes.counts.tolist() == [2**33 + 1]
     assert classes.weights == pytest.approx([0.75, 0.25])
 
@@ -221,8 +221,8 @@ def test_the_bias_sample_is_uniform_and_independent_of_order():
         sample = FragmentSample(2000)
         for first in order:
             columns = (np.zeros(1000, kind) for kind in ("u1", "i4", "i4", "i4", "u1", "f4"))
-            sample.add(np.arange(first, first + 1000), Hits(np.arange(1001), *columns), np.ones(1000))
-        return np.concatenate([part.numbers for part in sample.finish()])
+            sample.add(sample.candidates(np.arange(first, first + 1000), Hits(np.arange(1001), *columns)))
+        return np.concatenate([part.numbers for part in sample.parts()])
 
     numbers = sampled(range(0, 50_000, 1000))
     assert numbers.tolist() == sampled(range(49_000, -1, -1000)).tolist()

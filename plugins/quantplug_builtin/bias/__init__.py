@@ -51,8 +51,9 @@ def quantplug_bias_models() -> list[BiasPlugin]:
         ),
         BiasPlugin(
             name="pos",
-            summary="coverage from the 5′ to the 3′ end, by length class",
+            summary="coverage from the 5′ to the 3′ end",
             switches={"posBias": "correct for position along the transcript"},
             create=_position,
+            covariate=True,
         ),
     ]

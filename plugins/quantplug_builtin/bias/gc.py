@@ -21,7 +21,7 @@ from quantplug.api import (
     kernel,
     popcount,
 )
-from quantplug_builtin.bias.smoothing import fit_log_ratio, histogram, roughness
+from quantplug_builtin.bias.smoothing import Basis, RatioRegression, block_diagonal, histogram, roughness, tents
 
 STEPS = 201  # of GC content, which is measured to half a percent
 CONTEXT_BASES = 6  # at each end
@@ -31,7 +31,6 @@ class GcBias(BiasModel):
     def __init__(self, reference: Reference, bins: int, contexts: int) -> None:
         self._packed, self._bins, self._contexts = reference.packed, bins, contexts
         content, centres = np.linspace(0, 1, STEPS), (np.arange(bins) + 0.5) / bins
-        tents = np.array([np.interp(content, centres, unit) for unit in np.eye(bins)]).T
         # One curve for all contexts, and with several a more tightly held departure for each.
         scale = 25 / bins
         priors = [roughness(bins, 3.0, 0.2 * scale**0.5, 0.1 * scale**1.5)]
@@ -39,24 +38,22 @@ class GcBias(BiasModel):
         if contexts > 1:
             priors += [roughness(bins, 0.2, 0.02 * scale**0.5)] * contexts
             membership = np.hstack([membership, np.eye(contexts)])
-        self._basis = np.kron(membership, tents)
-        self._precision = sum(
-            np.kron(np.diag(unit), prior) for unit, prior in zip(np.eye(len(priors)), priors, strict=True)
-        )
-        self._coefficients = np.zeros(self._basis.shape[1])
+        self._basis = Basis.of(np.kron(membership, tents(content, centres)).astype(float))
+        self._precision = block_diagonal(priors)
+        self._coefficients = np.zeros(len(self._precision))
         self._table = np.ones(contexts * STEPS)
         self._counts: list[Floats] = [self._table, self._table]
 
     def features(self, fragments: Fragments) -> Int64s:
         cells = np.empty(len(fragments.start), np.int64)
-        _cells(self._packed, fragments, self._contexts, cells)
+        _find_cells(self._packed, fragments, self._contexts, cells)
         return cells
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
         self._counts = [histogram(side.features, side.weights, len(self._table)) for side in (observed, expected)]
         seen, drawn = self._counts
-        self._coefficients = fit_log_ratio(seen, drawn, self._basis, np.asarray(self._precision), self._coefficients)
-        self._table = np.exp(self._basis @ self._coefficients)
+        self._coefficients = RatioRegression(seen, drawn, self._basis).fit(self._precision, self._coefficients)
+        self._table = self._basis.ratios(self._coefficients)
         self._table /= np.average(self._table, weights=drawn)
 
     def factors(self, features: Int64s) -> Floats:
@@ -86,18 +83,21 @@ def _salmon_file(counts: Floats) -> bytes:
 
 @inline
 def _strong_bases(words: Int64s, start: int, length: int) -> int:
-    """G and C are the codes whose two bits differ."""
+    """The number of G and C, which are the codes whose two bits differ."""
     count = 0
     for offset in range(0, length, 32):
         bases = bases_at(words, start + offset)
-        count += popcount((bases ^ bases >> 1) & first_bases(length - offset))
+        bits_differ = bases ^ (bases >> 1)
+        count += popcount(bits_differ & first_bases(length - offset))
     return count
 
 
 @kernel
-def _cells(packed: PackedSequences, fragments: Fragments, contexts: int, cells: Int64s) -> None:
+def _find_cells(packed: PackedSequences, fragments: Fragments, contexts: int, cells: Int64s) -> None:
+    """cell = context × STEPS + round((STEPS − 1) × GC share), where the context is the class of GC at the ends."""
     for at in range(len(cells)):
-        start, length = packed.starts[fragments.transcript[at]] + fragments.start[at], fragments.length[at] + 0
+        start = packed.starts[fragments.transcript[at]] + fragments.start[at]
+        length = int(np.int64(fragments.length[at]))
         cells[at] = int(_strong_bases(packed.words, start, length) * (STEPS - 1) / length + 0.5)
         if contexts > 1:
             reach = min(length, CONTEXT_BASES)

@@ -1,24 +1,40 @@
 """Position bias: how coverage runs from a transcript's 5′ end to its 3′ end.
 
-Four curves multiply. Two go by a fragment's distance in bases from either end, and hold for all transcripts.
-Two go by the relative place of its ends, and differ by length class.
+A fragment has d5 bases of its transcript before it, and d3 after it. On a transcript of length L its factor is
+
+    D5(d5) × D3(d3) × R(d5 / (d5 + d3)) × level(L)
+
+D5 and D3 go by distance, as degradation and incomplete copying do. R is one relative shape at all lengths.
+Transcripts of different lengths tell the two kinds apart, and a curve that the data do not call for is held flat.
 
 Reads show the shape of coverage within a transcript, but not its level beside transcripts of other lengths.
-Degradation and incomplete copying only lose fragments, so the best-covered stretch of every length is given
-the factor 1.
+Decay only loses fragments, so the level gives D5 × D3 the value 1 on the best-covered stretch of every length.
+A relative shape would cost all lengths alike, so the level lets R move fragments but not change their number.
 """
+
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import BiasModel, Curve, Evidence, Floats, Fragments, Int64s, Learned, Reference, kernel
-from quantplug_builtin.bias.smoothing import fit_log_ratio, histogram, roughness
+from quantplug.api import BiasModel, Curve, Evidence, Floats, Fragments, Int32s, Int64s, Learned, Reference, kernel
+from quantplug_builtin.bias.smoothing import Basis, RatioRegression, block_diagonal, histogram, roughness, tents
 
-CLASSES, BINS = 5, 20
-DISTANCE_STEP = 8  # bases
-DISTANCE_BINS = (7 * np.log2(1 + np.arange(4096) * DISTANCE_STEP / 60)).astype(np.int64)
-CURVES = 4
+# Distances are binned, finely near an end and then by steps of a tenth. A cell is a bin of d5 and a bin of d3.
+DISTANCE_STEP = 4  # bases
+DISTANCES = np.arange(8192) * DISTANCE_STEP + (DISTANCE_STEP - 1) / 2
+BIN_OF_STEP = (7 * np.log2(1 + DISTANCES / 60)).astype(np.int64)
+BINS = int(BIN_OF_STEP[-1]) + 1
+KNOTS = 22  # of each curve
+CURVE_SIZES = (0.01, 0.15, 1.0)  # scales of a curve's prior: as good as flat, mild, and free
 PEAK_BASES = 200  # the stretch over which the best coverage is averaged
 GRID_LENGTHS, GRID_STARTS = 80, 400
+LENGTH_CLASSES, PLACE_BINS = 5, 20  # of the report and of salmon's files
+
+
+class Positions(NamedTuple):
+    fragments: Fragments
+    cells: Int64s
 
 
 class PositionBias(BiasModel):
@@ -26,90 +42,95 @@ class PositionBias(BiasModel):
 
     def __init__(self, reference: Reference) -> None:
         self._lengths = reference.lengths
-        ranks = np.arange(1, CLASSES + 1) * max(len(reference) // CLASSES, 1)
-        self._bounds = np.sort(reference.full_lengths)[ranks.clip(max=len(reference) - 1)]
-        self._classes = self._class_of(self._lengths)
-        by_distance = roughness(DISTANCE_BINS[-1] + 1, 3.0, 0.04, 0.02)
-        by_place = np.kron(np.eye(CLASSES), roughness(BINS, 0.1, 0.02)).astype(float)
-        self._priors: list[Floats] = [by_distance, by_distance, by_place, by_place]
-        self._logs = [np.zeros(len(prior)) for prior in self._priors]
+        ranks = np.arange(1, LENGTH_CLASSES + 1) * max(len(reference) // LENGTH_CLASSES, 1)
+        self._class_bounds = np.sort(reference.full_lengths)[ranks.clip(max=len(reference) - 1)]
+        self._classes = np.searchsorted(self._class_bounds[:-1], self._lengths)
+
+        bin_middles = np.bincount(BIN_OF_STEP, DISTANCES) / np.bincount(BIN_OF_STEP)
+        bins5, bins3 = np.divmod(np.arange(BINS**2), BINS)
+        both_distances = bin_middles[bins5] + bin_middles[bins3]
+        places = (bins5 / (BINS - 1), bins3 / (BINS - 1), bin_middles[bins5] / both_distances)
+        self._basis = Basis.of(np.hstack([tents(place, np.linspace(0, 1, KNOTS)) for place in places]))
+        # Only cells of about one transcript length are compared, since the level of a length is unknown.
+        self._length_groups = _bins_of(both_distances)
+        free = roughness(KNOTS, 3.0, 0.5, 0.15)
+        self._priors = [block_diagonal([free / size**2 for size in sizes]) for sizes in product(CURVE_SIZES, repeat=3)]
+
+        self._free_coefficients = self._coefficients = np.zeros(3 * KNOTS)
+        self._decay = self._shape = np.ones(BINS**2)  # D5 × D3, and that times R, for each cell
         self._levels = np.ones(len(reference))
         self._fragment_length = 1.0
-        self._counts: list[tuple[Floats, Floats]] = []
+        self._evidence: dict[str, tuple[Fragments, Floats]] = {}
 
-    def features(self, fragments: Fragments) -> tuple[Fragments, Int64s]:
-        return fragments, _cells_of(fragments, self._lengths, self._classes)
+    def features(self, fragments: Fragments) -> Positions:
+        cells = np.empty(len(fragments.start), np.int64)
+        _find_cells(fragments, self._lengths, BIN_OF_STEP, cells)
+        return Positions(fragments, cells)
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
-        self._fragment_length = float(np.average(observed.features[0].length, weights=observed.weights))
-        predicted = expected.weights * self.factors(expected.features)
-        self._counts = []
-        for curve, (before, prior) in enumerate(zip(self._logs, self._priors, strict=True)):
-            cells = expected.features[1][curve]
-            seen = histogram(observed.features[1][curve], observed.weights, len(before))
-            without = histogram(cells, predicted, len(before)) / np.exp(before)
-            self._logs[curve] = fit_log_ratio(seen, without, np.eye(len(before)), prior, before)
-            predicted *= np.exp(self._logs[curve] - before).take(cells)
-            self._counts.append((seen, histogram(cells, expected.weights, len(before))))
-        grid = np.unique(np.geomspace(1, self._lengths.max(), GRID_LENGTHS).round())
-        self._levels = 1 / np.interp(self._lengths, grid, [self._peak(int(length)) for length in grid])
+        seen, drawn = (histogram(side.features.cells, side.weights, BINS**2) for side in (observed, expected))
+        regression = RatioRegression(seen, drawn, self._basis, self._length_groups)
+        self._free_coefficients = regression.fit(self._priors[-1], self._free_coefficients)
+        prior = regression.likeliest_prior(self._priors, self._free_coefficients)
+        self._coefficients = regression.fit(prior, self._coefficients)
+        self._shape = self._basis.ratios(self._coefficients)
+        self._decay = self._basis.ratios(np.append(self._coefficients[:-KNOTS], np.zeros(KNOTS)))
 
-    def factors(self, features: tuple[Fragments, Int64s]) -> Floats:
-        return self._shape(features[1]) * self._levels.take(features[0].transcript)
+        self._fragment_length = float(np.average(observed.features.fragments.length, weights=observed.weights))
+        grid = np.unique(np.geomspace(1, self._lengths.max(), GRID_LENGTHS).round())
+        self._levels = np.interp(self._lengths, grid, [self._level(length) for length in grid])
+        self._evidence = {
+            name: (side.features.fragments, side.weights) for name, side in (("obs", observed), ("exp", expected))
+        }
+
+    def factors(self, features: Positions) -> Floats:
+        return self._shape.take(features.cells) * self._levels.take(features.fragments.transcript)
 
     def learned(self) -> Learned:
         typical = [int(np.median(self._lengths[self._classes == at])) for at in np.unique(self._classes)]
-        profiles = np.array([self._profile(length)[0] / self._peak(length) for length in typical])
+        profiles = np.array([self._shape[self._cells_along(length)] * self._level(length) for length in typical])
         lines = {f"{length:,} bases": profile for length, profile in zip(typical, profiles, strict=True)}
         curve = Curve("Position bias", "place from 5′ to 3′, %", np.linspace(0, 100, GRID_STARTS), lines)
-        files = {
-            f"{side}{end}_pos.gz": self._salmon_file(counts)
-            for end, sides in zip("53", self._counts[2:], strict=True)
-            for side, counts in zip(("obs", "exp"), sides, strict=True)
-        }
+        files = {}
+        for side, (fragments, weights) in self._evidence.items():
+            for end, bases in (("5", fragments.start), ("3", fragments.start + fragments.length - 1)):
+                files[f"{side}{end}_pos.gz"] = self._salmon_file(fragments, bases, weights)
         return Learned({"lengths": np.array(typical), "profiles": profiles}, [curve], files)
 
-    def _class_of(self, lengths: Int64s) -> Int64s:
-        return np.searchsorted(self._bounds[:-1], lengths)
+    def _cells_along(self, length: float) -> Int64s:
+        """The cells of typical fragments, evenly from one end of a transcript to the other."""
+        bins5 = _bins_of(np.linspace(0, max(length - self._fragment_length, 0), GRID_STARTS))
+        return bins5 * BINS + bins5[::-1]
 
-    def _shape(self, cells: Int64s) -> Floats:
-        product: Floats = np.exp(self._logs[0]).take(cells[0])
-        for curve in range(1, CURVES):
-            product *= np.exp(self._logs[curve]).take(cells[curve])
-        return product
+    def _level(self, length: float) -> float:
+        """level(L) = mean(D5 × D3) / peak(D5 × D3) / mean(D5 × D3 × R), along a transcript of length L."""
+        cells = self._cells_along(length)
+        decay = self._decay[cells]
+        width = int(np.clip(GRID_STARTS * PEAK_BASES / max(length - self._fragment_length, 1), 1, GRID_STARTS))
+        peak = np.convolve(decay, np.ones(width) / width, "valid").max()
+        return float(decay.mean() / peak / self._shape[cells].mean())
 
-    def _profile(self, length: int) -> tuple[Floats, float]:
-        """The curves' product for typical fragments along a transcript, and the bases from one to the next."""
-        size = max(min(round(self._fragment_length), length), 1)
-        starts = np.linspace(0, max(length - size, 0), GRID_STARTS)
-        columns = np.array([np.zeros(GRID_STARTS), starts, np.full(GRID_STARTS, size)], np.int32)
-        columns.flags.writeable = False
-        lengths = np.array([max(length, 1)])
-        return self._shape(_cells_of(Fragments(*columns), lengths, self._class_of(lengths))), float(starts[1])
-
-    def _peak(self, length: int) -> float:
-        profile, spacing = self._profile(length)
-        width = int(np.clip(PEAK_BASES / max(spacing, 1e-9), 1, GRID_STARTS))
-        return float(np.convolve(profile, np.ones(width) / width, "valid").max())
-
-    def _salmon_file(self, counts: Floats) -> bytes:
-        rows = counts.reshape(CLASSES, BINS) + 1
-        body = (np.array([BINS], "<u4").tobytes() + (row / row.sum()).tobytes() for row in rows)
-        return np.array([CLASSES, *self._bounds], "<u4").tobytes() + b"".join(body)
+    def _salmon_file(self, fragments: Fragments, bases: Int32s, weights: Floats) -> bytes:
+        """Where some base of each fragment lies, by length class and relative place."""
+        places = bases.astype(np.int64) * PLACE_BINS // self._lengths[fragments.transcript]
+        cells = self._classes[fragments.transcript] * PLACE_BINS + places
+        rows = histogram(cells, weights, LENGTH_CLASSES * PLACE_BINS).reshape(LENGTH_CLASSES, PLACE_BINS) + 1
+        body = (np.array([PLACE_BINS], "<u4").tobytes() + (row / row.sum()).tobytes() for row in rows)
+        return np.array([LENGTH_CLASSES, *self._class_bounds], "<u4").tobytes() + b"".join(body)
 
 
-def _cells_of(fragments: Fragments, lengths: Int64s, classes: Int64s) -> Int64s:
-    cells = np.empty((CURVES, len(fragments.start)), np.int64)
-    _cells(fragments, lengths, classes, DISTANCE_BINS, cells)
-    return cells
+def _bins_of(distances: Floats) -> Int64s:
+    bins: Int64s = BIN_OF_STEP.take((distances // DISTANCE_STEP).astype(np.int64), mode="clip")
+    return bins
 
 
 @kernel
-def _cells(fragments: Fragments, lengths: Int64s, classes: Int64s, distance_bins: Int64s, cells: Int64s) -> None:
-    for at in range(len(fragments.start)):
-        transcript, start = fragments.transcript[at], fragments.start[at]
-        end, per_base = start + fragments.length[at], BINS / lengths[transcript]
-        cells[0, at] = distance_bins[min(start // DISTANCE_STEP, len(distance_bins) - 1)]
-        cells[1, at] = distance_bins[min((lengths[transcript] - end) // DISTANCE_STEP, len(distance_bins) - 1)]
-        cells[2, at] = classes[transcript] * BINS + int(start * per_base)
-        cells[3, at] = classes[transcript] * BINS + int((end - 1) * per_base)
+def _find_cells(fragments: Fragments, lengths: Int64s, bin_of_step: Int64s, cells: Int64s) -> None:
+    """cell = bin(d5) × BINS + bin(d3)."""
+    last_step = len(bin_of_step) - 1
+    for at in range(len(cells)):
+        before = fragments.start[at]
+        after = lengths[fragments.transcript[at]] - before - fragments.length[at]
+        bin5 = bin_of_step[min(before // DISTANCE_STEP, last_step)]
+        bin3 = bin_of_step[min(after // DISTANCE_STEP, last_step)]
+        cells[at] = bin5 * BINS + bin3

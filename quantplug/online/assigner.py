@@ -1,0 +1,77 @@
+"""Weighing fragments and adding them to their classes, while their lengths are still being learned.
+
+Most fragments have the same length on every transcript that they hit, so their weights need no model of lengths.
+Only the others wait for one. The model thus comes from far more than the start of the input, in bounded memory.
+"""
+
+import threading
+
+import numpy as np
+
+from quantplug.online.batches import Batch, InOrder
+from quantplug.online.class_table import ClassTable
+from quantplug.online.length_model import LengthModel, Models
+from quantplug.online.sample import FragmentSample, Sampled
+from quantplug.online.weights import WeightModel, merge, weigh
+from quantplug.support.arrays import Bytes, Floats, take_rows
+
+LENGTH_SAMPLE = 100_000  # fragments; they give the mean length to a third of a base
+
+
+class Assigner:
+    def __init__(self, length_model: LengthModel, table: ClassTable, most_waiting: int) -> None:
+        self.length_model, self._table, self._most_waiting = length_model, table, most_waiting
+        self._first_model = length_model.first_weight_model()
+        self._learned_model: WeightModel | None = None
+        self._sample = FragmentSample(LENGTH_SAMPLE)
+        self._arrivals: InOrder[tuple[Sampled, list[Batch]]] = InOrder()
+        self._waiting: list[Batch] = []
+        self._waiting_fragments = 0
+        self._lock = threading.Lock()
+
+    def add(self, number: int, batch: Batch) -> Bytes:
+        """Returns each fragment's fate, which the length terms do not change."""
+        model, waiting = self._learned_model or self._first_model, []
+        probabilities, fates, depends_on_lengths = weigh(batch.hits, model)
+        if model is self._first_model:
+            fragments = np.flatnonzero(depends_on_lengths)
+            waiting.append(batch.take(fragments))
+            probabilities[take_rows(batch.hits.offsets, fragments)[1]] = 0
+        self._add_to_classes(batch, probabilities)
+        self._weigh_waiting(self._arrive(number, self._sample.candidates(batch.numbers, batch.hits), waiting))
+        return fates
+
+    def finish(self) -> tuple[Models, Floats]:
+        """The final models, and what to multiply each transcript's weights by; empty if that is 1."""
+        models = self.length_model.learn(self._sample.parts())
+        self._learned_model = self._learned_model or self._with_length_terms(models)
+        self._weigh_waiting(self._waiting)
+        final, used = models.hit_model.transcript_factors, self._first_model.transcript_factors
+        return models, final / used if len(used) else final
+
+    def _arrive(self, number: int, candidates: Sampled, waiting: list[Batch]) -> list[Batch]:
+        """Takes note of a batch in its turn. Returns the fragments that need wait no longer."""
+        with self._lock:
+            for sampled, batches in self._arrivals.put(number, (candidates, waiting)):
+                self._sample.add(sampled)
+                self._waiting += batches
+                self._waiting_fragments += sum(len(batch.numbers) for batch in batches)
+                if self._learned_model is None and self._waiting_fragments >= self._most_waiting:
+                    self._learned_model = self._with_length_terms(self.length_model.learn(self._sample.parts()))
+            if self._learned_model is None:
+                return []
+            due, self._waiting = self._waiting, []
+            return due
+
+    def _with_length_terms(self, models: Models) -> WeightModel:
+        """The transcripts' factors stay as they were, since all the fragments of a class must have the same."""
+        return self._first_model._replace(length_terms=models.hit_model.length_terms)
+
+    def _weigh_waiting(self, batches: list[Batch]) -> None:
+        while batches:
+            assert self._learned_model
+            batch = batches.pop()
+            self._add_to_classes(batch, weigh(batch.hits, self._learned_model).probabilities)
+
+    def _add_to_classes(self, batch: Batch, probabilities: Floats) -> None:
+        self._table.add(merge(batch.hits, probabilities, self.length_model.assumed_length, batch.weights, batch.zones))
