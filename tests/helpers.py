@@ -120,6 +120,13 @@ def tool(name):
     return shutil.which(name)
 
 
+def rscript(*packages):
+    for package in packages:
+        found = subprocess.run([tool("Rscript"), "-e", f"library({package})"], capture_output=True)
+        need(found.returncode == 0, f"R with {package}")
+    return tool("Rscript")
+
+
 def salmon(*words):
     command = [tool("salmon"), "--no-version-check", *map(str, words)]
     subprocess.run(command, check=True, capture_output=True, env={**os.environ, "SALMON_NO_VERSION_CHECK": "1"})

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import quantplug
-from helpers import ROOT, column, log_correlation, need, read_fasta, succeed, tool, write_reads
+from helpers import ROOT, column, log_correlation, read_fasta, rscript, succeed, tool, write_reads
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
@@ -49,8 +49,7 @@ def test_the_readme(example, demo):
 def test_the_usage_page(demo):
     follow("docs/usage.md", demo, "sh", "python")
     assert quantplug.open_cohort(demo / "cohort.h5").samples == ["sample1", "sample2"]
-    has_tximport = shutil.which("Rscript") and not subprocess.call(["Rscript", "-e", "library(tximport)"])
-    need(has_tximport, "R with tximport")
+    rscript("tximport", "jsonlite")
     follow("docs/usage.md", demo, "r")
 
 
@@ -73,9 +72,8 @@ def test_the_plugin_tutorial(demo, tmp_path, monkeypatch):
     (tmp_path / "plugins").symlink_to(ROOT / "plugins")
     follow("docs/plugins.md", tmp_path, "sh")
     assert "homopolymer" in quantplug.open(demo / "homopolymer").learned
-    *excerpts, test = (code for _, code in blocks("docs/plugins.md", "python"))
-    source = " ".join(EXAMPLE_PLUGIN.read_text().split())
-    assert [code for code in excerpts if " ".join(code.split()) not in source] == []
+    *listings, test = (code for _, code in blocks("docs/plugins.md", "python"))
+    assert "\n\n".join(listings) == EXAMPLE_PLUGIN.read_text()
     monkeypatch.syspath_prepend(EXAMPLE_PLUGIN.parent)
     exec(test, names := {})
     names["test_it_conforms"]()

@@ -55,17 +55,20 @@ def collect(plan: Plan, stage: Stage) -> Collected:
 
 def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
     """Every thread takes a batch, maps it, and adds its hits to the online phase."""
-    options, threads = plan.request.options, plan.request.threads
+    options, threads, pacing = plan.request.options, plan.request.threads, plan.request.pacing
     reference, mapper = plan.index.reference, plan.mapper
     for_bias = bool(plan.bias.fragment_models)
     online = OnlinePhase(
         reference, options, plan.factorization, whole_molecules=mapper.whole_molecules, for_bias=for_bias
     )
     progress, files = Progress(), MappingFiles(options, reference, mapper.scores, stage)
-    source: Source = IteratorSource(mapper.batches()) if options.alignments else open_reads(options, mapper)
+    source: Source = (
+        IteratorSource(mapper.batches()) if options.alignments else open_reads(options, mapper, pacing.batch_fragments)
+    )
 
     def map_next_batch() -> bool:
         if work := source.next():
+            pacing.before_batch(work.number)
             reads, dropped = stages.filter(work.number, ReadBatch(()) if options.alignments else work.batch)
             hits = mapper.map(work.batch if options.alignments else reads)
             files.add(work.number, reads, hits)

@@ -1,17 +1,22 @@
 """Conformance checks for plugins of every kind. The built-in ones pass them too."""
 
 import logging
+import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from quantplug.choices.options import QuantOptions
+from quantplug.choices.options import ExportCommandOptions, InferOptions, QuantOptions
 from quantplug.choices.registry import Registry
-from quantplug.choices.request import Request
-from quantplug.contracts.plugins import MapperPlugin, Plugin
-from quantplug.pipeline.run import run_quant
+from quantplug.choices.request import Pacing, Request
+from quantplug.contracts.plugins import Plugin
+from quantplug.pipeline.export import run_export
+from quantplug.pipeline.run import run_infer, run_quant
 from quantplug.results.result import Result
 from quantplug.support.errors import QuantplugError
 from quantplug.testing.sample import FRAGMENTS, UNMAPPABLE, Sample, write_sample
@@ -19,48 +24,100 @@ from quantplug.testing.sample import FRAGMENTS, UNMAPPABLE, Sample, write_sample
 __all__ = ["check_plugin"]
 
 _REPLICATES = 40
+_BATCH_FRAGMENTS = 250
+_THREADS = 3
+_NAMED_BY = {"bias model": "bias", "target": "extra_targets", "output": "extra_output"}
+_MAY_DROP = ("read filter", "hit model")
 
 
-def check_plugin(plugin: Plugin, **options: Any) -> None:
+def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:
     """Run a plugin, as its hook describes it, on a small made-up sample. Raises `AssertionError` with the fault.
 
-    `options` are the plugin's own, by keyword.
+    `others` are plugins that it works with, and `options` are theirs and its own, by keyword.
     """
-    registry = Registry()
-    kind = registry.include(plugin)
-    chosen: dict[str, Any] = {"bias" if kind == "bias model" else kind: plugin.name, **options}
-    if kind == "sampler":
-        chosen["num_replicates"] = _REPLICATES
-    with tempfile.TemporaryDirectory() as name:
-        folder, log = Path(name), logging.getLogger("quantplug")
-        sample = write_sample(folder)
-
-        def quantify(label: str, **more: Any) -> Result:
-            given = {"transcripts": sample.transcripts, "keep_duplicates": True, "output": folder / label}
-            quiet = logging.NullHandler()  # the sample's awkward cases would print warnings
-            log.addHandler(quiet)
-            try:
-                return Result(run_quant(Request(QuantOptions, given | chosen | more, registry)))
-            except QuantplugError as error:
-                raise AssertionError(f"in the run '{label}': {error}") from error
-            finally:
-                log.removeHandler(quiet)
-
-        takes_alignments = isinstance(plugin, MapperPlugin) and plugin.input == "alignments"
-        pairs: dict[str, Any] = {"mates1": sample.mates[0], "mates2": sample.mates[1]}
-        inputs = {"alignments": sample.alignments} if takes_alignments else pairs
-        with quantify("one thread", **inputs, threads=1) as one, quantify("threads", **inputs, threads=3) as many:
-            _require(_same(one, many), "the result depends on the number of threads, or differs between runs")
-            _check_estimates(one, sample, 0 if takes_alignments else len(UNMAPPABLE))
-            if kind == "sampler":
-                with quantify("another seed", **inputs, seed=1) as reseeded:
+    with tempfile.TemporaryDirectory() as name, _quiet():
+        runs = _Runs(Path(name), [plugin, *others], options)
+        sample, pairs = runs.sample, {"mates1": runs.sample.mates[0], "mates2": runs.sample.mates[1]}
+        takes_alignments = getattr(plugin, "input", None) == "alignments"
+        inputs: dict[str, Any] = {"alignments": sample.alignments} if takes_alignments else pairs
+        may_drop = bool(runs.kinds & {*_MAY_DROP})
+        with runs.quantify("one thread", **inputs, threads=1) as one:
+            with _eager_switching(), runs.quantify("threads", **inputs, threads=_THREADS) as many:
+                _require(_same(one, many), "the result depends on the number of threads, or differs between runs")
+            _check_estimates(one, sample, 0 if takes_alignments else len(UNMAPPABLE), may_drop)
+            if "sampler" in runs.kinds:
+                with runs.quantify("another seed", **inputs, seed=1) as reseeded:
                     _check_replicates(one, reseeded)
-        if not takes_alignments:
-            with quantify("single reads", unmated_reads=sample.mates[0], fld_mean=180, fld_sd=20) as single:
-                _check_estimates(single, sample, len(UNMAPPABLE))
-            (folder / "none.fa").write_text(f">r\n{'N' * 50}\n")
-            with quantify("nothing mapped", unmated_reads=folder / "none.fa", min_assigned_frags=0) as empty:
+            if runs.kinds <= {"output", "target model"}:
+                with runs.infer(one) as again:
+                    _require(_same(one, again), "`infer` gives another result than `quant`")
+            if runs.kinds == {"output"}:
+                runs.export(one)
+        if not takes_alignments and not any("pairs" in each.needs for each in (plugin, *others)):
+            with runs.quantify("single reads", unmated_reads=sample.mates[0], fld_mean=180, fld_sd=20) as single:
+                _check_estimates(single, sample, len(UNMAPPABLE), may_drop)
+            (none := Path(name) / "none.fq").write_text(f"@r_ACGTACGT\n{'N' * 50}\n+\n{'#' * 50}\n")
+            with runs.quantify("nothing mapped", unmated_reads=none, min_assigned_frags=0) as empty:
                 _require(not empty.counts.any(), "a sample with nothing mapped has counts")
+
+
+class _Runs:
+    def __init__(self, folder: Path, plugins: list[Plugin], options: dict[str, Any]) -> None:
+        self._folder, self._registry, self._chosen = folder, Registry(), dict(options)
+        self.sample = write_sample(folder)
+        self.kinds = set()
+        for plugin in plugins:
+            self.kinds.add(kind := self._registry.include(plugin))
+            key = _NAMED_BY.get(kind, kind.replace(" ", "_"))
+            takes_several = QuantOptions.model_fields[key].default == ()
+            self._chosen[key] = [*self._chosen.get(key, ()), plugin.name] if takes_several else plugin.name
+        if "sampler" in self.kinds:
+            self._chosen["num_replicates"] = _REPLICATES
+        self._reference = {"transcripts": self.sample.transcripts, "gtf": self.sample.annotation}
+        needs = [need for plugin in plugins for need in plugin.needs]
+        if "target" in self.kinds or any(need == "genome" or need.startswith("target ") for need in needs):
+            self._reference["genome"] = self.sample.genome
+
+    def quantify(self, label: str, **more: Any) -> Result:
+        return Result(self._run(label, run_quant, QuantOptions, {**self._reference, "keep_duplicates": True, **more}))
+
+    def infer(self, result: Result) -> Result:
+        return Result(self._run("infer", run_infer, InferOptions, {"result": result.path}))
+
+    def export(self, result: Result) -> None:
+        self._run("export", run_export, ExportCommandOptions, {"result": result.path})
+
+    def _run(self, label: str, command: Callable[[Any], Path], core: Any, given: dict[str, Any]) -> Path:
+        try:
+            request = Request(core, self._chosen | given | {"output": self._folder / label}, self._registry)
+            request.pacing = Pacing(_BATCH_FRAGMENTS)
+            if given.get("threads") == _THREADS:
+                request.pacing = Pacing(_BATCH_FRAGMENTS, lambda number: time.sleep(0.03 * (number % 4 == 0)))
+            return command(request)
+        except QuantplugError as error:
+            raise AssertionError(f"in the run '{label}': {error}") from error
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The sample's awkward cases would print warnings."""
+    log, handler = logging.getLogger("quantplug"), logging.NullHandler()
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def _eager_switching() -> Iterator[None]:
+    """Python then changes threads within a plugin's method, and not only between batches."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
 
 
 def _require(holds: object, fault: str) -> None:
@@ -69,16 +126,23 @@ def _require(holds: object, fault: str) -> None:
 
 
 def _same(first: Result, second: Result) -> bool:
-    one, other = ([result.counts, result.effective_lengths, *result.replicates()] for result in (first, second))
-    return np.array_equal(one, other)
+    def essence(result: Result) -> list[object]:
+        made = result.outputs.values()
+        arrays = [result.target_counts, result.effective_lengths, *result.replicates(), result.classes.weights]
+        arrays += [array for published in made for array in published.arrays.values()]
+        return [result.info["fates"], *(published.files for published in made), *(array.tobytes() for array in arrays)]
+
+    return essence(first) == essence(second)
 
 
-def _check_estimates(result: Result, sample: Sample, unmappable: int) -> None:
+def _check_estimates(result: Result, sample: Sample, unmappable: int, may_drop: bool) -> None:
     fates, library_type = result.info["fates"], result.info["library"]["type"]
     _require(sum(fates.values()) == FRAGMENTS + unmappable, f"the fragments are not counted once each: {fates}")
-    _require(0.95 * FRAGMENTS <= fates["assigned"] <= FRAGMENTS, f"of {FRAGMENTS} perfect fragments: {fates}")
+    least = 0.5 if may_drop else 0.95
+    _require(least * FRAGMENTS <= fates["assigned"] <= FRAGMENTS, f"of {FRAGMENTS} perfect fragments: {fates}")
     _require(library_type.endswith("SF"), f"reads on the transcript's strand were found to be {library_type}")
-    error = np.abs(result.counts - sample.truth).sum() / FRAGMENTS
+    counts = result.counts * (FRAGMENTS / result.counts.sum() if may_drop else 1)
+    error = np.abs(counts - sample.truth).sum() / FRAGMENTS
     _require(error < 0.15, f"{error:.0%} of the fragments are counted for the wrong transcript")
     _require(np.ptp(result.counts[list(sample.twins)]) < 1e-6, "identical transcripts have different counts")
     expressed = sample.truth > 0

@@ -1,6 +1,7 @@
 """The made-up sample on which plugins are checked. It has the awkward cases that real ones have."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,17 @@ FRAGMENTS = 6000
 READ_LENGTH = 60
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 UNMAPPABLE = ("", "ACGTAC", "N" * READ_LENGTH)
+GENES, TWIN, INTRON = 12, 2, 300
+AWKWARD = ("ACGTTGCA", "A" * 50, "ACGT" * 10 + "N" * 30 + "TGCA" * 10)
+UMIS = ("ACGTACGT", "TTGACCAG", "GGCATCAA")
+_QUALITIES = np.frombuffer(b"#5?" + b"F" * 12 + b"I" * 15, np.uint8)  # mostly good, and a few as poor as 2
 
 
 @dataclass(frozen=True)
 class Sample:
     transcripts: Path
+    genome: Path
+    annotation: Path
     mates: tuple[Path, Path]
     alignments: Path
     truth: Floats
@@ -25,33 +32,71 @@ class Sample:
 def write_sample(folder: Path) -> Sample:
     """Unbiased ISF pairs without errors, from genes of two isoforms each."""
     rng = np.random.default_rng(1)
-    sequences = []
-    for _ in range(12):
-        exons = ["".join(rng.choice(list("ACGT"), rng.integers(250, 500))) for _ in range(4)]
-        sequences += ["".join(exons[:3]), exons[0] + exons[1] + exons[3]]
+    genome, annotation, sequences = _genes(rng)
     weights = rng.uniform(0.2, 1, len(sequences)) * (np.arange(len(sequences)) % 5 > 0)
+    weights[2 * GENES :] = 0
     sources = rng.choice(len(sequences), FRAGMENTS, p=weights / weights.sum())
-    twins = 2, len(sequences)
-    sequences += [sequences[twins[0]], "ACGTTGCA", "A" * 50, "ACGT" * 10 + "N" * 30 + "TGCA" * 10]
+    twins = TWIN, 2 * GENES
     truth = np.bincount(sources, minlength=len(sequences)).astype(float)
-    truth[list(twins)] = truth[twins[0]] / 2
+    truth[list(twins)] = truth[TWIN] / 2
 
-    reads: tuple[list[str], list[str]] = [], []
-    records = [f"@SQ\tSN:t{at}\tLN:{len(bases)}\n" for at, bases in enumerate(sequences)]
-    for number, source in enumerate(sources):
+    fragments = []
+    for source in sources:
         length = int(np.clip(rng.normal(180, 20), 100, 250))
         start = rng.integers(len(sequences[source]) - length + 1)
-        fragment = sequences[source][start : start + length]
-        reads[0].append(fragment[:READ_LENGTH])
-        reads[1].append(fragment[-READ_LENGTH:].translate(_COMPLEMENT)[::-1])
-        records += _sam_records(number, fragment, sequences)
+        fragments.append(sequences[source][start : start + length])
+    # Few different UMIs, so that some fragments share one and their place too.
+    names = [f"r{number}_{umi}" for number, umi in enumerate(rng.choice(UMIS, FRAGMENTS + len(UNMAPPABLE)))]
+    reads = (
+        [fragment[:READ_LENGTH] for fragment in fragments],
+        [fragment[-READ_LENGTH:].translate(_COMPLEMENT)[::-1] for fragment in fragments],
+    )
 
-    sample = Sample(folder / "transcripts.fa", (folder / "1.fa", folder / "2.fa"), folder / "all.sam", truth, twins)
+    paths = (folder / name for name in ("transcripts.fa", "genome.fa", "annotation.gtf"))
+    sample = Sample(
+        next(paths), next(paths), next(paths), (folder / "1.fq", folder / "2.fq"), folder / "all.sam", truth, twins
+    )
     sample.transcripts.write_text("".join(f">t{at}\n{bases}\n" for at, bases in enumerate(sequences)))
+    sample.genome.write_text(f">chr\n{genome}\n")
+    sample.annotation.write_text(annotation)
     for path, own in zip(sample.mates, reads, strict=True):
-        path.write_text("".join(f">r{at}\n{bases}\n" for at, bases in enumerate([*own, *UNMAPPABLE])))
-    sample.alignments.write_text("".join(records))
+        path.write_text("".join(map(partial(_fastq_record, rng), names, [*own, *UNMAPPABLE])))
+    header = [f"@SQ\tSN:t{at}\tLN:{len(bases)}\n" for at, bases in enumerate(sequences)]
+    records = [record for at, fragment in enumerate(fragments) for record in _sam_records(at, fragment, sequences)]
+    sample.alignments.write_text("".join(header + records))
     return sample
+
+
+def _genes(rng: np.random.Generator) -> tuple[str, str, list[str]]:
+    """A chromosome, its GTF, and the transcripts: two for each gene, then a twin of one, then the awkward ones."""
+    pieces = [_bases(rng, INTRON)]
+
+    def exon(bases: str) -> tuple[int, int]:
+        start = sum(map(len, pieces))
+        pieces.extend([bases, _bases(rng, INTRON)])
+        return start, start + len(bases)
+
+    transcripts = []
+    for gene in range(GENES):
+        exons = [exon(_bases(rng, rng.integers(250, 500))) for _ in range(4)]
+        transcripts += [(gene, exons[:3]), (gene, [*exons[:2], exons[3]])]
+    transcripts += [transcripts[TWIN], *((GENES + at, [exon(bases)]) for at, bases in enumerate(AWKWARD))]
+    genome = "".join(pieces)
+    annotation = "".join(
+        f'chr\tsample\texon\t{start + 1}\t{end}\t.\t+\t.\tgene_id "g{gene}"; transcript_id "t{number}";\n'
+        for number, (gene, exons) in enumerate(transcripts)
+        for start, end in exons
+    )
+    return genome, annotation, ["".join(genome[start:end] for start, end in exons) for _, exons in transcripts]
+
+
+def _bases(rng: np.random.Generator, length: int | np.integer) -> str:
+    return rng.choice(np.frombuffer(b"ACGT", np.uint8), length).tobytes().decode()
+
+
+def _fastq_record(rng: np.random.Generator, name: str, bases: str) -> str:
+    qualities = _QUALITIES[rng.integers(len(_QUALITIES), size=len(bases))].tobytes().decode()
+    return f"@{name}\n{bases}\n+\n{qualities}\n"
 
 
 def _sam_records(number: int, fragment: str, sequences: list[str]) -> list[str]:

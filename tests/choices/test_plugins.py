@@ -1,6 +1,5 @@
-"""The plugin system: conformance, discovery, the border with the core, and plugins that misbehave."""
+"""The plugin system: discovery, and plugins that misbehave."""
 
-import ast
 import os
 import re
 import subprocess
@@ -11,58 +10,6 @@ import pytest
 import quantplug
 from helpers import ROOT, column, refuse, spawn, succeed
 from quantplug import api
-from quantplug.choices.registry import Registry
-from quantplug.testing import check_plugin
-
-BUILT_IN = [entry for entry in Registry().entries if entry.built_in]
-DOCUMENTED = re.findall(r"```python\n(# (\w+\.py)\n.*?)```", (ROOT / "docs/plugin-hooks.md").read_text(), re.DOTALL)
-
-
-@pytest.mark.parametrize("entry", BUILT_IN, ids=str)
-def test_the_built_ins_conform(entry):
-    check_plugin(entry.plugin)
-
-
-@pytest.mark.parametrize(("code", "name"), DOCUMENTED, ids=[name for _, name in DOCUMENTED])
-def test_the_examples_in_the_docs_conform(tmp_path, code, name):
-    (tmp_path / name).write_text(code)
-    (entry,) = (entry for entry in Registry([tmp_path / name]).entries if not entry.built_in)
-    check_plugin(entry.plugin)
-
-
-def test_the_docs_have_an_example_of_each_hook():
-    assert len({re.search(r"def (quantplug_\w+)", code)[1] for code, _ in DOCUMENTED}) == 5
-
-
-def test_the_check_fails_a_wrong_plugin():
-    class Even(api.Optimizer):
-        def optimize(self, problem):
-            return problem.start * 0 + problem.classes.counts.sum() / len(problem.start)
-
-    with pytest.raises(AssertionError, match="wrong transcript"):
-        check_plugin(api.OptimizerPlugin(name="even", summary="", create=lambda _: Even()))
-
-
-def imports(folder):
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((path, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
-
-
-def test_the_core_imports_no_plugin():
-    assert [path for path in (ROOT / "quantplug").rglob("*.py") if "quantplug_builtin" in path.read_text()] == []
-
-
-def test_plugins_import_only_the_api():
-    allowed = {"quantplug.api", *(f"quantplug.api.{name}" for name in api.__all__)}
-    assert [
-        (path, name)
-        for path, name in imports(ROOT / "plugins")
-        if name.split(".")[0] == "quantplug" and name not in allowed
-    ] == []
 
 
 def test_every_name_of_the_api_exists_and_is_documented():

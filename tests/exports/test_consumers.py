@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import quantplug
-from helpers import meta_info, succeed, tool
+from helpers import meta_info, rscript, succeed, tool
 
 TXIMPORT = """
 suppressMessages(library(tximport))
@@ -39,7 +39,7 @@ def runs(example, tmp_path_factory):
 
 
 def test_tximport(runs):
-    subprocess.run([tool("Rscript"), "-e", TXIMPORT], cwd=runs, check=True)
+    subprocess.run([rscript("tximport", "jsonlite", "rhdf5"), "-e", TXIMPORT], cwd=runs, check=True)
     read, ours = json.loads((runs / "read.json").read_text()), quantplug.open(runs / "bootstrap")
     for prefix in ("", "kallisto_"):
         np.testing.assert_allclose(read[f"{prefix}counts"], ours.counts, atol=1e-3)

@@ -145,7 +145,8 @@ def test_nothing_matches(tmp_path):
     assert column(output) == column(output, "RPKM", "aux_info/rpkm.tsv") == {"a": 0}
 
 
-def test_the_example_from_end_to_end(example, tmp_path):
+def test_the_example_from_end_to_end(example, tmp_path, monkeypatch):
+    monkeypatch.setattr("quantplug.reads.batches.BATCH_FRAGMENTS", 300)  # so that the threads have batches to share
     succeed("index", "-t", example.fasta, "-i", tmp_path / "index", "--type", "kmer", "-k", 22)
     quant = ["quant", "-i", tmp_path / "index", *example.reads]
     for threads in (1, 3):

@@ -210,7 +210,8 @@ def test_the_longest_read_with_more_seeds_than_are_kept():
     assert mapped(pieces, [(ONE + TWO)[:1000]], min_len=8) == [Fate.LOW_SCORE]
 
 
-def test_the_example_from_end_to_end(example, tmp_path):
+def test_the_example_from_end_to_end(example, tmp_path, monkeypatch):
+    monkeypatch.setattr("quantplug.reads.batches.BATCH_FRAGMENTS", 300)  # so that the threads have batches to share
     succeed("index", "-t", example.fasta, "-i", tmp_path / "index", "--type", "fmd")
     for threads in (1, 3):
         succeed("quant", "-i", tmp_path / "index", *example.reads, "-o", tmp_path / f"{threads}", "-p", threads)
