@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
 from make_reads import BASES, molecule_shares, read_fasta
 
 

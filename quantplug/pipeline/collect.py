@@ -59,7 +59,12 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
     reference, mapper = plan.index.reference, plan.mapper
     for_bias = bool(plan.bias.fragment_models)
     online = OnlinePhase(
-        reference, options, plan.factorization, whole_molecules=mapper.whole_molecules, for_bias=for_bias
+        reference,
+        options,
+        plan.factorization,
+        whole_molecules=mapper.whole_molecules,
+        for_bias=for_bias,
+        keeps_centres=plan.bias.weighs_hits,
     )
     progress, files = Progress(), MappingFiles(options, reference, mapper.scores, stage)
     source: Source = (
