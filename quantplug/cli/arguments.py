@@ -32,7 +32,7 @@ class Parser:
             if not _is_flag(word):
                 loose.append(word)
                 continue
-            flag, attached = self._flag(word)
+            flag, attached = self._long_flag(word) if word.startswith("--") else self._short_flag(word)
             if flag.takes is Takes.NOTHING and attached is not None:
                 if word.startswith("--"):
                     raise QuantplugError(f"--{flag.name} takes no value. Give it alone.")
@@ -41,11 +41,14 @@ class Parser:
             self._store(given, flag, self._values(flag, attached, rest))
         return given, loose
 
-    def _flag(self, word: str) -> tuple[Flag, str | None]:
-        if not word.startswith("--"):
-            if word[1] not in self._short or (len(word) > 3 and word[1:].partition("=")[0] in self._long):
-                raise self._unknown(word)
-            return self._short[word[1]], word[2:].removeprefix("=") or None
+    def _short_flag(self, word: str) -> tuple[Flag, str | None]:
+        """The flag, and the value that is attached to it."""
+        lacks_a_dash = len(word) > 3 and word[1:].partition("=")[0] in self._long  # -gcBias is not -g cBias
+        if word[1] not in self._short or lacks_a_dash:
+            raise self._unknown(word)
+        return self._short[word[1]], word[2:].removeprefix("=") or None
+
+    def _long_flag(self, word: str) -> tuple[Flag, str | None]:
         name, equals, value = word[2:].partition("=")
         matches = {name} if name in self._long else {known for known in self._long if name and known.startswith(name)}
         matches = next((matches & names for names in self._preferred if matches & names), matches)
@@ -64,6 +67,7 @@ class Parser:
 
     @staticmethod
     def _values(flag: Flag, attached: str | None, rest: list[str]) -> Any:
+        """Take the flag's values from the front of `rest`. A flag that stands alone has the value True."""
         values = [] if attached is None else [attached]
         if flag.takes in (Takes.MANY, Takes.MANY_OR_NOTHING):
             while rest and not _is_flag(rest[0]):
@@ -82,6 +86,7 @@ class Parser:
 
     @staticmethod
     def _store(given: dict[str, Any], flag: Flag, value: Any) -> None:
+        """A flag may be repeated to add to its list, or with the same value."""
         earlier = given.setdefault(flag.key, value)
         if isinstance(value, list) and isinstance(earlier, list) and earlier is not value:
             earlier += value

@@ -40,6 +40,7 @@ BUILT_IN_RUNS = {
     "alignments": [
         "quant -t @transcripts.fa -a @mapped.bam --sampleOut --sampleUnaligned",
         "quant -t @crowd.fa -a @crowd.sam",
+        "quant -t @odd.fa -a @odd.sam --sampleOut",
     ],
 }
 FLAG_OF_KIND = {

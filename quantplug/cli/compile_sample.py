@@ -65,6 +65,17 @@ def _write_crowd(folder: Path, rng: random.Random) -> None:
     sam = ["@HD\tVN:1.6\tSO:coordinate\n", *(f"@SQ\tSN:{name}\tLN:60\n" for name in crowd)]
     sam += [f"{name}\t0\t{name}\t1\t60\t60M\t*\t0\t0\t{bases}\t*\n" for name, bases in crowd.items()]
     (folder / "crowd.sam").write_text("".join(sam))
+    _write_odd_alignments(folder, dict(list(crowd.items())[:100]))
+
+
+def _write_odd_alignments(folder: Path, transcripts: dict[str, str]) -> None:
+    """Mates that are marked in their names, with the tag that holds a long CIGAR."""
+    (folder / "odd.fa").write_text(_fasta(transcripts))
+    sam = [f"@SQ\tSN:{name}\tLN:60\n" for name in transcripts]
+    for name, bases in transcripts.items():
+        for mate, flag in ((1, 99), (2, 147)):
+            sam.append(f"{name}.{mate}\t{flag}\t{name}\t1\t60\t60M\t=\t1\t0\t{bases}\t*\tCG:B:I,{60 << 4}\n")
+    (folder / "odd.sam").write_text("".join(sam))
 
 
 def _fasta(sequences: dict[str, str]) -> str:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.contracts.mapping import Reads
-from quantplug.jit.decorators import inline, kernel, subroutine
-from quantplug.jit.intrinsics import load_word, prefetch, trailing_zeros
+from quantplug.jit.decorators import inline, kernel
+from quantplug.jit.intrinsics import load_word, prefetch, trailing_zeros, widen
 from quantplug.support.arrays import Bytes
 
 Names = tuple[bytes, ...]
@@ -130,9 +130,8 @@ def _shared_length(first: Bytes, start: int, second: Bytes, mate_start: int) -> 
 
 
 @inline
-def _equal_but_for_last_mark(first: Bytes, start: int, second: Bytes, mate_start: int) -> bool:
-    length = _shared_length(first, start, second, mate_start)
-    at, mate_at = start + length, mate_start + length
+def _only_marks_are_left(first: Bytes, at: int, second: Bytes, mate_at: int) -> bool:
+    """From where two names start to differ."""
     if _ends_name(first, at) and _ends_name(second, mate_at):
         return True
     before = first[at - 1]
@@ -164,10 +163,10 @@ def _skip_tokens(text: Bytes, at: int, limit: int, step: int, tokens: int) -> in
     return at
 
 
-@subroutine
-def _stem(text: Bytes, start: int, before: int, after: int) -> tuple[int, int]:
-    """Its start and length."""
-    end = start + _shared_length(text, start, text, start)
+@inline
+def _stem(text: Bytes, start: int, known_length: int, before: int, after: int) -> tuple[int, int]:
+    """Its start and length, in a name that has at least `known_length` letters."""
+    end = start + known_length + _shared_length(text, start + known_length, text, start + known_length)
     first = _skip_tokens(text, start, end, 1, before)
     return first, _skip_tokens(text, end - 1, first - 1, -1, after) + 1 - first
 
@@ -180,12 +179,15 @@ def first_stray_mate(first: Reads, second: Reads, style: NameStyle) -> int:
         ahead = min(pair + NAMES_AHEAD, pairs - 1)
         prefetch(first.text, first.name_start[ahead])
         prefetch(second.text, second.name_start[ahead])
-        name, mate_name = first.name_start[pair], second.name_start[pair]
-        if _equal_but_for_last_mark(first.text, name, second.text, mate_name):
+        name, mate_name = widen(first.name_start[pair]), widen(second.name_start[pair])
+        shared = _shared_length(first.text, name, second.text, mate_name)
+        if _only_marks_are_left(first.text, name + shared, second.text, mate_name + shared):
             continue
-        stem, length = _stem(first.text, name, style.before_first, style.after_first)
-        mate_stem, mate_length = _stem(second.text, mate_name, style.before_second, style.after_second)
-        if length == 0 or length != mate_length or _shared_length(first.text, stem, second.text, mate_stem) < length:
+        stem, length = _stem(first.text, name, shared, style.before_first, style.after_first)
+        mate_stem, mate_length = _stem(second.text, mate_name, shared, style.before_second, style.after_second)
+        if stem != name or mate_stem != mate_name:
+            shared = _shared_length(first.text, stem, second.text, mate_stem)
+        if length == 0 or length != mate_length or shared < length:
             return pair
     return -1
 

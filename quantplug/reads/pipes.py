@@ -79,7 +79,7 @@ class Pipe(io.RawIOBase):
 
         try:
             with path.open("rb", buffering=0) as source:
-                _widen(source.fileno())
+                _enlarge_buffer(source.fileno())
                 while not self.closed and (chunk := source.read(CHUNK_BYTES)):
                     with self._group.changed:
                         self._chunks.append(memoryview(chunk))
@@ -95,7 +95,7 @@ class Pipe(io.RawIOBase):
             self._group.changed.notify_all()
 
 
-def _widen(descriptor: int) -> None:
+def _enlarge_buffer(descriptor: int) -> None:
     """A larger pipe buffer means fewer hand-overs of the GIL."""
     with suppress(AttributeError, OSError):
         fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, CHUNK_BYTES)

@@ -11,6 +11,8 @@ from quantplug.support.errors import QuantplugError, quoted
 MIN_CHUNK_BYTES = 32 << 10
 MAX_RECORD_BYTES = 1 << 20
 MAX_BATCH_BYTES = 1 << 28
+GROWTH_MARGIN = 1.05  # a batch's text may be this much longer than the last one's before it is moved
+QUOTED_BYTES = 200  # of a faulty record
 
 AGAIN = "Check the file, or copy it again"
 FAULTS = {
@@ -32,27 +34,27 @@ class RecordReader:
         self.records = 0
         self._unparsed: Bytes = np.zeros(0, np.uint8)
         self._ended = False
-        self._record_bytes = 256.0
+        self._record_bytes = 256.0  # the mean, in the last batch
 
     def read(self, wanted: int) -> Reads:
         """The next `wanted` records, or fewer at the end of the file."""
         marker = self._marker()
-        columns = np.empty((5, wanted), np.int32)
+        columns = np.empty((len(Reads._fields) - 1, wanted), np.int32)  # all but the text
         end = len(self._unparsed)
-        text = _with_room(self._unparsed, end, int(1.05 * wanted * self._record_bytes) + 2 * MIN_CHUNK_BYTES)
+        text = _enlarged(self._unparsed, end, int(GROWTH_MARGIN * wanted * self._record_bytes) + 2 * MIN_CHUNK_BYTES)
         count = at = 0
         while True:
             count, at, stop = parse_records(Reads(text, *columns), count, at, end, self._ended, marker)
             if end - at > MAX_RECORD_BYTES or end > MAX_BATCH_BYTES:
                 stop = Stop.LONG_HEADER if stop == Stop.NEEDS_TEXT else stop
             if stop > Stop.NEEDS_TEXT:
-                raise self._fault(Stop(stop), count, text[at : min(end, at + 200)].tobytes(), marker)
+                raise self._fault(Stop(stop), count, text[at : min(end, at + QUOTED_BYTES)].tobytes(), marker)
             if stop == Stop.FULL or self._ended:
                 break
             # Ask for what the batch still lacks and no more, so that little is carried to the next.
             size = max(int((wanted - count) * self._record_bytes) - (end - at), MIN_CHUNK_BYTES)
             if end + size + SPARE_BYTES > len(text):
-                text = _with_room(text, end, size + end // 2)
+                text = _enlarged(text, end, size + end // 2)
             got = self.source.readinto(text[end : end + size])
             end += got
             if got < size:
@@ -66,6 +68,7 @@ class RecordReader:
         return Reads(text, *columns[:, :count])
 
     def _marker(self) -> int:
+        """The letter that starts each record."""
         head = self.source.head
         first = head.lstrip()[:1]
         if first in (b"", b"@", b">") and not head.startswith((b"@HD\t", b"@SQ\t")):
@@ -74,11 +77,11 @@ class RecordReader:
         raise QuantplugError(f"{self.source.path}: this is {found}, not FASTQ or FASTA. Give a file of reads.")
 
     def _fault(self, stop: Stop, count: int, text: bytes, marker: int) -> QuantplugError:
-        place = f"record {self.records + count + 1:,} ({quoted(text.splitlines()[0])})"
-        return QuantplugError(f"{self.source.path}, {place}: {FAULTS[stop].format(marker=chr(marker))}.")
+        record = f"record {self.records + count + 1:,} ({quoted(text.splitlines()[0])})"
+        return QuantplugError(f"{self.source.path}, {record}: {FAULTS[stop].format(marker=chr(marker))}.")
 
 
-def _with_room(text: Bytes, used: int, more: int) -> Bytes:
+def _enlarged(text: Bytes, used: int, more: int) -> Bytes:
     larger = np.empty(used + more + SPARE_BYTES, np.uint8)
     larger[:used] = text[:used]
     return larger

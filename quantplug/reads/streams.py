@@ -92,6 +92,7 @@ class _Rewritten(io.RawIOBase):
 
 
 def _fill(source: Any, target: memoryview) -> int:
+    """Read until `target` is full or the source ends. Returns the number of bytes."""
     filled = 0
     while filled < len(target) and (size := source.readinto(target[filled:])):
         filled += size
@@ -99,6 +100,7 @@ def _fill(source: Any, target: memoryview) -> int:
 
 
 def _decompressed(raw: Any) -> Any:
+    """The stream inside, by the first bytes of gzip, bzip2, xz or zstd. Else `raw` itself."""
     if raw.head.startswith(b"\x1f\x8b"):
         return isal_zlib._GzipReader(raw, COMPRESSED_CHUNK_BYTES)  # inflates in place, without the GIL
     if raw.head.startswith(b"BZh") and raw.head[3:4].isdigit():
@@ -132,6 +134,7 @@ def _wide_encoding(head: bytes) -> str | None:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    # Without a byte-order mark, ASCII in UTF-16 shows by a zero in every other byte.
     even, odd = head[0:8:2], head[1:8:2]
     if len(head) >= 4 and all(even) != all(odd) and any(even) != any(odd):
         return "utf-16-le" if any(even) else "utf-16-be"
@@ -192,6 +195,7 @@ class Input:
         return self._content
 
     def _is_cut_bgzf(self) -> bool:
+        """A BGZF file that is cut between blocks is valid gzip, and only the lack of its last block shows it."""
         head = self._raw.head
         return head[:4] == BGZF_END[:4] and head[12:14] == b"BC" and self._raw.tail != BGZF_END
 
