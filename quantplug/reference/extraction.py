@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from quantplug.reference.annotation import Annotation
@@ -16,8 +16,13 @@ log = logging.getLogger("quantplug")
 COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHVacgturykmbdhv", b"TGCAAYRMKVHDBtgcaayrmkvhdb")
 
 
-def extract_transcripts(genome: Path, annotation: Annotation) -> Iterator[Record]:
-    """In the order of the annotation. A record's line is that of its first exon there."""
+def extract_transcripts(
+    genome: Path, annotation: Annotation, records: Iterable[Record] | None = None
+) -> Iterator[Record]:
+    """In the order of the annotation. A record's line is that of its first exon there.
+
+    `records` are the genome's, if the caller reads it.
+    """
     transcripts = annotation.transcripts
     if not transcripts or not annotation.has_exon_lines:
         raise QuantplugError(f"{annotation.path}: it has no exon or CDS lines. Give a GTF or GFF3 with exons.")
@@ -30,7 +35,7 @@ def extract_transcripts(genome: Path, annotation: Annotation) -> Iterator[Record
     spliced: dict[int, bytes] = {}
     scattered: dict[Piece, bytes] = {}  # exons of the transcripts that are not collinear
     seen = []
-    for record in read_fasta(genome):
+    for record in read_fasta(genome) if records is None else records:
         seen.append(record.name)
         if record.name in flaws:
             raise annotation.refusal(flaws[record.name])
