@@ -6,10 +6,18 @@ from quantplug.api import Int64s, inline, shift_right, subroutine, wrapping_mult
 
 INVERSION_MEAN = 24.0  # above it, a binomial is first narrowed by an order statistic
 FACTORS = 0x2545F4914F6CDD1D, 0xBF58476D1CE4E5B9 - 2**64, 0x94D049BB133111EB - 2**64
+FRACTION_BITS = 52  # of a float
+WORDS_IN_CACHE_LINE = 8
+
+
+def new_stream() -> Int64s:
+    """It has a cache line to itself, since threads that wrote to one line would hold each other up."""
+    return np.zeros(2 * WORDS_IN_CACHE_LINE, np.int64)[WORDS_IN_CACHE_LINE:][:1]
 
 
 @inline
 def mixed(value: int) -> int:
+    """A hash in which each bit of the result depends on every bit of the value."""
     value = wrapping_multiply(value, FACTORS[0])
     value = wrapping_multiply(value ^ shift_right(value, 30), FACTORS[1])
     value = wrapping_multiply(value ^ shift_right(value, 27), FACTORS[2])
@@ -18,14 +26,14 @@ def mixed(value: int) -> int:
 
 @inline
 def start_stream(stream: Int64s, seed: int, number: int) -> None:
-    stream[0] = mixed(mixed(seed) ^ number + 1) >> 1  # with room to count up
+    stream[0] = mixed(mixed(seed) ^ (number + 1)) // 2  # halved, to leave room for counting up
 
 
 @inline
 def uniform(stream: Int64s) -> float:
     """Strictly between 0 and 1."""
     stream[0] += 1
-    return (shift_right(mixed(stream[0]), 12) + 0.5) / 2.0**52
+    return (shift_right(mixed(stream[0]), 64 - FRACTION_BITS) + 0.5) / 2.0**FRACTION_BITS
 
 
 @inline
@@ -41,7 +49,10 @@ def normal(stream: Int64s) -> float:
 
 @subroutine
 def gamma(stream: Int64s, shape: float) -> float:
-    """By Marsaglia and Tsang (2000)."""
+    """Gamma(shape, 1), by Marsaglia and Tsang (2000): d (1 + c x)³ of a normal x, with rejection.
+
+    A shape below 1 uses Gamma(shape) = Gamma(shape + 1) × uniform^(1 / shape).
+    """
     boost = 1.0
     if shape < 1:
         boost, shape = np.exp(np.log(uniform(stream)) / shape), shape + 1
@@ -58,7 +69,11 @@ def gamma(stream: Int64s, shape: float) -> float:
 
 @subroutine
 def binomial(stream: Int64s, trials: int, chance: float) -> int:
-    # Of `trials` uniforms, the one of a given rank is a beta variate, and tells how that many of them fall.
+    """How many of `trials` uniforms fall below `chance`.
+
+    The uniform of a given rank is a beta variate, and settles all those on one side of it. When few are expected among
+    the rest, they are counted by inverting the distribution function.
+    """
     certain = 0
     while trials * min(chance, 1 - chance) > INVERSION_MEAN:
         rank = int(trials * chance)

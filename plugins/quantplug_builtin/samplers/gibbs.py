@@ -17,12 +17,12 @@ from quantplug_builtin.likelihood.matrix import LEAST_RATE, ClassMatrix, Run, Ru
 from quantplug_builtin.optimizers.solver import Solver
 from quantplug_builtin.samplers import GIBBS_PRIOR as PRIOR
 from quantplug_builtin.samplers.directions import slow_directions
-from quantplug_builtin.samplers.draws import binomial, gamma, start_stream, uniform
+from quantplug_builtin.samplers.draws import binomial, gamma, new_stream, start_stream, uniform
 from quantplug_builtin.samplers.slices import Line, Posterior, line_for, move_along_directions
 
 HELD_REPLICATES = 10
 ONE_BY_ONE = 12  # fragments of a class, up to which each is drawn alone
-SLICE_EVERY = 4  # sweeps
+SLICE_EVERY = 8  # sweeps
 BURN_IN = 32  # sweeps
 CENTRE_TOLERANCE, CENTRE_STEPS = 0.01, 10_000
 
@@ -62,7 +62,7 @@ def _start_chains(problem: Problem, prior: Floats, seed: int) -> list[Chain]:
     runs, own_seed = Runs(problem, 1 / problem.effective_lengths), int(np.random.default_rng(seed).integers(2**62))
 
     def start(run: Run) -> Chain:
-        transcripts, matrix, stream = runs.transcripts(run), runs.matrix(run), np.zeros(1, np.int64)
+        transcripts, matrix, stream = runs.transcripts(run), runs.matrix(run), new_stream()
         assigned, own_prior = centre[transcripts], prior[transcripts]
         directions = slow_directions(matrix, assigned + own_prior, own_prior)
         posterior = Posterior(matrix, split(matrix, np.arange(len(transcripts))), own_prior, directions)
