@@ -10,8 +10,8 @@ from quantplug_builtin.likelihood.matrix import ClassMatrix
 from quantplug_builtin.samplers.directions import Directions
 from quantplug_builtin.samplers.draws import uniform
 
-WINDOW = 8.0  # standard deviations
-WIDEST_WINDOW = 16.0
+WINDOW = 16.0  # in spreads of the direction. Too wide a window costs only a trial for each doubling.
+WIDEST_WINDOW = 32.0
 MOST_TRIALS = 40  # by then the window has shrunk to nothing
 NO_END = 1e15  # stands for the end of a line along which no rate falls
 

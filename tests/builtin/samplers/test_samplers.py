@@ -90,7 +90,8 @@ def test_gibbs_draws_independent_dirichlet_shares_at_any_depth(shared, deciding)
     shapes = np.array(deciding) + PRIOR
     for shares, shape in zip(drawn_shares(Gibbs(16, False), problem, 1000).T, shapes, strict=True):
         exact = stats.beta(shape, shapes.sum() - shape).cdf
-        assert stats.kstest(shares, exact).statistic < 0.07
+        levels = np.arange(0.15, 1, 0.1)  # below these, whole fragments make steps in a sparse isoform's share
+        assert np.abs((exact(shares)[:, None] < levels).mean(axis=0) - levels).max() < 0.06
         assert np.corrcoef(exact(shares[1:]), exact(shares[:-1]))[0, 1] < 0.3
 
 
