@@ -40,9 +40,11 @@ BUILT_IN_RUNS = {
     "alignments": [
         "quant -t @transcripts.fa -a @mapped.bam --sampleOut --sampleUnaligned",
         "quant -t @crowd.fa -a @crowd.sam",
-        "quant -t @odd.fa -a @odd.sam --sampleOut",
+        "quant -t @marked.fa -a @marked.sam",
+        "quant -t @long.fa -a @long.sam --ont --sampleOut --minAssignedFrags 0",
     ],
 }
+NEEDED_OPTIONS = {"umi": "--umi 6", "deduplicate": "--umi 6", "prior": "--genePrior"}  # of built-in plugins
 FLAG_OF_KIND = {
     "target": "--extraTargets",
     "read filter": "--readFilter",
@@ -73,12 +75,13 @@ def run_compile(request: Request[CompileOptions]) -> None:
                 for command in _runs_of(entry):
                     _run(command, Path(folder), plugin_files)
             except QuantplugError as error:
-                log.info("Left to its first run: %s, which the made-up sample does not suit (%s)", entry, error)
+                log.info("Skipped %s, which will compile in its first run: %s", entry, error)
     log.info("The kernels are in %s.", cache)
 
 
 def _runs_of(entry: Entry) -> list[str]:
     choice = f"{FLAG_OF_KIND[entry.kind]} {entry.plugin.name}"
+    choice += f" {NEEDED_OPTIONS.get(entry.plugin.name, '')}" if entry.built_in else ""
     if entry.kind == "target":
         return [f"quant {ANNOTATED} {PAIRS} {choice}"]
     if entry.kind != "mapper":

@@ -7,6 +7,7 @@ from pathlib import Path
 GENES, PAIRS, READ_LENGTH = 60, 10_000, 75
 EXONS, EXON_LENGTH, INTRON_LENGTH = 4, 300, 400
 CROWD = 40_000  # transcripts, each its own read and so its own class: enough to make the tables grow
+LONG_READ = 70_000  # bases, each an operation of its CIGAR: more than BAM's own field can hold
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
 
@@ -14,6 +15,7 @@ def write_sample(folder: Path) -> None:
     rng = random.Random(0)
     _write_genes(folder, rng)
     _write_crowd(folder, rng)
+    _write_long_read(folder, rng)
 
 
 def _write_genes(folder: Path, rng: random.Random) -> None:
@@ -65,17 +67,23 @@ def _write_crowd(folder: Path, rng: random.Random) -> None:
     sam = ["@HD\tVN:1.6\tSO:coordinate\n", *(f"@SQ\tSN:{name}\tLN:60\n" for name in crowd)]
     sam += [f"{name}\t0\t{name}\t1\t60\t60M\t*\t0\t0\t{bases}\t*\n" for name, bases in crowd.items()]
     (folder / "crowd.sam").write_text("".join(sam))
-    _write_odd_alignments(folder, dict(list(crowd.items())[:100]))
+    _write_marked_mates(folder, dict(list(crowd.items())[:100]))
 
 
-def _write_odd_alignments(folder: Path, transcripts: dict[str, str]) -> None:
-    """Mates that are marked in their names, with the tag that holds a long CIGAR."""
-    (folder / "odd.fa").write_text(_fasta(transcripts))
+def _write_marked_mates(folder: Path, transcripts: dict[str, str]) -> None:
+    """Mates that are marked in their names."""
+    (folder / "marked.fa").write_text(_fasta(transcripts))
     sam = [f"@SQ\tSN:{name}\tLN:60\n" for name in transcripts]
     for name, bases in transcripts.items():
         for mate, flag in ((1, 99), (2, 147)):
-            sam.append(f"{name}.{mate}\t{flag}\t{name}\t1\t60\t60M\t=\t1\t0\t{bases}\t*\tCG:B:I,{60 << 4}\n")
-    (folder / "odd.sam").write_text("".join(sam))
+            sam.append(f"{name}.{mate}\t{flag}\t{name}\t1\t60\t60M\t=\t1\t0\t{bases}\t*\n")
+    (folder / "marked.sam").write_text("".join(sam))
+
+
+def _write_long_read(folder: Path, rng: random.Random) -> None:
+    bases, cigar = "".join(rng.choices("ACGT", k=LONG_READ)), "1M1=" * (LONG_READ // 2)
+    (folder / "long.fa").write_text(_fasta({"t": bases}))
+    (folder / "long.sam").write_text(f"@SQ\tSN:t\tLN:{LONG_READ}\nr\t0\tt\t1\t60\t{cigar}\t*\t0\t0\t{bases}\t*\n")
 
 
 def _fasta(sequences: dict[str, str]) -> str:
