@@ -6,7 +6,6 @@ from urllib.parse import unquote
 
 GFF3_START = re.compile(r'[\s;]*[^\s=;"]+ ?=')
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+)(?=[\s;]|$))')
-_PARENT = re.compile(r"Parent(?<![^;\s]Parent) ?=([^;]*)")
 _NUMBER = re.compile(r'[ =]"?([0-9]{1,9})')
 _DATABASE_KEYS = ("Dbxref", "db_xref")
 
@@ -28,9 +27,16 @@ def decode_value(value: str) -> str:
     return decoded if "%" in value and (decoded := unquote(value)).isprintable() else value
 
 
+def gff3_value(text: str, key: str) -> str:
+    """One attribute, still encoded. This is faster than parsing them all."""
+    before, found, after = text.partition(f"{key}=")
+    while found and before and before[-1] not in "; ":  # the end of a longer key
+        before, found, after = after.partition(found)
+    return after.partition(";")[0]
+
+
 def parents_in(text: str) -> list[str]:
-    found = _PARENT.search(text)
-    return [name for value in found[1].split(",") if (name := decode_value(value))] if found else []
+    return [name for value in gff3_value(text, "Parent").split(",") if (name := decode_value(value))]
 
 
 def number_in(attributes: str, key: str) -> int:

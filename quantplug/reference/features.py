@@ -103,11 +103,12 @@ class Features:
         self.last_line = 0, ""
         # Most lines are of the same transcript as the one before, and then their attributes need no parsing.
         self._recent: list[Group] = []
-        self._recent_start = self._recent_parent = NOWHERE
+        self._recent_start, self._recent_parent = NOWHERE, ""
         self._read(lines)
 
     def _read(self, lines: Iterable[tuple[int, str]]) -> None:
         kinds = self.kinds
+        roles: dict[str, Role] = {}
         for line, text in lines:
             columns = text.split("\t", 8)
             if len(columns) < 9 or text[0] in '#>" ' or " " in columns[0]:
@@ -118,10 +119,14 @@ class Features:
                     continue
             self.last_line = line, text
             kind, attributes = columns[2], columns[8]
-            kinds[kind] = kinds.get(kind, 0) + 1
-            role = role_of(kind)
+            if kind not in roles:
+                roles[kind], kinds[kind] = role_of(kind), 0
+            kinds[kind] += 1
+            role = roles[kind]
             is_piece = role in PIECE_ROLES
-            if is_piece and (attributes.startswith(self._recent_start) or self._recent_parent in attributes):
+            if is_piece and (
+                self._recent_parent in attributes if self._recent_parent else attributes.startswith(self._recent_start)
+            ):
                 groups = self._recent
             else:
                 groups = self._groups(line, text, role, columns)
@@ -216,7 +221,7 @@ class Features:
             group.gene = gene
         elif gene and gene != group.gene:
             group = self.gtf.get((name, gene)) or self.gtf.setdefault((name, gene), Group(name, line, gene))
-        self._recent, self._recent_start, self._recent_parent = [group], start, NOWHERE
+        self._recent, self._recent_start, self._recent_parent = [group], start, ""
         return self._recent
 
     def _gff3_groups(self, line: int, role: Role, columns: list[str]) -> list[Group]:
@@ -225,7 +230,7 @@ class Features:
         is_piece = role in PIECE_ROLES
         if is_piece and (names := parents_in(attributes)):
             self._recent = [self._gff3_group(name, line) for name in names]
-            self._recent_start, self._recent_parent = NOWHERE, f";Parent={','.join(names)};"
+            self._recent_parent = f";Parent={','.join(names)};"
             return self._recent
         if is_piece and kind != "CDS":
             names = [read_attributes(attributes).get("transcript_id", "")]
@@ -238,7 +243,10 @@ class Features:
             names = [values.get("ID", "")]
             if not names[0] and (role == "transcript" or kind == "CDS"):
                 names = [values.get("locus_tag") or values.get("Name") or values.get("transcript_id", "")]
-        return [self._gff3_group(name, line) for name in names if name]
+        groups = [self._gff3_group(name, line) for name in names if name]
+        if role == "transcript" and groups:  # its exons come next, as a rule
+            self._recent, self._recent_parent = groups, f";Parent={names[0]};"
+        return groups
 
     def _gff3_group(self, name: str, line: int) -> Group:
         return self.gff3.get(name) or self.gff3.setdefault(name, Group(name, line))

@@ -5,11 +5,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import count
 
-from quantplug.reference.attributes import first_of, parents_in, read_attributes
+from quantplug.reference.attributes import decode_value, first_of, gff3_value, parents_in, read_attributes
 from quantplug.reference.features import PIECE, Features, Flaw, Group, role_of
 from quantplug.reference.loci import Locus, find_loci
 
-GENE_KEYS = ("gene_id", "geneID")
 SYMBOL_KEYS = ("gene_name", "gene_symbol", "gene", "ref_gene_name")
 GENE_LINE_SYMBOL_KEYS = (*SYMBOL_KEYS, "symbol", "locus", "Name")
 _PLACEHOLDER = re.compile(r"(unknown|unassigned)_transcript_\d+")  # NCBI's
@@ -96,19 +95,18 @@ class GeneModels:
 
     def _gff3_names(self, group: Group, attributes: str) -> tuple[str, str, str]:
         """A transcript's name, its gene's, and the attributes of the gene's line."""
-        values = read_attributes(attributes)
         # FASTA files use the transcript_id, unless the ID has more to it, such as _PAR_Y.
-        name = values.get("transcript_id", "")
+        name = decode_value(gff3_value(attributes, "transcript_id"))
         if not name or group.identifier.startswith(name):
             name = group.identifier
         parents = self._parents(group, attributes) if group.spans else []
         gene, gene_attributes = self._gene_line(parents[0]) if parents else (group.identifier, "")
-        gene = first_of(values, GENE_KEYS) or gene
-        if not group.spans and "Parent" in values and gene == group.identifier:
+        gene = _gene_id(attributes) or gene
+        if not group.spans and parents_in(attributes) and gene == group.identifier:
             gene = ""  # the exons name a transcript that has no line, so its gene is not known
         if gene not in self.symbols:
             is_gene = role_of(group.kind) == "gene"
-            symbol = first_of(values, GENE_LINE_SYMBOL_KEYS if is_gene else SYMBOL_KEYS)
+            symbol = first_of(read_attributes(attributes), GENE_LINE_SYMBOL_KEYS if is_gene else SYMBOL_KEYS)
             self.symbols[gene] = symbol or first_of(read_attributes(gene_attributes), GENE_LINE_SYMBOL_KEYS)
         return name, gene, gene_attributes
 
@@ -116,15 +114,14 @@ class GeneModels:
         """The name and attributes of the gene above a transcript. A mature miRNA has a precursor in between."""
         if parent not in self._gene_lines:
             identifier, visited = parent, set()
-            values: dict[str, str] = {}
             attributes = ""
             while identifier not in visited and (group := self._features.gff3.get(identifier)) and group.spans:
                 visited.add(identifier)
-                attributes, values = group.attributes, read_attributes(group.attributes)
+                attributes = group.attributes
                 if role_of(group.kind) != "transcript" or not (parents := parents_in(attributes)):
                     break
                 identifier = parents[0]
-            self._gene_lines[parent] = first_of(values, GENE_KEYS) or identifier, attributes
+            self._gene_lines[parent] = _gene_id(attributes) or identifier, attributes
         return self._gene_lines[parent]
 
     def _loci(self, group: Group) -> list[Locus]:
@@ -180,3 +177,7 @@ class GeneModels:
                         first.other_gene = copy.gene
         for transcript in self.transcripts if same_gene else ():
             transcript.gene = same_gene.get(transcript.gene, transcript.gene)
+
+
+def _gene_id(attributes: str) -> str:
+    return decode_value(gff3_value(attributes, "gene_id") or gff3_value(attributes, "geneID"))  # gffread's

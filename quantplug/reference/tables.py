@@ -60,9 +60,10 @@ class Lines:
             while True:
                 chunk = source.read(CHUNK_BYTES)
                 self.stops_within_line = not chunk and bool(unfinished)
-                whole, line_end, unfinished = (unfinished + (chunk or b"\n")).rpartition(b"\n")
+                text_bytes = unfinished + (chunk or b"\n")
+                whole, line_end, unfinished = text_bytes.rpartition(b"\n")
                 # Only a line that began in an earlier chunk can be too long.
-                if len(whole.partition(b"\n")[0] if line_end else unfinished) > MAX_LINE_BYTES:
+                if (text_bytes.find(b"\n") if line_end else len(unfinished)) > MAX_LINE_BYTES:
                     raise QuantplugError(
                         f"{self.path}, line {number + 1:,}: it is longer than {MAX_LINE_BYTES:,} bytes. "
                         "Check that this is the right file, and its line ends."
