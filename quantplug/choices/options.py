@@ -281,6 +281,8 @@ class MergeOptions(Options):
     column: Literal["len", "elen", "tpm", "numreads"] = option("tpm", "what the table holds", short="c")
     genes: bool = option(False, "merge genes in place of transcripts")
     missing: str = option("NA", "what to write where a sample lacks a row")
+    report: Path | None = option(None, "where the cohort's report goes (default: NAME.report.html, beside the output)")
+    no_report: bool = option(False, "write no report")
     quiet: bool = option(False, "print only warnings and errors", short="q")
 
     @field_validator("column", mode="before")
