@@ -2,7 +2,8 @@
 
 import logging
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,8 +11,11 @@ import numpy as np
 
 from quantplug.choices.options import MergeOptions
 from quantplug.choices.request import Request
+from quantplug.report.cohort_report import cohort_page
+from quantplug.report.comparison import Expression
+from quantplug.report.page import GENERATOR
 from quantplug.results.cohort import write_cohort
-from quantplug.results.samples import TABLE_FILES, Sample
+from quantplug.results.samples import TABLE_FILES, Sample, SampleData
 from quantplug.support.errors import QuantplugError, quoted
 from quantplug.support.journal import Journal
 from quantplug.support.staging import staged_file
@@ -28,15 +32,50 @@ def run_merge(request: Request[MergeOptions]) -> Path:
     is_cohort = options.output.suffix.lower() in (".h5", ".hdf5")
     if is_cohort:
         request.set_aside("column", "missing")
-    request.report_unused()
-    with Journal(), staged_file(options.output) as path:
+    with Journal(), ExitStack() as staged:
+        request.report_unused()
+        path = staged.enter_context(staged_file(options.output))
+        report = _report_path(options, is_pipe=path == options.output)
+        report_path = report and staged.enter_context(staged_file(report))
+
+        def spill() -> BinaryIO:
+            return staged.enter_context(tempfile.TemporaryFile(dir=None if path == options.output else path.parent))
+
+        expression, summaries = Expression(spill()), {}
+
+        def read() -> Iterator[SampleData]:
+            for name, sample in samples.items():
+                data = sample.read((False, True) if is_cohort else (options.genes,))
+                if report and (table := data.tables[-1] or data.tables[0]):  # genes are less noisy
+                    expression.add(table)
+                    summaries[name] = data.summary
+                yield data
+
         if is_cohort:
-            write_cohort(path, samples, options.genes)
+            write_cohort(path, samples, read(), options.genes)
         else:
-            with tempfile.TemporaryFile(dir=None if path == options.output else path.parent) as spill:
-                _write_table(path, samples, options, spill)
-    log.info("Merged %s samples into %s.", f"{len(samples):,}", options.output)
+            _write_table(path, samples, read(), options, spill())
+        if report_path:
+            report_path.write_text(
+                cohort_page(options.output.stem, summaries, expression.compare()), "utf-8", "replace"
+            )
+    log.info("Merged %s samples into %s.%s", f"{len(samples):,}", options.output, f" See {report}." if report else "")
     return options.output
+
+
+def _report_path(options: MergeOptions, is_pipe: bool) -> Path | None:
+    if options.report and (options.no_report or options.report.resolve() == options.output.resolve()):
+        raise QuantplugError(f"--report {options.report} conflicts with --noReport or -o. Leave it out, or change it.")
+    if options.no_report or (is_pipe and not options.report):
+        return None
+    path = options.report or options.output.resolve().with_suffix(".report.html")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if GENERATOR.encode() not in file.read(200):
+                raise QuantplugError(
+                    f"{path}: it is not a report of quantplug's. Move it, or name another with --report."
+                )
+    return path
 
 
 def _named_samples(options: MergeOptions) -> dict[str, Sample]:
@@ -59,12 +98,13 @@ def _named_samples(options: MergeOptions) -> dict[str, Sample]:
     return named
 
 
-def _write_table(path: Path, samples: Mapping[str, Sample], options: MergeOptions, spill: BinaryIO) -> None:
+def _write_table(
+    path: Path, samples: Mapping[str, Sample], read: Iterator[SampleData], options: MergeOptions, spill: BinaryIO
+) -> None:
     """Samples come as columns and leave as rows. In between they wait on disk, so memory stays small."""
     rows: dict[str, int] = {}
     extents, digests, previous, places = [], set(), [""], np.zeros(0, np.int64)
-    for sample in samples.values():
-        (table,), digest = sample.tables((options.genes,))
+    for sample, ((table,), digest, _, _) in zip(samples.values(), read, strict=True):
         if table is None:
             raise QuantplugError(
                 f"{sample.path}: it has no {TABLE_FILES[options.genes]}. Check --genes, and quant's -g."

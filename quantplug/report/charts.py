@@ -1,50 +1,125 @@
-"""Small SVG charts for the report. All text is escaped here."""
+"""Small SVG charts for the reports. All text is escaped here."""
 
-from collections.abc import Mapping
+import struct
+import zlib
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.contracts.learned import Curve
-from quantplug.support.arrays import Floats
+from quantplug.support.arrays import Bytes, Floats
 
 WIDTH, HEIGHT = 440, 240
 LEFT, RIGHT, TOP, BOTTOM = 56, 16, 10, 40
+MOST_NAMES = 12
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")  # colour-blind safe
+
+
+class Points(NamedTuple):
+    x: Floats
+    y: Floats  # NaN leaves a point out
+    names: Sequence[str]
+    is_marked: NDArray[np.bool_]
+
+
+class _Axes:
+    def __init__(self, x: Floats, y: Floats) -> None:
+        self._x_ticks = _ticks(x.min(), x.max()) if len(x) else _ticks(0, 0)
+        self._y_ticks = _ticks(y.min(), y.max())
+
+    def across(self, values: Floats) -> Floats:
+        return np.interp(values, self._x_ticks[[0, -1]], [LEFT, WIDTH - RIGHT])
+
+    def up(self, values: Floats) -> Floats:
+        return np.interp(values, self._y_ticks[[0, -1]], [HEIGHT - BOTTOM, TOP])
+
+    def draw(self, x_label: str, y_label: str) -> list[str]:
+        parts = []
+        for tick, y in zip(self._y_ticks, self.up(self._y_ticks), strict=True):
+            parts.append(f'<path class="grid" d="M{LEFT} {y:.1f}H{WIDTH - RIGHT}"/>')
+            parts.append(_text(LEFT - 6, y + 4, f"{tick:g}", "end"))
+        for tick, x in zip(self._x_ticks, self.across(self._x_ticks), strict=True):
+            parts.append(_text(x, HEIGHT - BOTTOM + 16, f"{tick:g}"))
+        parts.append(_text((LEFT + WIDTH - RIGHT) / 2, HEIGHT - 6, x_label))
+        return [*parts, f'<g transform="rotate(-90)">{_text((BOTTOM - HEIGHT - TOP) / 2, 12, y_label)}</g>']
 
 
 def line_chart(curve: Curve) -> str:
     x = np.asarray(curve.x, float)
-    values = np.concatenate([[0.0], *curve.lines.values()])
-    x_ticks, y_ticks = (
-        _ticks(x.min(initial=np.inf) if len(x) else 0, x.max(initial=0)),
-        _ticks(values.min(), values.max()),
-    )
-
-    def across(value: Floats) -> Floats:
-        return np.interp(value, x_ticks[[0, -1]], [LEFT, WIDTH - RIGHT])
-
-    def up(value: Floats) -> Floats:
-        return np.interp(value, y_ticks[[0, -1]], [HEIGHT - BOTTOM, TOP])
-
-    parts = []
-    for tick, y in zip(y_ticks, up(y_ticks), strict=True):
-        parts.append(f'<path class="grid" d="M{LEFT} {y:.1f}H{WIDTH - RIGHT}"/>')
-        parts.append(_text(LEFT - 6, y + 4, f"{tick:g}", "end"))
-    parts += [_text(at, HEIGHT - BOTTOM + 16, f"{tick:g}") for tick, at in zip(x_ticks, across(x_ticks), strict=True)]
-    parts.append(_text((LEFT + WIDTH - RIGHT) / 2, HEIGHT - 6, curve.x_label))
-    parts.append(f'<g transform="rotate(-90)">{_text((BOTTOM - HEIGHT - TOP) / 2, 12, curve.y_label)}</g>')
-    legend = []
+    axes = _Axes(x, np.concatenate([[0.0], *curve.lines.values()]))
+    parts, legend = axes.draw(curve.x_label, curve.y_label), []
     for number, (name, line) in enumerate(curve.lines.items()):
         colour = COLOURS[number % len(COLOURS)]
-        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across(x), up(np.asarray(line)), strict=True))
+        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(axes.across(x), axes.up(np.asarray(line)), strict=True))
         parts.append(f'<polyline points="{points}" stroke="{colour}"/>')
         legend.append(f'<span><i style="background:{colour}"></i>{escape(name)}</span>')
-    title = escape(curve.title)
+    return _figure(curve.title, parts, "".join(legend) if len(legend) > 1 else "")
+
+
+def scatter_chart(title: str, x_label: str, y_label: str, points: Points) -> str:
+    """Marked points lie on top. Names are written beside the points that matter, if those are few."""
+    shown = np.flatnonzero(~np.isnan(points.y))
+    axes = _Axes(points.x[shown], np.append(points.y[shown], 0))
+    parts, x, y = axes.draw(x_label, y_label), axes.across(points.x), axes.up(points.y)
+    for at in shown[np.argsort(points.is_marked[shown], kind="stable")]:
+        radius = 4 if len(shown) <= 100 or points.is_marked[at] else 2
+        parts.append(
+            f'<circle cx="{x[at]:.1f}" cy="{y[at]:.1f}" r="{radius}" fill="{COLOURS[int(points.is_marked[at])]}" '
+            f'opacity=".7"><title>{escape(points.names[at])}</title></circle>'
+        )
+    named = shown if len(shown) <= MOST_NAMES else shown[points.is_marked[shown]]
+    taken: list[int] = []
+    for at in named if len(named) <= MOST_NAMES else ():
+        if all(abs(y[at] - y[other]) > 12 or abs(x[at] - x[other]) > 120 for other in taken):  # so that none overlap
+            side, anchor = (1, "start") if x[at] < WIDTH / 2 else (-1, "end")
+            parts.append(_text(x[at] + 7 * side, y[at] + 4, _shortened(points.names[at]), anchor))
+            taken.append(at)
+    return _figure(title, parts)
+
+
+def heat_map(title: str, values: Floats, names: Sequence[str]) -> str:
+    """A square matrix as an image with a pixel for each cell, which stays small for a thousand names."""
+    others = values[~np.eye(len(values), dtype=bool)]
+    low, high = np.quantile(others, 0.01), others.max()  # so that one failed sample does not take the whole scale
+    shades = (255 * (values - low) / max(high - low, 1e-9)).clip(0, 255).astype(np.uint8)
+    side = HEIGHT - 2 * TOP
+    left = WIDTH - RIGHT - side if len(names) <= side // 12 else (WIDTH - side) // 2
+    parts = [
+        f'<image x="{left}" y="{TOP}" width="{side}" height="{side}" style="image-rendering:pixelated" '
+        f'href="data:image/png;base64,{b64encode(_png(shades)).decode()}"/>'
+    ]
+    for row, name in enumerate(names if len(names) <= side // 12 else ()):
+        parts.append(_text(left - 6, TOP + (row + 0.5) * side / len(names) + 4, _shortened(name), "end"))
+    return _figure(
+        title, parts, f"From {low:.3f} or less (pale) to {high:.3f} (dark). Like samples stand side by side."
+    )
+
+
+def _png(shades: Bytes) -> bytes:
+    def chunk(kind: bytes, data: bytes) -> bytes:
+        return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+
+    palette = np.linspace((241, 244, 248), (0, 70, 130), 256).astype(np.uint8)
+    header = struct.pack(">IIBBBBB", *shades.shape[::-1], 8, 3, 0, 0, 0)  # eight bits a pixel, into a palette
+    rows = np.pad(shades, ((0, 0), (1, 0)))  # each starts with its filter, which is none
+    chunks = (b"IHDR", header), (b"PLTE", palette.tobytes()), (b"IDAT", zlib.compress(rows.tobytes())), (b"IEND", b"")
+    return b"\x89PNG\r\n\x1a\n" + b"".join(chunk(*parts) for parts in chunks)
+
+
+def _figure(title: str, parts: Sequence[str], legend: str = "") -> str:
+    title = escape(title)
     return (
         f'<figure><figcaption>{title}</figcaption><svg viewBox="0 0 {WIDTH} {HEIGHT}" role="img" aria-label="{title}">'
-        f'{"".join(parts)}</svg><p class="legend">{"".join(legend) if len(legend) > 1 else ""}</p></figure>'
+        f'{"".join(parts)}</svg><p class="legend">{legend}</p></figure>'
     )
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 26 else f"…{name[-25:]}"
 
 
 def bar_table(counts: Mapping[str, float]) -> str:

@@ -1,6 +1,6 @@
 """One self-contained HTML page about a run. It has no script, and loads nothing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
@@ -10,27 +10,12 @@ from quantplug.contracts.learned import Curve
 from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
 from quantplug.online.fragment_lengths import mean_and_sd
 from quantplug.report.charts import bar_table, line_chart
+from quantplug.report.page import page, table_row, tiles
 from quantplug.report.summary import fate_words
 from quantplug.results.result import Result
 
 TOP_TRANSCRIPTS = 20
 GENCODE_GENE_NAME = 5  # its place among the fields
-STYLE = """
-body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:960px;margin:2em auto;padding:0 1em}
-h1{margin:0;overflow-wrap:anywhere}h2{font-size:1.15em;margin:1.5em 0 .4em;border-bottom:1px solid #d9dee5}
-p{margin:.4em 0}.note{color:#5a6675}table{border-collapse:collapse;width:100%}
-td,th{padding:.18em .7em .18em 0;text-align:left;vertical-align:top;overflow-wrap:anywhere}
-.n{text-align:right;font-variant-numeric:tabular-nums;white-space:nowrap}
-.bar{width:28%}.bar i{display:block;height:.9em;margin-top:.3em;background:#0072b2}
-.tiles{display:flex;flex-wrap:wrap;gap:.8em;margin:1em 0}
-.tiles div{flex:1;min-width:9em;background:#f1f4f8;border-radius:6px;padding:.6em 1em}
-.tiles b{display:block;font-size:1.6em}
-.warning{background:#fff4e0;border-left:4px solid #d55e00;padding:.5em .9em;overflow-wrap:anywhere}
-.pair{display:grid;grid-template-columns:repeat(auto-fill,minmax(380px,1fr));gap:0 2.5em}
-figure{margin:.5em 0}figcaption{font-weight:600}svg text{font-size:12px;fill:#5a6675}
-polyline{fill:none;stroke-width:2}.grid{stroke:#e3e7ec}.legend{font-size:13px;text-align:center}
-.legend span{margin:0 .5em;white-space:nowrap}.legend i{display:inline-block;width:1em;height:3px;margin:0 .3em .25em 0}
-"""
 
 
 class RunReport(Output):
@@ -43,10 +28,7 @@ class RunReport(Output):
 
 def _page(result: Result) -> str:
     info = result.info
-    title = escape(info["sample"])
     sections = [
-        f"<h1>{title}</h1>",
-        f'<p class="note">quantplug {escape(info["versions"]["quantplug"])}, {escape(info["end_time"])}</p>',
         _tiles(result),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in info["warnings"]),
         f'<div class="pair"><div>{_fates(result)}</div><div>{_library(result)}</div></div>',
@@ -55,24 +37,20 @@ def _page(result: Result) -> str:
         _top_transcripts(result) if info["estimated"] and result.counts.any() else "",
         _settings(result),
     ]
-    return (
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>{title}: quantplug</title><style>{STYLE}</style></head><body>{''.join(sections)}</body></html>\n"
-    )
+    return page(info["sample"], f"quantplug {info['versions']['quantplug']}, {info['end_time']}", sections)
 
 
 def _tiles(result: Result) -> str:
     info = result.info
     total = sum(info["fates"].values())
-    tiles = {
+    shown = {
         "fragments": f"{total:,}",
         "assigned": f"{info['fates']['assigned'] / max(total, 1):.1%}",
         "library type": info["library"]["type"],
     }
     if info["estimated"]:
-        tiles[f"of {len(result.counts):,} transcripts seen"] = f"{np.count_nonzero(result.counts >= 0.5):,}"
-    shown = "".join(f"<div><b>{escape(value)}</b>{label}</div>" for label, value in tiles.items())
-    return f'<div class="tiles">{shown}</div>'
+        shown[f"of {len(result.counts):,} transcripts seen"] = f"{np.count_nonzero(result.counts >= 0.5):,}"
+    return tiles(shown)
 
 
 def _fates(result: Result) -> str:
@@ -98,7 +76,7 @@ def _library(result: Result) -> str:
 def _section(section: Section) -> str:
     figures = [f"<div>{bar_table(section.bars)}</div>"] if section.bars else []
     figures += map(line_chart, section.curves)
-    rows = [_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
+    rows = [table_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
     return (
         f'<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p><div class="pair">{"".join(figures)}</div>'
         f"<table>{''.join(rows)}</table>"
@@ -132,7 +110,7 @@ def _top_transcripts(result: Result) -> str:
         for at in expressed[np.argsort(-result.tpm[expressed], kind="stable")[:TOP_TRANSCRIPTS]]
     ]
     note = "" if spread else '<p class="note">For intervals, add --numBootstraps or --numGibbsSamples.</p>'
-    return f"<h2>Top transcripts</h2><table>{_row(header, 'th')}{''.join(map(_row, rows))}</table>{note}"
+    return f"<h2>Top transcripts</h2><table>{table_row(header, 'th')}{''.join(map(table_row, rows))}</table>{note}"
 
 
 def _short_name(result: Result, transcript: int) -> str:
@@ -143,11 +121,6 @@ def _short_name(result: Result, transcript: int) -> str:
     if not gene and (genes := result.gene_map):
         gene = genes.symbols[genes.of_transcript[transcript]] or genes.names[genes.of_transcript[transcript]]
     return f"{name} ({gene})" if gene and gene != name else name
-
-
-def _row(cells: Sequence[str], tag: str = "td") -> str:
-    numbers = "".join(f'<{tag} class="n">{escape(cell)}</{tag}>' for cell in cells[1:])
-    return f"<tr><{tag}>{escape(cells[0])}</{tag}>{numbers}</tr>"
 
 
 def _settings(result: Result) -> str:

@@ -1,20 +1,24 @@
 """The cohort file: many samples of one reference, written a sample at a time. See docs/outputs.md."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
+from numpy.typing import NDArray
+
 from quantplug.results.result import Table
-from quantplug.results.samples import Sample
+from quantplug.results.samples import Sample, SampleData
 from quantplug.support.arrays import Floats
 from quantplug.support.errors import QuantplugError
 from quantplug.support.hdf5 import StoredFile, create_file, create_rows, encode_names, write_json, write_row
 from quantplug.support.version import __version__
 
 FORMAT = "quantplug cohort"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 REMEDY = "Give a file that `quantplug quantmerge -o NAME.h5` wrote."
 LEVELS = ("transcripts", "genes")
 MATRICES = {"count": "counts", "tpm": "tpm", "effective_length": "effective_lengths", "length": "lengths"}
@@ -44,10 +48,21 @@ class Cohort(StoredFile):
             raise QuantplugError(f"{self.path}: it has no {name}. Choose from {', '.join(MATRICES)}; genes need -g.")
         return self._read(name)
 
+    def arrays(self, output: str, name: str) -> list[NDArray[Any] | None]:
+        """An array that an output stored, from each sample; None for a sample that lacks it."""
+        if not self._has(group := f"outputs/{output}/{name}"):
+            raise QuantplugError(
+                f"{self.path}: no sample has the array {name!r} of the output {output!r}. Check both names."
+            )
+        stored = self._read_all(group)
+        return [stored.get(str(row)) for row in range(len(self.samples))]
 
-def write_cohort(path: Path, samples: Mapping[str, Sample], needs_genes: bool) -> None:
-    first = next(iter(samples.values()))
-    first_tables, digest = first.tables((False, True))
+
+def write_cohort(path: Path, samples: Mapping[str, Sample], read: Iterable[SampleData], needs_genes: bool) -> None:
+    """`read` gives each sample in turn, with its tables of transcripts and of genes."""
+    first, read = next(iter(samples.values())), iter(read)
+    first_data = next(read)
+    first_tables, digest = first_data.tables, first_data.digest
     if first_tables[0] is None or (needs_genes and first_tables[1] is None):
         raise QuantplugError(f"{first.path}: it has no table of {LEVELS[bool(first_tables[0])]}. Quantify it with -g.")
     with create_file(path, FORMAT, FORMAT_VERSION) as file:
@@ -56,11 +71,11 @@ def write_cohort(path: Path, samples: Mapping[str, Sample], needs_genes: bool) -
             _create_level(file.create_group(level), table, len(samples)) if table else {}
             for level, table in zip(LEVELS, first_tables, strict=True)
         ]
-        for row, sample in enumerate(samples.values()):
-            tables, own_digest = sample.tables((False, True)) if row else (first_tables, digest)
-            digest = digest or own_digest
-            for genes, (table, model) in enumerate(zip(tables, first_tables, strict=True)):
-                aligned = _aligned(table, model, bool(genes)) if own_digest in (None, digest) else None
+        summaries = []
+        for row, (sample, data) in enumerate(zip(samples.values(), chain([first_data], read), strict=True)):
+            digest = digest or data.digest
+            for genes, (table, model) in enumerate(zip(data.tables, first_tables, strict=True)):
+                aligned = _aligned(table, model, bool(genes)) if data.digest in (None, digest) else None
                 if aligned is None:
                     raise QuantplugError(
                         f"{sample.path}: its {('reference', 'gene map')[genes]} is not that of {first.path}. "
@@ -68,10 +83,13 @@ def write_cohort(path: Path, samples: Mapping[str, Sample], needs_genes: bool) -
                     )
                 for name, matrix in matrices[genes].items():
                     write_row(matrix, row, aligned[name])
+            for output, arrays in data.outputs.items():
+                for name, array in arrays.items():
+                    file.create_dataset(f"outputs/{output}/{name}/{row}", data=array, fletcher32=array.size > 1)
+            summaries.append(asdict(data.summary))
         sources = [str(sample.path) for sample in samples.values()]
-        write_json(
-            file, "run", {"versions": {"quantplug": __version__}, "reference_digest": digest, "sources": sources}
-        )
+        info = {"versions": {"quantplug": __version__}, "reference_digest": digest, "sources": sources}
+        write_json(file, "run", info | {"summaries": summaries})
 
 
 def _create_level(group: Any, table: Table, samples: int) -> dict[str, Any]:

@@ -4,17 +4,27 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.reads.streams import check_readable
 from quantplug.reference.tables import read_lines
 from quantplug.results.result import RESULT_FILE, Result, Table
+from quantplug.results.sample_summary import SampleSummary, summary_of_meta_info, summary_of_result
 from quantplug.support.errors import QuantplugError, quoted
 
 COLUMNS = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
 TABLE_FILES = {False: "quant.sf", True: "quant.genes.sf"}
+
+
+class SampleData(NamedTuple):
+    tables: list[Table | None]
+    digest: str | None  # of its reference, if that is known
+    summary: SampleSummary
+    outputs: dict[str, dict[str, NDArray[Any]]]  # the arrays of each stored output
 
 
 @dataclass(frozen=True)
@@ -36,16 +46,20 @@ class Sample:
             return path.resolve().name if path.name == ".." else path.name
         return path.parent.name if path.name.startswith("quant.") else path.stem
 
-    def tables(self, kinds: tuple[bool, ...]) -> tuple[list[Table | None], str | None]:
-        """For each kind, genes if True or else transcripts; and the reference's digest if it is known."""
+    def read(self, kinds: tuple[bool, ...]) -> SampleData:
+        """With a table for each kind: genes if it is True, or else transcripts."""
         if (self.path / RESULT_FILE).is_file() or (self.path.is_file() and h5py.is_hdf5(self.path)):
             with Result(self.path) as result:
                 self._check_succeeded(result.info["errors"])
-                tables = [result.genes if genes else result.transcripts for genes in kinds]
-                return tables, result.info["reference"]["digests"]["SeqHash"]
+                return SampleData(
+                    [result.genes if genes else result.transcripts for genes in kinds],
+                    result.info["reference"]["digests"]["SeqHash"],
+                    summary_of_result(result),
+                    {name: result._read_all(f"outputs/{name}/arrays") for name in result.info.get("outputs", ())},
+                )
         is_folder = self.path.is_dir()
         if not is_folder and self.path.name not in TABLE_FILES.values():  # it stands for the first kind asked for
-            return [read_table(self.path), *[None] * (len(kinds) - 1)], None
+            return SampleData([read_table(self.path), *[None] * (len(kinds) - 1)], None, SampleSummary(), {})
         folder = self.path if is_folder else self.path.parent
         meta = {}
         with suppress(OSError, ValueError, TypeError):
@@ -53,7 +67,7 @@ class Sample:
         self._check_succeeded(meta.get("quant_errors"))
         paths = [folder / TABLE_FILES[genes] for genes in kinds]
         tables = [read_table(path) if path.is_file() and (is_folder or path == self.path) else None for path in paths]
-        return tables, meta.get("index_seq_hash") or None
+        return SampleData(tables, meta.get("index_seq_hash") or None, summary_of_meta_info(meta), {})
 
     def _check_succeeded(self, errors: object) -> None:
         if errors:
