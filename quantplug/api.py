@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from quantplug.contracts.annotation import Exons, Genes
+from quantplug.contracts.annotation import Exons, Genes, match_chromosomes
 from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Components, Factorization, Optimizer, Problem, Sampler
 from quantplug.contracts.learned import Curve, Learned
@@ -136,6 +136,7 @@ __all__ = [
     "kernel",
     "leading_zeros",
     "load_word",
+    "match_chromosomes",
     "match_names",
     "mismatches_in_128",
     "open_input",

@@ -39,7 +39,9 @@ class ReferenceOptions(Options):
     )
     no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n", acts_on=["new index", "reads"])
     decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d", acts_on=["new index"])
-    genome: Path | None = option(None, "genome FASTA, used as decoy", acts_on=["new index"])
+    genome: Path | None = option(
+        None, "genome FASTA: a decoy, or with --annotation the source of bases", acts_on=["new index"]
+    )
     gtf: Path | None = option(
         None, "GTF or GFF3: genes and exons, and without -t the transcripts of --genome", acts_on=["new index"]
     )
@@ -127,7 +129,8 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     interleaved: bool | Paths = option(
         False, "in these files, or else in those of -r, each read is followed by its mate"
     )
-    alignments: Paths = option((), "SAM, BAM or CRAM files of alignments to the transcripts", short="a")
+    alignments: Paths = option((), "SAM, BAM or CRAM files of alignments", short="a")
+    annotation: Path | None = option(None, "GTF or GFF3 of the transcripts, where -a has alignments to the genome")
 
     ignore_mate_names: bool = advanced(
         False, "pair reads only as the flags say, whatever their names", acts_on=["reads"]
@@ -232,7 +235,10 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_reads()
-        self._check_reference()
+        if self.annotation:
+            self._check_annotation()
+        else:
+            self._check_reference()
         if self.fld_mean > self.fld_max:
             raise ValueError(f"--fldMean {self.fld_mean:g} is above --fldMax {self.fld_max}. Raise --fldMax")
         return self
@@ -253,10 +259,19 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
         if self.alignments and (self.write_mappings or self.write_unmapped_names or self.write_orphan_links):
             raise ValueError("the --write flags need reads, not -a. Leave them out, or use --sampleOut")
 
+    def _check_annotation(self) -> None:
+        if not self.alignments:
+            raise ValueError("--annotation is for alignments to a genome. Give those to -a, or give --gtf for reads")
+        if self.index or self.decoys or self.gtf:
+            raise ValueError("--annotation gives the transcripts. Leave out -i, -d and --gtf")
+
     def _check_reference(self) -> None:
-        self.check_sources(bool(self.transcripts))
         if self.alignments and (not self.transcripts or self.index or self.decoys or self.genome):
-            raise ValueError("-a needs -t with the FASTA that was aligned to, and takes no index or decoys")
+            raise ValueError(
+                "-a needs -t with the FASTA that was aligned to, and takes no index or decoys. For alignments to a "
+                "genome, give --annotation its GTF or GFF3"
+            )
+        self.check_sources(bool(self.transcripts))
         if bool(self.index) == bool(self.transcripts or self.gtf):
             raise ValueError("give one reference: -i INDEX, or -t FASTA")
         if self.index and self.index.resolve() == self.output.resolve():

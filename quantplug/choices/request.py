@@ -21,7 +21,7 @@ log = logging.getLogger("quantplug")
 Core = TypeVar("Core", bound=Options)
 
 DEFAULT_INDEX_TYPE = "quasi"
-DEFAULT_ALIGNMENT_MAPPER = "bam"
+DEFAULT_ALIGNMENT_MAPPERS = {"alignments": "bam", "genome alignments": "genome"}
 DEFAULT_OPTIMIZER = "vbem"
 
 

@@ -1,8 +1,12 @@
 """The genes of a reference, and where its transcripts lie on the genome."""
 
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from quantplug.support.arrays import Bytes, Int32s, Int64s
+
+_UCSC_SCAFFOLD = re.compile(r"chr[^_]+_([A-Z]+\d+)v(\d+)(?:_random|_alt|_fix)?")
 
 
 @dataclass(frozen=True)
@@ -30,3 +34,21 @@ class Exons:
     offsets: Int64s
     starts: Int64s  # from 0
     ends: Int64s  # one past the last base
+    chromosome_lengths: Int64s | None = None  # for alignments to a genome: as in --genome, or −1 where it has none
+
+
+def match_chromosomes(chromosomes: Sequence[str]) -> Callable[[str], int]:
+    """A function that gives the number of a sequence's name among `chromosomes`, or −1.
+
+    UCSC's and Ensembl's spellings match, such as chr1 and 1, or chrM and MT.
+    """
+    exact = {name: number for number, name in enumerate(chromosomes)}
+    plain = {_plain_name(name): number for name, number in exact.items()}
+    return lambda name: exact.get(name, plain.get(_plain_name(name), -1))
+
+
+def _plain_name(name: str) -> str:
+    if scaffold := _UCSC_SCAFFOLD.fullmatch(name):
+        return f"{scaffold[1]}.{scaffold[2]}"
+    name = re.sub("^chr", "", name, flags=re.IGNORECASE)
+    return "MT" if name in ("M", "Mt", "Mito", "MtDNA", "mitochondrion_genome") else name

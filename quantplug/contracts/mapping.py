@@ -137,6 +137,7 @@ class MapperSetup:
     transcripts: Path | None = None  # the FASTA, if the run was given one
     seed: int = 0
     paired: bool | None = None  # None where only the alignments can tell
+    annotation: Path | None = None  # the GTF or GFF3, if the alignments are to a genome
 
 
 class Scores(NamedTuple):

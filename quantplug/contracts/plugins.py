@@ -41,7 +41,7 @@ class IndexType:
 @dataclass(frozen=True, kw_only=True)
 class MapperPlugin(Plugin):
     create: Callable[[Any, MapperSetup], Mapper]
-    input: Literal["reads", "alignments"] = "reads"
+    input: Literal["reads", "alignments", "genome alignments"] = "reads"
     index: IndexType | None = None  # without one, the transcripts of any index are enough
     optimizer: str | None = None  # the one to use unless the user names another
     places_fragments: bool = True  # False if it has its own classes, and its hits have no true positions

@@ -1,7 +1,7 @@
 """Building an index: for `quantplug index`, and on the fly for `quant -t`."""
 
 import logging
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -82,7 +82,7 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
     if annotation:
         genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
         reference = replace(reference, genes=genes, exons=exons)
-    reference = _with_added_targets(request, reference, mapper)
+    reference = with_added_targets(request, reference, mapper)
     decoys = Decoys(decoy_records, reader.digests) if decoy_records and index_type.takes_decoys else None
     data = IndexData()
     if index_type:
@@ -92,14 +92,18 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
             data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads))
             # As they would be if loaded, so that kernels are compiled for one kind of array.
             data = IndexData({name: read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
-    info = {
-        "type": index_type.name if index_type else None,
+    info = index_info(index_type.name if index_type else None, reader, decoys.count if decoys else 0)
+    return Index(reference, data, info)
+
+
+def index_info(index_type: str | None, reader: TranscriptReader, decoy_count: int) -> dict[str, Any]:
+    return {
+        "type": index_type,
         "keep_duplicates": reader.keep_duplicates,
-        "num_decoys": decoys.count if decoys else 0,
+        "num_decoys": decoy_count,
         "digests": reader.digests.as_text(),
         "duplicates": [list(pair) for pair in reader.duplicates],
     }
-    return Index(reference, data, info)
 
 
 def reference_provisions(reference: Reference, mapper: Entry) -> Provisions:
@@ -110,7 +114,12 @@ def reference_provisions(reference: Reference, mapper: Entry) -> Provisions:
     return has
 
 
-def _with_added_targets(request: Request[Any], reference: Reference, mapper: Entry) -> Reference:
+def with_added_targets(
+    request: Request[Any],
+    reference: Reference,
+    mapper: Entry,
+    read_genome: Callable[[Path], Iterator[Record]] = read_fasta,
+) -> Reference:
     options: ReferenceOptions = request.options
     has = reference_provisions(reference, mapper)
     if options.genome and source_path(options.genome).is_file():
@@ -119,7 +128,7 @@ def _with_added_targets(request: Request[Any], reference: Reference, mapper: Ent
         has.remove(["genome"], f"{options.genome} is a pipe, which can be read only once")
 
     def chromosomes() -> Iterator[tuple[str, Bytes]]:
-        records = read_fasta(options.genome) if options.genome and has.meet(["genome"]) else ()
+        records = read_genome(options.genome) if options.genome and has.meet(["genome"]) else ()
         return ((record.name, record.codes()) for record in records)
 
     settings: dict[str, int | float | str | bool] = {}

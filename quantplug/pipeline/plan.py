@@ -6,12 +6,13 @@ from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, Ch
 from quantplug.choices.checked_stages import CheckedHitModel, CheckedOutput, CheckedReadFilter, CheckedTargetModel
 from quantplug.choices.needs import Provisions
 from quantplug.choices.options import QuantOptions
-from quantplug.choices.request import DEFAULT_ALIGNMENT_MAPPER, DEFAULT_INDEX_TYPE, Choice, Request
+from quantplug.choices.request import DEFAULT_ALIGNMENT_MAPPERS, DEFAULT_INDEX_TYPE, Choice, Request
 from quantplug.contracts.mapping import MapperSetup
 from quantplug.contracts.models import RunSetup
 from quantplug.contracts.reference import Reference
 from quantplug.offline.bias import BiasCorrection
 from quantplug.offline.estimation import Estimator
+from quantplug.pipeline.annotated import annotated_index
 from quantplug.pipeline.genes import genes_from_map, unannotated
 from quantplug.pipeline.indexing import build_index, mapper_for_index, reference_provisions
 from quantplug.pipeline.publish import choose_outputs
@@ -60,6 +61,8 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         for entry in request.asked_for(kind, getattr(options, key)):
             request.choice(entry)
 
+    if options.annotation:
+        index = annotated_index(request, mapper_choice)
     fastas = [options.transcripts] if options.transcripts else []
     index, without_gene = _with_genes(request, index or build_index(request, fastas, mapper_choice.entry))
     trial_setup = replace(_mapper_setup(request, index, stage), paired=True, folder=stage.scratch)
@@ -121,6 +124,7 @@ def _provisions(request: Request[QuantOptions], reference: Reference, mapper: Ch
     has = reference_provisions(reference, mapper.entry)
     has.give(["fragment lengths", "length weights", "length correction", "estimates"])
     has.give([] if options.alignments else ["reads", "qualities"])
+    has.give([] if options.annotation and not options.genome else ["bases"])
     has.give([] if options.paired is False else ["pairs"])
     has.give([] if options.index else ["new index"])
     if not mapper.entry.plugin.places_fragments:
@@ -137,7 +141,7 @@ def _bias_correction(
 ) -> BiasCorrection:
     names = tuple(choice.entry.plugin.name for choice in choices)
     for choice in choices:
-        has.require(choice.entry, choice.entry.needs)
+        has.require(choice.entry, ["bases", *choice.entry.needs])
     models = [CheckedBiasModel(choice, reference, names) for choice in choices]
     for model in models:
         has.require(model.entry, ["places" if model.sees_fragments else "estimates"])
@@ -168,21 +172,23 @@ def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) ->
         folder=stage.folder,
         scratch=stage.scratch,
         alignments=options.alignments,
-        transcripts=options.transcripts,
+        transcripts=None if options.annotation else options.transcripts,
         seed=options.seed,
         paired=options.paired,
+        annotation=options.annotation,
     )
 
 
 def _choose_mapper(request: Request[QuantOptions], index: Index | None) -> Choice:
     options = request.options
-    default = DEFAULT_ALIGNMENT_MAPPER
+    given = "genome alignments" if options.annotation else "alignments" if options.alignments else "reads"
+    default = DEFAULT_ALIGNMENT_MAPPERS.get(given, "")
     if not options.alignments and not options.mapper:
         index_type = index.info["type"] if index else options.type or DEFAULT_INDEX_TYPE
         default = mapper_for_index(request.registry, index_type).plugin.name
     choice = request.choose("mapper", options.mapper, default)
     plugin = choice.entry.plugin
-    if (plugin.input == "alignments") != bool(options.alignments):
+    if plugin.input != given:
         raise QuantplugError(f"{choice.entry} takes {plugin.input}. Give those, or leave out --mapper.")
     if not index and options.type and plugin.index and options.type not in (plugin.index.name, *plugin.index.aliases):
         raise QuantplugError(f"--type {options.type} is not the index of {choice.entry}. Leave out one of them.")

@@ -17,7 +17,7 @@ FLAGS = {
     "index": """transcripts= index= kmerLen= minimizerLen= threads= keepIntermediate keepFixedFasta filterSize= tmpdir=
     sshashTmpDir= ramLimit= keepDuplicates gencode decoys= no-clip quiet""",
     "quant": """
-    index= alignments= rad= targets= noErrorModel errorModel genome= libType=
+    index= alignments= rad= targets= noErrorModel errorModel annotation= genome= juncMissDiscount= libType=
     mates1= mates2= unmatedReads= output= geneMap= ignoreTxVersion threads= decoder= threadPolicy= sketch
     sketchStrictOrphans useEM no-progress meta rangeFactorizationBins= incompatPrior= dumpEq dumpEqWeights
     writeUnmappedNames writeMappings= writeBam= bamCompressThreads= writeRad= deterministic online keepRad

@@ -1,7 +1,8 @@
 """CRAM to BAM, by htslib in a child process: what it prints, and a crash on a damaged file, stay there.
 
 htslib would look for missing sequences by the header's UR and M5 fields, on the disk and the network.
-So it is given a header without them, and a FASTA of every sequence that the header lists.
+So it is given a header without them, and a FASTA of every sequence that the header lists. Of alignments to a genome
+it is asked for no bases, and then needs no FASTA.
 """
 
 import bz2
@@ -32,6 +33,7 @@ END_MARKERS = {  # by major version
 }
 DECOMPRESSORS: list[Callable[[bytes], bytes]] = [bytes, gzip.decompress, bz2.decompress, lzma.decompress]
 LETTERS = bytes.maketrans(bytes(range(5)), b"ACGTN")
+ALL_FIELDS, BASES, QUALITIES = 0x1FFF, 0x200, 0x400  # htslib's numbers
 VIEW = "import sys, pysam; pysam.samtools.view(*sys.argv[1:], catch_stdout=False)"
 
 
@@ -184,8 +186,12 @@ class _Decoder:
 def decoded(cram: Cram, transcripts: Int32s, setup: MapperSetup, with_tags: bool) -> Iterator[Readable]:
     """The file as BAM, in BGZF without compression."""
     with tempfile.TemporaryDirectory(dir=setup.scratch.resolve()) as folder:
-        _write_reference(cram, transcripts, setup, Path(folder, "reference.fa"))
-        arguments = ["-u", "--no-PG", "-T", "reference.fa", "--input-fmt-option", f"decode_md={int(with_tags)}"]
+        arguments = ["-u", "--no-PG", "--input-fmt-option", f"decode_md={int(with_tags)}"]
+        if setup.annotation:
+            arguments += ["--input-fmt-option", f"required_fields={ALL_FIELDS & ~BASES & ~QUALITIES}"]
+        else:
+            _write_reference(cram, transcripts, setup, Path(folder, "reference.fa"))
+            arguments += ["-T", "reference.fa"]
         arguments += ["-@", str(max(setup.threads - 2, 0)), "-o", "/dev/stdout", "-"]
         search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry)
         child = subprocess.Popen(

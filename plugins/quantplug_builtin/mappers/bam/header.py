@@ -166,8 +166,7 @@ class HeaderMatcher:
             longest = max(unknown, key=lambda at: lengths[at])
             return (
                 f"these are alignments to a genome: {quoted(names[longest])} has {lengths[longest]:,} bases, and is "
-                f"not in {self._fasta}. Align to the transcripts (with STAR, --quantMode TranscriptomeSAM), or give "
-                "the reads themselves to -1 and -2."
+                f"not in {self._fasta}. Give --annotation the genome's GTF or GFF3, in place of -t."
             )
         seen: set[str] = set()
         for name in names:
@@ -179,4 +178,5 @@ class HeaderMatcher:
             f"{len(unknown):,} of the header's {len(names):,} names are not in {self._fasta}: "
             f"{examples(names[at] for at in unknown)}, where the FASTA has {examples(known)}. "
             f"{f'{by_version:,} differ only in their version. ' if by_version else ''}{SAME_FASTA}"
+            f"{' For alignments to a genome, give --annotation in its place.' if len(unknown) == len(names) else ''}"
         )
