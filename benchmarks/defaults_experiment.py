@@ -11,11 +11,9 @@ from unittest.mock import patch
 import numpy as np
 
 import quantplug
-from quantplug.api import Hits, Orientation
-from quantplug.online import phase
 from quantplug.online.fragment_lengths import FragmentLengths
-from quantplug.online.weights import HitModel, posterior, weigh
 from quantplug_builtin.bias.position import PositionBias
+from quantplug_builtin.optimizers import solver
 from score import read_table, score
 from tools import Tool
 from workloads import Workload, make_workload
@@ -24,26 +22,16 @@ PLAIN = {"chr20/plain": 8, "human/long": 3, "rsem/simulated": 4}  # with their n
 BIASED = {"chr20/biased": 4, "human/biased": 2}
 SINGLE = {"chr20/single": 8}
 ALL_BIAS = {"seq_bias": True, "gc_bias": True, "pos_bias": True}
-
-
-def weigh_by_exact_start(hits: Hits, model: HitModel) -> tuple[np.ndarray, np.ndarray]:
-    """The optimizer divides by effective length. This trades that for the places where the fragment could start."""
-    lengths = model.transcript_lengths[hits.transcript]
-    ratios = FragmentLengths(model.length_pmf).effective_lengths(lengths) / (lengths - hits.length + 1).clip(1)
-    probabilities, fates = weigh(hits, model)
-    return posterior(hits, probabilities, np.where(hits.orientation < Orientation.SF, ratios, 1)), fates
-
-
 ALTERNATIVES = {
-    "Exact start position": ({}, patch.object(phase, "weigh", weigh_by_exact_start)),
     "--vbPrior 0.001": ({"vb_prior": 0.001}, nullcontext()),
     "--vbPrior 0.1": ({"vb_prior": 0.1}, nullcontext()),
     "--tolerance 0.01": ({"tolerance": 0.01}, nullcontext()),
     "--tolerance 0.0001": ({"tolerance": 0.0001}, nullcontext()),
     "--vbWarmUp 0": ({"vb_warm_up": 0}, nullcontext()),
+    "A warm-up prior of 1": ({}, patch.object(solver, "WARM_UP_PRIOR", 1.0)),
 }
 SINGLE_ALTERNATIVES = {
-    "Only the given fragment lengths": ({}, patch.object(FragmentLengths, "hedged", lambda own: own))
+    "Only the given fragment lengths": ({}, patch.object(FragmentLengths, "widened", lambda own: own))
 }
 BIAS_ALTERNATIVES = {"Position bias in effective lengths only": ({}, patch.object(PositionBias, "weighs_hits", False))}
 
