@@ -94,9 +94,7 @@ def heat_map(title: str, values: Floats, names: Sequence[str]) -> str:
     ]
     for row, name in enumerate(names if len(names) <= side // 12 else ()):
         parts.append(_text(left - 6, TOP + (row + 0.5) * side / len(names) + 4, _shortened(name), "end"))
-    return _figure(
-        title, parts, f"From {low:.3f} or less (pale) to {high:.3f} (dark). Like samples stand side by side."
-    )
+    return _figure(title, parts, f"From {low:.3f} or less (pale) to {high:.3f} (dark).")
 
 
 def _png(shades: Bytes) -> bytes:

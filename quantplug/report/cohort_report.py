@@ -35,7 +35,7 @@ def cohort_page(title: str, samples: Mapping[str, SampleSummary], comparison: Co
             tiles({"samples": f"{len(names):,}", **medians, "stand apart": f"{len(apart):,}"}),
             _apart(names, apart),
             _likeness(names, comparison, is_apart) if len(names) > 1 else "",
-            _measure_charts(names, measures, is_apart) if len(names) >= CHARTED_FROM else "",
+            _measure_charts(names, measures) if len(names) >= CHARTED_FROM else "",
             _table(names, summaries, measures, comparison, apart),
         ],
     )
@@ -52,25 +52,26 @@ def _apart(names: Sequence[str], apart: Mapping[int, list[str]]) -> str:
 
 
 def _likeness(names: Sequence[str], comparison: Comparison, is_apart: np.ndarray) -> str:
-    axes = [f"component {at + 1}, {share:.0%} of the variance" for at, share in enumerate(comparison.explained)]
+    axes = [f"component {at + 1}, {share:.0%} of variance" for at, share in enumerate(comparison.explained)]
     first, second = comparison.components.T
     components = scatter_chart("Principal components", axes[0], axes[1], Points(first, second, names, is_apart))
     order = comparison.order
     correlations = heat_map("Correlations", comparison.correlations[np.ix_(order, order)], [names[at] for at in order])
     return (
         f'<h2>Expression</h2><div class="pair">{components}{correlations}</div><p class="note">'
-        f"Both are of log₂(TPM + 1): the components of the {PCA_ROWS:,} most variable rows, and the "
-        f"correlations of the {CORRELATED_ROWS:,} most abundant. "
-        "Samples that stand apart are orange. Point at a dot for its name.</p>"
+        f"Both are of log counts per million: the correlations of the {CORRELATED_ROWS:,} most abundant rows, and the "
+        f"components of the {PCA_ROWS:,} most variable of those. Samples that stand apart are orange. "
+        "Point at a dot for its name.</p>"
     )
 
 
-def _measure_charts(names: Sequence[str], measures: Sequence[Measure], is_apart: np.ndarray) -> str:
+def _measure_charts(names: Sequence[str], measures: Sequence[Measure]) -> str:
     charts = []
     for measure in measures:
         scale, unit = (100.0, "%") if "%" in measure.style else (1.0, "")
         if np.nanmax(measure.values) >= 1e5:
             scale, unit = 1e-6, "millions"
+        is_apart = np.isin(np.arange(len(names)), measure.outliers())
         points = Points(np.arange(1.0, len(names) + 1), scale * measure.values, names, is_apart)
         charts.append(scatter_chart(measure.name[0].upper() + measure.name[1:], "sample", unit, points))
     return f'<h2>Libraries</h2><div class="pair">{"".join(charts)}</div>'

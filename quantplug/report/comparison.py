@@ -10,8 +10,9 @@ from quantplug.results.result import Table
 from quantplug.results.sample_summary import SampleSummary
 from quantplug.support.arrays import Floats, Int64s
 
-CORRELATED_ROWS = 5000  # the most abundant
-PCA_ROWS = 1000  # the most variable
+PSEUDO_FRAGMENTS = 5
+CORRELATED_ROWS = 10_000  # the most abundant
+PCA_ROWS = 1000  # the most variable of those
 LEAST_TO_JUDGE = 4  # samples; among fewer, none can be said to differ from the rest
 DEVIATIONS = 4.0
 MAD_TO_SD = 1.4826
@@ -30,39 +31,42 @@ class Comparison(NamedTuple):
 
 
 class Expression:
-    """log₂(TPM + 1) of each sample. It waits on disk until the rows that matter are known, so memory stays small."""
+    """Each sample's counts per million (CPM). They wait on disk until the rows that matter are known.
+
+    Samples are compared by log₂(CPM + c), where c is the CPM of five fragments at the median depth, and at least 1.
+    Without c, the rows that have a fragment or two would decide everything.
+    """
 
     def __init__(self, spill: BinaryIO) -> None:
         self._spill = spill
         self._names: list[str] = []
-        self._samples = 0
-        self._sums, self._squares = np.zeros((2, 0))
+        self._depths: list[float] = []
+        self._sums = np.zeros(0)
 
     def add(self, table: Table) -> None:
         """Rows are those of the first sample. One that another sample lacks counts as 0 there."""
-        tpm = table.tpm
-        if not self._samples:
-            self._names = table.names
-            self._sums, self._squares = np.zeros((2, len(tpm)))
+        counts = table.counts
+        if not self._depths:
+            self._names, self._sums = table.names, np.zeros(len(counts))
         elif table.names != self._names:
-            by_name = dict(zip(table.names, tpm.tolist(), strict=True))
-            tpm = np.array([by_name.get(name, 0.0) for name in self._names])
-        logs = np.log2(tpm.clip(0) + 1)
+            by_name = dict(zip(table.names, counts.tolist(), strict=True))
+            counts = np.array([by_name.get(name, 0.0) for name in self._names])
+        self._depths.append(max(counts.clip(0).sum(), 1))
+        logs = np.log2(counts.clip(0) * (1e6 / self._depths[-1]) + 1)
         self._sums += logs
-        self._squares += logs**2
         self._spill.write(logs.astype(np.float16).data)
-        self._samples += 1
 
     def compare(self) -> Comparison:
-        means = self._sums / self._samples
-        abundant = np.argsort(-means, kind="stable")[: min(CORRELATED_ROWS, max(np.count_nonzero(means), 1))]
-        variable = np.argsort(means**2 - self._squares / self._samples, kind="stable")[:PCA_ROWS]
-        chosen = np.empty((self._samples, len(abundant) + len(variable)))
+        abundant = np.argsort(-self._sums, kind="stable")[: min(CORRELATED_ROWS, max(np.count_nonzero(self._sums), 1))]
+        pseudocount = max(PSEUDO_FRAGMENTS * 1e6 / float(np.median(self._depths)), 1)
+        logs = np.empty((len(self._depths), len(abundant)))
         self._spill.seek(0)
-        for row in chosen:
-            row[:] = np.frombuffer(self._spill.read(2 * len(means)), np.float16)[np.append(abundant, variable)]
-        correlations = _correlations(chosen[:, : len(abundant)])
-        components, explained = _principal_components(chosen[:, len(abundant) :])
+        for row in logs:
+            stored = np.frombuffer(self._spill.read(2 * len(self._sums)), np.float16)[abundant]
+            row[:] = np.log2(2 ** stored.astype(float) - 1 + pseudocount)
+        correlations = _correlations(logs)
+        variable = np.argsort([-column.var() for column in logs.T], kind="stable")[:PCA_ROWS]
+        components, explained = _principal_components(logs[:, variable])
         return Comparison(correlations, components, explained, _chain(correlations, int(components[:, 0].argmin())))
 
 

@@ -16,18 +16,18 @@ from quantplug.results.sample_summary import SampleSummary
 
 
 def study(samples, rows=400):
-    """TPM of two conditions, of which the second is a quarter of the samples."""
+    """Counts of two conditions, of which the second is a quarter of the samples."""
     rng = np.random.default_rng(samples)
     conditions = rng.normal(4, 2, rows) + rng.normal(0, 1, (2, rows))
     return 2 ** (conditions[(np.arange(samples) % 4 == 0) * 1] + rng.normal(0, 0.3, (samples, rows)))
 
 
-def compared(tpm):
+def compared(counts):
     with tempfile.TemporaryFile() as spill:
         expression = Expression(spill)
-        for number, row in enumerate(tpm):
+        for number, row in enumerate(counts):
             order = np.roll(np.arange(len(row)), number % 2)
-            expression.add(Table([f"t{at}" for at in order], row, row, row[order], row))
+            expression.add(Table([f"t{at}" for at in order], row, row, row, row[order]))
         return expression.compare()
 
 
@@ -36,19 +36,20 @@ def apart(page):
 
 
 def test_correlations_and_components_are_numpys():
-    tpm = study(12)
-    comparison, logs = compared(tpm), np.log2(tpm + 1)
+    counts = study(12)
+    depths = counts.sum(axis=1, keepdims=True)
+    comparison, logs = compared(counts), np.log2(1e6 * counts / depths + 5e6 / np.median(depths))
     assert comparison.correlations == pytest.approx(np.corrcoef(logs), abs=1e-3)
     variances, vectors = np.linalg.eigh(np.cov(logs.T))
     assert comparison.explained == pytest.approx(variances[:-3:-1] / variances.sum(), abs=1e-3)
-    assert abs(comparison.components[:, 0]) == pytest.approx(abs((logs - logs.mean(0)) @ vectors[:, -1]), abs=0.01)
+    assert abs(comparison.components[:, 0]) == pytest.approx(abs((logs - logs.mean(0)) @ vectors[:, -1]), abs=0.02)
     assert np.count_nonzero(np.diff(comparison.order % 4 == 0)) == 1
 
 
 def test_planted_samples_stand_apart_in_a_folder_of_salmons(tmp_path):
-    tpm = study(12)
-    tpm[5] = tpm[5, ::-1]
-    for number, row in enumerate(tpm):
+    counts = study(12)
+    counts[5] = counts[5, ::-1]
+    for number, row in enumerate(counts):
         (aux := tmp_path / f"s<{number}>/aux_info").mkdir(parents=True)
         rows = "".join(f"t{at}\t900\t700\t{value}\t{value}\n" for at, value in enumerate(row))
         (aux.parent / "quant.sf").write_text(f"Name\tLength\tEffectiveLength\tTPM\tNumReads\n{rows}")
