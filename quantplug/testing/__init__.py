@@ -37,9 +37,13 @@ def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:
     """
     with tempfile.TemporaryDirectory() as name, _quiet():
         runs = _Runs(Path(name), [plugin, *others], options)
-        sample, pairs = runs.sample, {"mates1": runs.sample.mates[0], "mates2": runs.sample.mates[1]}
-        takes_alignments = getattr(plugin, "input", None) == "alignments"
-        inputs: dict[str, Any] = {"alignments": sample.alignments} if takes_alignments else pairs
+        sample, taken = runs.sample, getattr(plugin, "input", "reads")
+        inputs_of: dict[str, dict[str, Any]] = {
+            "reads": {"mates1": sample.mates[0], "mates2": sample.mates[1]},
+            "alignments": {"alignments": sample.alignments},
+            "genome alignments": {"alignments": sample.genome_alignments, "annotation": sample.annotation, "gtf": None},
+        }
+        inputs, takes_alignments = inputs_of[taken], taken != "reads"
         may_drop = bool(runs.kinds & {*_MAY_DROP})
         with runs.quantify("one thread", **inputs, threads=1) as one:
             with _eager_switching(), runs.quantify("threads", **inputs, threads=_THREADS) as many:
