@@ -118,7 +118,7 @@ class InferOptions(EstimateOptions):
 class QuantOptions(EstimateOptions, ReferenceOptions):
     index: Path | None = option(None, "index folder", short="i")
     transcripts: Path | None = option(
-        None, "transcript FASTA: for -a, or to index on the fly", flag="targets", short="t"
+        None, "transcript FASTA: for -a, or to index on the fly", flag="targets", short="t", acts_on=["new index"]
     )
     lib_type: str = option("A", "library type, such as ISR; A detects it", short="l")
     mates1: Paths = option((), "files of mate 1", short="1")
@@ -272,7 +272,8 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
                 "genome, give --annotation its GTF or GFF3"
             )
         self.check_sources(bool(self.transcripts))
-        if bool(self.index) == bool(self.transcripts or self.gtf):
+        # Beside -i, salmon 2 takes -t and ignores it.
+        if (self.index and self.gtf) or not (self.index or self.transcripts or self.gtf):
             raise ValueError("give one reference: -i INDEX, or -t FASTA")
         if self.index and self.index.resolve() == self.output.resolve():
             raise ValueError(f"-o {self.output} is the folder of the index. Give each sample a folder of its own")

@@ -19,6 +19,7 @@ log = logging.getLogger("quantplug")
 # In these commands, @ stands for the sample's folder.
 PAIRS = "-1 @1.fa.gz -2 @2.fa.gz"
 ANNOTATED = "--genome @genome.fa --gtf @genes.gtf"
+GENOME_ALIGNMENTS = "-a @genome.sam --annotation @genes.gtf"
 CROWD = "-t @crowd.fa -r @crowd.fa"
 ALL_BIAS = "--seqBias --gcBias --posBias"
 BUILT_IN_RUNS = {
@@ -42,6 +43,8 @@ BUILT_IN_RUNS = {
         "quant -t @crowd.fa -a @crowd.sam",
         "quant -t @marked.fa -a @marked.sam",
         "quant -t @long.fa -a @long.sam --ont --sampleOut --minAssignedFrags 0",
+        f"quant {GENOME_ALIGNMENTS} --genome @genome.fa",
+        f"quant {GENOME_ALIGNMENTS} --ont",
     ],
 }
 NEEDED_OPTIONS = {"umi": "--umi 6", "deduplicate": "--umi 6", "prior": "--genePrior"}  # of built-in plugins
@@ -88,6 +91,8 @@ def _runs_of(entry: Entry) -> list[str]:
         return [f"quant -i @annotated {PAIRS} {choice}"]
     if entry.built_in:
         return []
+    if entry.plugin.input == "genome alignments":
+        return [f"quant {GENOME_ALIGNMENTS} {choice}"]
     inputs = ["-a @mapped.bam"] if entry.plugin.input == "alignments" else [PAIRS, "-r @1.fa.gz"]
     return [f"quant -t @transcripts.fa {flags} {choice}" for flags in inputs]
 

@@ -200,7 +200,7 @@ def test_bad_indexes(example, tmp_path):
         ("-p 1 -p 2", "given twice"),
         ("-p", "has no value"),
         ("-a x.bam", "one kind of input"),
-        ("-t x.fa", "one reference"),
+        ("--genome g.fa --gtf x.gtf", "one reference"),
         ("-1 more.fq", "-1 has 2 files and -2 has 1"),
         ("-g absent.gtf", "absent.gtf: No such file"),
         ("-e classes.txt", "quantplug infer"),

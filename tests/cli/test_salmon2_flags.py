@@ -100,3 +100,8 @@ def test_several_fastas_give_the_index_of_their_concatenation(example, tmp_path)
     message = refuse("index", "-t", example.fasta, tmp_path / "again.fa", "-i", tmp_path / "twice")
     assert "again.fa" in message
     assert "transcripts.fa" in message
+
+
+def test_targets_beside_an_index_are_ignored_with_a_warning(example, tmp_path):
+    assert "what they set: --targets." in succeed(*example.quant, "-t", example.genome, "-o", tmp_path).err
+    assert (tmp_path / "quant.sf").read_bytes() == (example.result / "quant.sf").read_bytes()
