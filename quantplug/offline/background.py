@@ -58,23 +58,24 @@ class Background:
         _draw(transcripts, tries, self.lengths, self._cdf, self._quantiles, out, offsets)
         return Fragments._make(column[: offsets[-1]] for column in out), offsets
 
-    def tile(self, transcripts: Int64s, tries: Int64s) -> Tiles:
-        """About `tries` tiles of each transcript, or fewer if it has fewer starts."""
-        per_length = -(-tries // TILING_LENGTHS)
-        most = TILING_LENGTHS * per_length.sum()
+    def tile(self, transcripts: Int64s, widths: Int64s) -> Tiles:
+        """For each of a few lengths, a tile for the fragments whose middles lie in each run of `widths` bases."""
+        most = TILING_LENGTHS * (self.lengths[transcripts] // widths + 1).sum()
         fragments, spans = Fragments(*np.empty((3, most), np.int32)), np.empty(most, np.int32)
         out = Tiles(fragments, spans, np.empty(most), np.zeros(len(transcripts) + 1, np.int64))
-        _tile(transcripts, per_length, self.lengths, self._cdf, self._partial_means, out)
+        _tile(transcripts, widths, self.lengths, self._cdf, self._partial_means, out)
         used = slice(out.offsets[-1])
         return Tiles(Fragments._make(column[used] for column in fragments), spans[used], out.shares[used], out.offsets)
 
     def per_transcript(self, summary: Callable[[Tiles], Floats], tries: Int64s, threads: int) -> Floats:
-        """What `summary` makes of each transcript's tiles; NaN where `tries` is 0."""
+        """What `summary` makes of about `tries` tiles of each transcript; NaN where `tries` is 0."""
+        # Powers of two, so that isoforms mostly have the same tiles, and the same errors, where they start alike.
+        widths = 2 ** np.log2((TILING_LENGTHS * self.lengths / tries.clip(1)).clip(1)).round().astype(np.int64)
         transcripts = np.flatnonzero(tries)
         work = offsets_of(tries[transcripts])
         cuts = np.unique(np.searchsorted(work, np.append(np.arange(0, work[-1], TASK_FRAGMENTS), work[-1])))
         parts = (transcripts[first:last] for first, last in pairwise(cuts))
-        summaries = parallel_map(lambda part: summary(self.tile(part, tries[part])), parts, threads)
+        summaries = parallel_map(lambda part: summary(self.tile(part, widths[part])), parts, threads)
         values = np.full(len(tries), np.nan)
         values[transcripts] = np.concatenate([np.zeros(0), *summaries])
         return values
@@ -123,20 +124,18 @@ def _length_quantile(whole: int, share: float, cdf: Floats, partial_means: Float
 
 
 @kernel
-def _tile(
-    transcripts: Int64s, per_length: Int64s, lengths: Int64s, cdf: Floats, partial_means: Floats, out: Tiles
-) -> None:
-    """The midpoint rule, over quantiles of a transcript's fragment lengths and over equal runs of their starts."""
+def _tile(transcripts: Int64s, widths: Int64s, lengths: Int64s, cdf: Floats, partial_means: Floats, out: Tiles) -> None:
+    """The midpoint rule, over quantiles of a transcript's fragment lengths and over runs of their starts."""
     used = 0
     for at, transcript in enumerate(transcripts):
         for quantile in range(TILING_LENGTHS):
             length = _length_quantile(lengths[transcript], (quantile + 0.5) / TILING_LENGTHS, cdf, partial_means)
             starts = lengths[transcript] - length + 1
-            tiles, first = min(per_length[at], starts), 0
-            for tile in range(tiles):
-                span = (tile + 1) * starts // tiles - first
+            first, span = 0, widths[at] - length // 2 % widths[at]
+            while first < starts:
+                span = min(span, starts - first)
                 out.fragments.transcript[used], out.fragments.length[used] = transcript, length
                 out.fragments.start[used] = first + span // 2
                 out.spans[used], out.shares[used] = span, span / (starts * TILING_LENGTHS)
-                first, used = first + span, used + 1
+                first, span, used = first + span, widths[at], used + 1
         out.offsets[at + 1] = used

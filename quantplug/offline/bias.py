@@ -15,6 +15,7 @@ from quantplug.contracts.reference import Reference
 from quantplug.offline.background import Background, Tiles
 from quantplug.offline.bias_fit import fit_models
 from quantplug.offline.observed import Observer
+from quantplug.offline.yield_exponent import YieldExponent
 from quantplug.online.phase import Mapped
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import read_lines, split_rows
@@ -73,6 +74,7 @@ class BiasCorrection:
         self._is_exempt = reference.targets.transcript < 0
         self._is_exempt[read_exempt(options.aux_target_file, reference)] = True
         self._threshold = 0.0 if options.no_bias_length_threshold else LENGTH_THRESHOLD
+        self._exponent: YieldExponent | None = None
         self.fitted: list[CheckedBiasModel] = []  # and applied
 
     @property
@@ -97,7 +99,7 @@ class BiasCorrection:
             observed, known_ends = observer.observe(rates, hit_factors)
             if not len(known_ends):
                 break
-            fit_models(models, observed, known_ends, background, refit=bool(self.fitted))
+            self._exponent = fit_models(models, observed, known_ends, background, refit=bool(self.fitted))
             self.fitted = list(self._applied)
             means = background.per_transcript(self._mean_factors, self._tile_counts(sharing, effort), self._threads)
             lengths = bounded_lengths(plain.effective_lengths, means, counts, self._is_exempt, self._threshold)
@@ -122,16 +124,22 @@ class BiasCorrection:
         return np.where(is_needed, tiles, 0)
 
     def _mean_factors(self, tiles: Tiles) -> Floats:
-        """mean(f × c) / mean(c) for each transcript, where f is the applied models' factor and c the others'.
+        """mean(f c) / mean(c) × (mean(s f c) / mean(f c))^λ, for each transcript.
 
-        A covariate that was not asked for thus changes no length itself. It only says where the fragments come from.
+        s is the factor of the applied models that have the yield exponent λ, and f that of the other applied ones.
+        c is that of covariates that were not asked for. They only say where the fragments come from.
         """
 
         def product_of(models: Sequence[CheckedBiasModel]) -> Floats:
             return _product([model.mean_factors(tiles.fragments, tiles.spans) for model in models], len(tiles.spans))
 
+        by_site = [model for model in self._applied if self._exponent and model in self._exponent.models]
         coverage = product_of(self._not_applied)
-        return tiles.means(product_of(self._applied) * coverage) / tiles.means(coverage)
+        smooth = coverage * product_of([model for model in self._applied if model not in by_site])
+        means = tiles.means(smooth) / tiles.means(coverage)
+        if self._exponent:
+            means *= (tiles.means(smooth * product_of(by_site)) / tiles.means(smooth)) ** self._exponent.value
+        return means
 
     def _hit_factors(self, fragments: Fragments) -> Floats:
         size = len(fragments.start)

@@ -28,15 +28,15 @@ class Coverage:
         """Both sets are grouped by transcript. `counts` and `sizes` are the numbers in each group."""
         self._offsets = offsets_of(lengths // STRETCH_BASES + 1)
         self._counts = counts
-        self._observed = np.bincount(self._stretches_of(observed, counts), minlength=self._offsets[-1])
-        self._drawn_stretches = self._stretches_of(drawn, sizes)
-        reachable = np.bincount(self._drawn_stretches, minlength=self._offsets[-1]) > 0
+        self.observed = np.bincount(self.stretches_of(observed, counts), minlength=self._offsets[-1])
+        self.drawn_stretches = self.stretches_of(drawn, sizes)
+        reachable = np.bincount(self.drawn_stretches, minlength=self._offsets[-1]) > 0
         self._stretch_counts = np.add.reduceat(reachable, self._offsets[:-1], dtype=np.int64)
 
     def dispersions(self, expected: Floats) -> Floats:
         """Each transcript's dispersion, at least 1, if each drawn fragment stands for `expected` observed ones."""
-        predicted = np.bincount(self._drawn_stretches, expected, len(self._observed))
-        squares = 4 * (np.sqrt(self._observed + 3 / 8) - np.sqrt(predicted + 3 / 8)) ** 2
+        predicted = self.sums(self.drawn_stretches, expected)
+        squares = 4 * (np.sqrt(self.observed + 3 / 8) - np.sqrt(predicted + 3 / 8)) ** 2
         chi_squares, freedom = np.add.reduceat(squares, self._offsets[:-1]), self._stretch_counts - 1
         depths = self._counts / self._stretch_counts
         telling = (freedom > 0) & (depths >= TELLING_DEPTH)
@@ -45,6 +45,18 @@ class Coverage:
         dispersions: Floats = (chi_squares + USUAL_WEIGHT * (1 + lumpiness * depths)) / (freedom + USUAL_WEIGHT)
         return dispersions.clip(1)
 
-    def _stretches_of(self, fragments: Fragments, group_sizes: Int64s) -> Int64s:
+    def stretches_of(self, fragments: Fragments, group_sizes: Int64s) -> Int64s:
         middles = fragments.start + fragments.length // 2
         return np.repeat(self._offsets[:-1], group_sizes) + middles // STRETCH_BASES
+
+    def sums(self, stretches: Int64s, values: Floats) -> Floats:
+        """Each stretch's total, from the stretch and the value of each fragment."""
+        return np.asarray(np.bincount(stretches, values, self._offsets[-1]), np.float64)
+
+    def for_stretches(self, of_transcripts: Floats) -> Floats:
+        return np.repeat(of_transcripts, np.diff(self._offsets))
+
+    def centred(self, values: Floats, weights: Floats) -> Floats:
+        """A value for each stretch, less its weighted mean within the transcript."""
+        totals, masses = (np.add.reduceat(terms, self._offsets[:-1]) for terms in (values * weights, weights))
+        return values - self.for_stretches(totals / masses.clip(1e-300))

@@ -16,9 +16,11 @@ from quantplug.jit.decorators import inline, kernel
 from quantplug.jit.intrinsics import prefetch, shift_right, wrapping_multiply
 from quantplug.online.weights import Merged
 from quantplug.support.arrays import Floats, Int32s, Int64s, offsets_of, stable_order
+from quantplug.support.errors import QuantplugError
 from quantplug.support.threads import parallel_each
 
-ONE = 1 << 28  # leaves room for 2**35 fragments in a class
+ONE = 1 << 28
+MOST_FRAGMENTS = 2**63 // ONE  # more could overflow the count of a class
 SIZE, COUNT, HASH, HEADER = range(4)
 KEY, PROBABILITY, CENTRE = range(3)
 PLACE_MASK = (1 << 40) - 1  # a slot holds a class's place in the arena, under the top of its hash
@@ -54,6 +56,7 @@ class ClassTable:
         self._arena = np.empty(1 << 20, np.int64)
         self._used, self._classes = 1, 0  # place 0 marks an empty slot
         self._has_zones = False
+        self._fragments = 0.0
         self._lock = threading.Lock()
 
     def add(self, merged: Merged) -> None:
@@ -65,6 +68,11 @@ class ClassTable:
         values = np.empty(entries * self._stride, np.int64)
         _encode(merged, labels, self._stride, hashes, counts, values)
         with self._lock:
+            self._fragments += merged.weights.sum() if len(merged.weights) else fragments
+            if self._fragments >= MOST_FRAGMENTS:
+                raise QuantplugError(
+                    f"the sample has {MOST_FRAGMENTS:,} fragments or more, the limit. Quantify its lanes apart."
+                )
             self._reserve(fragments, HEADER * fragments + len(values))
             table = self._slots, self._arena, self._used
             self._used, added = _insert(*table, merged.offsets, hashes, counts, values, self._stride)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quantplug.choices.hit_faults import first_fault as first_fault
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.jit.decorators import kernel
 from quantplug.support.arrays import Bytes, Int64s, offsets_of

@@ -123,7 +123,8 @@ class LengthModel:
         return fit_lengths(transcripts[inside], sizes[inside], self._lengths, self.prior)
 
     def _fit_overhang(self, hits: Hits, chosen: Int64s, lengths: FragmentLengths) -> float:
-        if self._ignores_length or not len(chosen):
+        # Where the index has the genome around the transcripts, fragments past their ends are its model's to explain.
+        if self._ignores_length or not len(chosen) or not self._is_transcript.all():
             return 0.0
         transcripts, starts, sizes = hits.transcript[chosen], hits.start[chosen], hits.length[chosen]
         orientations, to_end = hits.orientation[chosen], self._lengths[transcripts] - starts

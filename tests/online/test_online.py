@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import quantplug
 from helpers import column, meta_info, random_bases, succeed, write_fasta, write_reads
 from helpers import reverse_complement as rc
-from quantplug.api import Fate, Hits, Orientation
+from quantplug.api import Fate, Hits, Orientation, QuantplugError
 from quantplug.online.class_table import COUNT, ClassTable
 from quantplug.online.sample import FragmentSample
 from quantplug.online.scvb0 import step_weights
@@ -214,6 +214,14 @@ def test_counts_past_two_to_the_31():
     classes = table.finish(2)
     assert classes.counts.tolist() == [2**33 + 1]
     assert classes.weights == pytest.approx([0.75, 0.25])
+
+
+def test_more_fragments_than_a_class_can_count_are_refused():
+    table = ClassTable(labels.Rich(), keeps_centres=False)
+    half = merged([(np.array([0]), np.ones(1))])._replace(weights=np.array([2.0**34]))
+    table.add(half)
+    with pytest.raises(QuantplugError, match="34,359,738,368 fragments or more"):
+        table.add(half)
 
 
 def test_the_bias_sample_is_uniform_and_independent_of_order():

@@ -101,11 +101,24 @@ def test_sequence_bias_gives_isoforms_that_hardly_differ_the_same_length(tmp_pat
     assert np.std(changes - np.log(1 + 7 * np.array(shares))) < 0.015
 
 
+def test_a_preference_that_only_moves_starts_changes_no_length(tmp_path):
+    """Every molecule yields as many fragments, but each start slides on to the next G."""
+    rng = np.random.default_rng(0)
+    transcripts = {f"t{at}": with_gc(rng, np.full(2000, rng.uniform(0.3, 0.7))) for at in range(40)}
+    fragments = []
+    for bases in transcripts.values():
+        starts = [bases.index("G", start) if start % 3 else start for start in rng.integers(1700, size=700)]
+        fragments += [bases[start : start + INSERT - rng.integers(20)] for start in starts]
+    plain, corrected = quantify(tmp_path, transcripts, fragments, ["--seqBias"])
+    assert corrected.learned["seq"].arrays["base_factors_5"][2, 3] > 2
+    assert correction(plain, corrected).std() < 0.03
+
+
 @given(st.integers(0, 2**32))
 def test_tiles_cover_every_start_once(seed):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(1, 600, 4)
-    tiles = Background(lengths, FragmentLengths.normal(200, 40, 400)).tile(np.arange(4), rng.integers(1, 900, 4))
+    tiles = Background(lengths, FragmentLengths.normal(200, 40, 400)).tile(np.arange(4), rng.integers(1, 300, 4))
     firsts = tiles.fragments.start - tiles.spans // 2
     ends_a_pass = firsts + tiles.spans + tiles.fragments.length - 1 == lengths[tiles.fragments.transcript]
     assert (firsts == np.append(0, np.where(ends_a_pass, 0, firsts + tiles.spans)[:-1])).all()
