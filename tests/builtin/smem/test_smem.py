@@ -228,3 +228,15 @@ def test_identical_transcripts_share_their_reads_equally(tmp_path):
     reads = write_reads(tmp_path, [bases[at : at + 80] for bases in (ONE, TWO) for at in range(0, 300, 10)])
     succeed("quant", "-t", fasta, "--type", "fmd", "--keepDuplicates", *reads, "-o", tmp_path / "out")
     assert column(tmp_path / "out") == {"a": 15, "short": 0, "b": 30, "c": 15}
+
+
+def test_a_better_fit_on_the_wrong_strand_takes_no_read(tmp_path):
+    read = ONE[:100]
+    folded = OTHER + reverse_complement(TWO) + OTHER[::-1] + TWO
+    records = {"gene": mutated(ONE, 80), "antisense": reverse_complement(mutated(ONE, 5)), "folded": folded}
+    quant = ["quant", "-t", write_fasta(tmp_path / "t.fa", records), "--type", "fmd"]
+    quant += write_reads(tmp_path, [read, TWO[:100], reverse_complement(TWO[:100])] * 10)
+    succeed(*quant, "-l", "SF", "-o", tmp_path / "stranded")
+    assert column(tmp_path / "stranded") == {"gene": 10, "antisense": 0, "folded": 20}
+    succeed(*quant, "-l", "U", "-o", tmp_path / "unstranded")
+    assert column(tmp_path / "unstranded") == {"gene": 0, "antisense": 10, "folded": 20}

@@ -21,6 +21,7 @@ from quantplug.api import (
     popcount,
     prefetch,
     shift_right,
+    widen,
 )
 
 BASES = 4
@@ -138,14 +139,14 @@ def prepend(index: FmdIndex, row: int, other_row: int, size: int, base: int) -> 
 @inline
 def on_first_strand(index: FmdIndex, row: int, length: int) -> tuple[int, int]:
     """The position and strand of a match, given its row."""
-    position: int = index.suffixes[row] + 0
+    position = widen(index.suffixes[row])
     mirrored = len(index.suffixes) - position - length
     return min(position, mirrored), 1 if mirrored < position else 0
 
 
 @inline
 def transcript_at(index: FmdIndex, position: int) -> int:
-    transcript: int = index.of_block[position >> BLOCK_BITS] + 0
+    transcript = widen(index.of_block[position >> BLOCK_BITS])
     while index.starts[transcript + 1] <= position:
         transcript += 1
     return transcript

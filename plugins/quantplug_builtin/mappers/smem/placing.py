@@ -1,4 +1,4 @@
-"""From chains to hits: each transcript's best placement of a fragment, and of those the best covered."""
+"""From chains to hits: a fragment's best placement on each strand of each transcript, and of those the best covered."""
 
 from math import log
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ from quantplug_builtin.mappers.smem.workspace import Settings, Workspace
 
 PAIRED = 1 << 30  # added to the rank of a pair, so that any pair beats any lone mate
 MAX_PAIRINGS = 20_000  # tried for one fragment
+RUNNER_UP = -20.0  # the log weight of the best hits on the strand that fits less well
 ROUNDING = 1e-9  # so that 70 of 100 bases reach a coverage of 0.7
 
 
@@ -61,18 +62,42 @@ def _together(first: Any, second: Any, lengths: tuple[int, int], settings: Setti
 
 
 @inline
-def _best_placement(firsts: Any, seconds: Any, lengths: tuple[int, int], settings: Settings) -> Placement:
-    """Given each mate's chains on one transcript."""
+def _best_placement(firsts: Any, seconds: Any, strand: int, lengths: tuple[int, int], settings: Settings) -> Placement:
+    """Given each mate's chains on one transcript, and the strand of mate 1. A lone mate 2 lies on the other."""
     best = _nowhere()
     for first in firsts:
-        for second in seconds:
+        for second in seconds if first["strand"] == strand else seconds[:0]:
             best = _better(best, _together(first, second, lengths, settings), settings)
     if best.rank == 0:
         for first in firsts:
-            best = _better(best, _alone(first, 0, lengths[0]), settings)
+            if first["strand"] == strand:
+                best = _better(best, _alone(first, 0, lengths[0]), settings)
         for second in seconds:
-            best = _better(best, _alone(second, 1, lengths[1]), settings)
+            if second["strand"] != strand:
+                best = _better(best, _alone(second, 1, lengths[1]), settings)
     return best
+
+
+@inline
+def _keep_best(work: Workspace, count: int, hits: Hits, first_hit: int) -> tuple[int, int]:
+    """Keep the best covered of `count` hits on each strand. Returns where they end, and the best rank of all.
+
+    The library type is not known here. So the poorer strand's stay, with a weight that counts only if it rules out
+    the better strand's.
+    """
+    forward = reverse = 0
+    for at in range(count):
+        forward = max(forward, work.ranks[at] * (work.strands[at] == 0))
+        reverse = max(reverse, work.ranks[at] * (work.strands[at] == 1))
+    best, end = max(forward, reverse), first_hit
+    for at in range(count):
+        rank, hit = work.ranks[at], first_hit + at
+        if rank == (reverse if work.strands[at] else forward) and (rank > PAIRED) == (best > PAIRED):
+            hits.transcript[end], hits.orientation[end] = hits.transcript[hit], hits.orientation[hit]
+            hits.start[end], hits.length[end] = hits.start[hit], hits.length[hit]
+            hits.log_probability[end] = hits.log_probability[hit] + RUNNER_UP * (rank < best)
+            end += 1
+    return end, best
 
 
 @inline
@@ -92,7 +117,7 @@ def place_fragment(
     second_count, second_skipped = find_chains(read + 1, 1, work, index, settings) if mates == 2 else (0, False)
     firsts, seconds = work.chains[0, :first_count], work.chains[1, :second_count]
     own = work.reads[read], work.reads[read + mates - 1]
-    hit, best_rank, pairings = first_hit, 0, 0
+    lengths, placed, pairings = (own[0]["length"], own[1]["length"]), 0, 0
     while len(firsts) or len(seconds):
         transcript = min(
             firsts[0]["transcript"] if len(firsts) else len(index.starts),
@@ -102,17 +127,16 @@ def place_fragment(
         pairings += counts[0] * counts[1]
         if pairings > max(MAX_PAIRINGS, len(work.matches)):
             return Fate.TOO_REPETITIVE.value, first_hit
-        best = _best_placement(
-            firsts[: counts[0]], seconds[: counts[1]], (own[0]["length"], own[1]["length"]), settings
-        )
-        if best.rank > best_rank:
-            hit, best_rank = first_hit, best.rank
-        if best.rank == best_rank > 0:
-            hits.transcript[hit], hits.start[hit], hits.length[hit] = transcript, best.start, best.length
-            hits.orientation[hit], hits.log_probability[hit] = best.orientation, log(best.coverage)
-            hit += 1
+        for strand in range(2):
+            best = _best_placement(firsts[: counts[0]], seconds[: counts[1]], strand, lengths, settings)
+            if best.rank:
+                hit, work.ranks[placed], work.strands[placed] = first_hit + placed, best.rank, strand
+                hits.transcript[hit], hits.start[hit], hits.length[hit] = transcript, best.start, best.length
+                hits.orientation[hit], hits.log_probability[hit] = best.orientation, log(best.coverage)
+                placed += 1
         firsts, seconds = firsts[counts[0] :], seconds[counts[1] :]
 
+    hit, best_rank = _keep_best(work, placed, hits, first_hit)
     if best_rank:
         return Fate.ASSIGNED.value if mates == 1 or best_rank > PAIRED else Fate.ORPHAN.value, hit
     if skipped or second_skipped:

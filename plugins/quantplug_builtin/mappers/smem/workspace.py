@@ -48,6 +48,8 @@ class Workspace(NamedTuple):
     spare: Int64s
     links: NDArray[np.void]
     chains: NDArray[np.void]  # a row for each mate of one fragment
+    ranks: Int64s  # of that fragment's hits, before the best are chosen
+    strands: Bytes  # likewise
 
 
 def new_workspace(settings: Settings) -> Workspace:
@@ -62,4 +64,6 @@ def new_workspace(settings: Settings) -> Workspace:
         spare=np.zeros(capacity, np.int64),
         links=np.zeros(capacity, LINK),
         chains=np.zeros((2, capacity), CHAIN),
+        ranks=np.zeros(2 * capacity, np.int64),
+        strands=np.zeros(2 * capacity, np.uint8),
     )
