@@ -101,8 +101,8 @@ def _check_name(name: str) -> None:
 def check_arrays(arrays: Mapping[str, Any]) -> None:
     for name, array in arrays.items():
         _check_name(name)
-        if (kind := np.asarray(array).dtype).kind not in "iubfS":
-            raise TypeError(f"the array {name!r} has the type {kind}, where numbers or bytes are needed")
+        if (kind := np.asarray(array).dtype).kind not in "iubfSU":
+            raise TypeError(f"the array {name!r} has the type {kind}, where numbers or text are needed")
 
 
 def check_curves(curves: Sequence[Curve]) -> None:

@@ -15,7 +15,7 @@ from quantplug.choices.checked import Checked, check_arrays, check_curves, froze
 from quantplug.choices.request import Choice
 from quantplug.contracts.inference import Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Learned
-from quantplug.contracts.mapping import Hits, ReadBatch
+from quantplug.contracts.mapping import Fate, Hits, ReadBatch
 from quantplug.contracts.models import MAX_FRAGMENT_WEIGHT, ZONE_BITS, Filtered, Reweighed, RunSetup, TargetSetup
 from quantplug.contracts.outputs import Content, Published, Section
 from quantplug.contracts.reference import UNKNOWN
@@ -59,7 +59,9 @@ class _Stage(Checked):
         for reason, mask in self._expect(dropped, Mapping, "`dropped`").items():
             if not isinstance(reason, str) or not WORD.fullmatch(reason) or reason == "assigned":
                 raise self.entry.fault(f"gave the reason {reason!r}, where a word such as 'low_quality' is needed")
-            checked[reason] = self._for_each(mask, np.bool_, size, f"`dropped[{reason!r}]`")
+            # The core's own fates come with advice on the mapper, which would mislead here.
+            fate = f"{reason}_by_{self.entry.plugin.name}" if reason.upper() in Fate.__members__ else reason
+            checked[fate] = self._for_each(mask, np.bool_, size, f"`dropped[{reason!r}]`")
         return checked
 
 
@@ -154,6 +156,10 @@ class CheckedTargets(Checked):
         for field, limit in self._limits.items():
             if not -1 <= getattr(target, field) < limit:
                 raise self.entry.fault(f"gave {name!r} a `{field}` that the reference does not have")
+        if isinstance(target.codes, str | bytes):
+            raise self.entry.fault(
+                f"gave {name!r} letters, where an array of codes is needed, as from a record's codes()"
+            )
         codes = self._array(target.codes, np.uint8, np.size(target.codes), f"codes of {name!r}")
         if codes.max(initial=0) > UNKNOWN:
             raise self.entry.fault(f"returned codes of {name!r} above {UNKNOWN}")

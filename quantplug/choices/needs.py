@@ -1,6 +1,7 @@
 """What a run has, against what its parts declare that they need. This finds conflicts and idle flags."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from quantplug.support.errors import QuantplugError
@@ -57,5 +58,6 @@ class Provisions:
 
 
 def lack(who: object, need: str, cause: str) -> QuantplugError:
-    words, remedy = NEEDS.get(need, Need(f"the {need}", "Add the plugin that gives that, or leave it out."))
+    hint = "".join(f" Or did the plugin mean {word!r}?" for word in get_close_matches(need, NEEDS, 1, 0.7))
+    words, remedy = NEEDS.get(need, Need(f"the {need}", f"Add the plugin that gives that, or leave it out.{hint}"))
     return QuantplugError(f"{who} needs {words}, but {cause}. {remedy}")

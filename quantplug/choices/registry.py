@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -138,6 +139,9 @@ class Registry:
         for entry in self.of_kind(kind):
             if entry.plugin.name == name:
                 return entry
+        for entry in self.entries:
+            if entry.plugin.name == name and not entry.built_in:
+                raise QuantplugError(f"there is no {kind} {name!r}, but there is {entry}. Use that kind's flag.")
         installed = ", ".join(entry.plugin.name for entry in self.of_kind(kind)) or "none"
         raise QuantplugError(
             " ".join([f"there is no {kind} {name!r}. Choose from {installed}, or install it.", *self.problems])
@@ -184,6 +188,10 @@ def _described(module: object) -> list[tuple[str, plugins.Plugin]]:
     manager = pluggy.PluginManager("quantplug")
     manager.add_hookspecs(hookspecs)
     manager.register(module)
+    hooks = [kind.hook for kind in KINDS.values()]
+    for caller in manager.get_hookcallers(module) or ():
+        if caller.name not in hooks and not all(hook.optionalhook for hook in caller.get_hookimpls()):
+            raise TypeError(f"{caller.name} is no hook. Did you mean {get_close_matches(caller.name, hooks, 1, 0)[0]}?")
     manager.check_pending()
     described = []
     for kind, (hook, expected, *_) in KINDS.items():
@@ -191,6 +199,9 @@ def _described(module: object) -> list[tuple[str, plugins.Plugin]]:
             for plugin in [returned] if isinstance(returned, plugins.Plugin) else returned:
                 if not isinstance(plugin, expected):
                     raise TypeError(f"{hook} must return a list of {expected.__name__}")
+                for field in ("needs", "gives", "selected_by"):
+                    if isinstance(word := getattr(plugin, field), str):
+                        raise TypeError(f"`{field}` must be a tuple, such as ({word!r},) with its comma")
                 described.append((kind, plugin))
     if not described:
         raise TypeError("it implements no hook; mark one with quantplug.api.hookimpl")

@@ -1,6 +1,7 @@
 """What the user asked for: options validated, and plugins chosen. The command line and the API meet here."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,7 +75,11 @@ class Request(Generic[Core]):
 
     def __init__(self, core: type[Core], given: Mapping[str, Any], registry: Registry | None = None) -> None:
         """`given` is keyed by Python keyword. Values may be text, as the command line has them."""
-        self.registry = registry or Registry(map(Path, _as_list(given.get("plugin") or ())))
+        files = _as_list(given.get("plugin") or ())
+        if not all(isinstance(file, str | os.PathLike) for file in files):
+            raise QuantplugError("`plugin` takes the paths of Python files. For a module, give its __file__.")
+        self.registry = registry or Registry(map(Path, files))
+        self._idle_files = set() if core is IndexOptions else {str(Path(file)) for file in files}
         self.flags = command_flags(core, self.registry)
         self.notices: list[str] = []
         if unknown := [key for key in given if key not in self.flags]:
@@ -106,7 +111,7 @@ class Request(Generic[Core]):
         if len(asked) > 1:
             raise QuantplugError(f"{' and '.join(asked.values())} ask for different {kind}s. Give one of them.")
         entry = self.registry.find(kind, next(iter(asked), default), by_default=not asked)
-        return Choice(entry, self.validated(entry.plugin.options, None if asked else defaults))
+        return self.choice(entry, None if asked else defaults)
 
     def choose_all(self, kind: str, names: tuple[str, ...]) -> list[Choice]:
         """In the order of the registry, so that the order of flags changes nothing."""
@@ -170,8 +175,9 @@ class Request(Generic[Core]):
             return self.choice(self.registry.find("sampler", chosen)), count
         return None
 
-    def choice(self, entry: Entry) -> Choice:
-        return Choice(entry, self.validated(entry.plugin.options))
+    def choice(self, entry: Entry, defaults: Mapping[str, Any] | None = None) -> Choice:
+        self._idle_files.discard(entry.origin)
+        return Choice(entry, self.validated(entry.plugin.options, defaults))
 
     def set_aside(self, *keys: str) -> None:
         """Mark options as having nothing to act on in this run."""
@@ -182,6 +188,13 @@ class Request(Generic[Core]):
         for notice in self.notices:
             log.info("%s", notice)
         unused = [f"--{self.flags[key].name}" for key, value in self.given.items() if key in self._unused and value]
+        for path in sorted(self._idle_files):
+            offered = " and ".join(
+                str(entry).partition(" (")[0] for entry in self.registry.entries if entry.origin == path
+            )
+            log.warning(
+                "%s was loaded, but the run does not use it. Select %s by its flag.", path, offered or "a plugin"
+            )
         if unused:
             log.warning("No effect, as this run does not use what they set: %s.", ", ".join(unused))
 

@@ -66,10 +66,10 @@ class Reads(NamedTuple):
         words = self.text[self.name_start[read] :][: self.name_length[read]].tobytes().split(None, 1)
         return words[0] if words else b""
 
-    def qualities(self, read: int) -> Bytes:
-        """Its Phred scores. FASTA has none."""
+    def qualities(self, read: int) -> Int32s:
+        """Its Phred scores, in a signed type so that sums and differences do not wrap. FASTA has none."""
         first = self.quality_start[read]
-        return self.text[first : first + self.length[read] * (first >= 0)] - np.uint8(PHRED_OFFSET)
+        return self.text[first : first + self.length[read] * (first >= 0)].astype(np.int32) - PHRED_OFFSET
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from quantplug.pipeline.plan import Plan
 from quantplug.report.summary import report_other_targets
 from quantplug.results.writer import Contents
 from quantplug.support.arrays import Floats
+from quantplug.support.errors import QuantplugError
 from quantplug.support.journal import Journal
 
 
@@ -44,26 +45,39 @@ def estimate(collected: Collected, plan: Plan, journal: Journal) -> Contents:
 def estimate_again(
     stored: Contents, models: Sequence[CheckedTargetModel], estimator: Estimator, journal: Journal
 ) -> Contents:
-    """The stored problem already has the word of the first run's models. `models` come on top of those."""
+    """The priors of `models` take the place of those of earlier target models. Other changes cannot be taken back."""
+    if models and stored.prior_before_models is not None:
+        stored = replace(stored, problem=replace(stored.problem, prior=stored.prior_before_models))
+    for model in models:
+        if model.entry.plugin.name in stored.info.get("lasting_models", ()):
+            raise QuantplugError(
+                f"{model.entry} has already changed this result's classes or lengths, and would do so twice. "
+                "Leave it out, or start from a result that was made without it."
+            )
     return _solved(_adjusted(stored, models, estimator, journal), estimator, journal)
 
 
 def _adjusted(
     contents: Contents, models: Sequence[CheckedTargetModel], estimator: Estimator, journal: Journal
 ) -> Contents:
-    if not models:
-        return contents
-    before = problem = contents.problem
-    with journal.timed("target models"):
-        for model in models:
-            problem = model.adjust(problem, estimator.optimizer)
-    return replace(
-        contents,
-        problem=problem,
-        effective_lengths=contents.effective_lengths * (problem.effective_lengths / before.effective_lengths),
-        has_own_start=contents.has_own_start or not np.array_equal(problem.start, before.start),
-        learned={**contents.learned, **{model.entry.plugin.name: model.learned() for model in models}},
-    )
+    for model in models:
+        name, before = model.entry.plugin.name, contents.problem
+        with journal.timed("target models"):
+            problem = model.adjust(before, estimator.optimizer)
+        if model.entry.kind == "target model" and contents.prior_before_models is None:
+            contents = replace(contents, prior_before_models=before.prior)
+        ratios = problem.effective_lengths / before.effective_lengths
+        is_lasting = problem.classes is not before.classes or (ratios != 1).any()
+        contents = replace(
+            contents,
+            info=contents.info
+            | {"lasting_models": [*contents.info.get("lasting_models", ()), *[name] * bool(is_lasting)]},
+            problem=problem,
+            effective_lengths=contents.effective_lengths * ratios,
+            has_own_start=contents.has_own_start or not np.array_equal(problem.start, before.start),
+            learned={**contents.learned, name: model.learned()},
+        )
+    return contents
 
 
 def _solved(contents: Contents, estimator: Estimator, journal: Journal) -> Contents:

@@ -44,7 +44,12 @@ def run_infer(request: Request[InferOptions]) -> Path:
             has = stored_provisions(result)
             has.give(["estimates", *(need for choice in estimator.choices for need in choice.entry.plugin.gives)])
             has.give(["genes"] if options.gene_map else [])
+            asked, applied = (
+                request.asked_for("target model", options.target_model),
+                result.info.get("lasting_models", ()),
+            )
             choices = request.choose_optional("target model", options.target_model, has)
+            choices = [choice for choice in choices if choice.entry in asked or choice.entry.plugin.name not in applied]
             models = [CheckedTargetModel(choice) for choice in choices]
             outputs = choose_outputs(request, has, options, stage)
             request.report_unused()

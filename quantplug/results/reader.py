@@ -14,10 +14,12 @@ def read_contents(result: Result) -> Contents:
     names, lengths, effective_lengths, optimized_lengths, online_counts = map(
         result._of_targets, ("name", "length", "effective_length", "optimized_length", "online_count")
     )
-    start, prior = (
-        result._read(name) if result._has(name) else np.ones(size) for name in ("targets/start", "targets/prior")
+    start, prior, prior_before_models = (
+        result._read(f"targets/{name}") if result._has(f"targets/{name}") else np.ones(size)
+        for name in ("start", "prior", "prior_before_models")
     )
-    if not all(values.shape == (size,) and (values > 0).all() for values in (optimized_lengths, start, prior)):
+    positive = optimized_lengths, start, prior, prior_before_models
+    if not all(values.shape == (size,) and (values > 0).all() for values in positive):
         raise damaged(result.path, REMEDY)
     problem = Problem(
         result._target_classes,
@@ -38,6 +40,7 @@ def read_contents(result: Result) -> Contents:
         online_counts=online_counts,
         exons=result.exons,
         without_gene=result._read("genes/unlisted_transcripts") if result.gene_map else np.zeros(0, np.int64),
+        prior_before_models=prior_before_models if result._has("targets/prior_before_models") else None,
         has_own_start=result._has("targets/start"),
         learned=result.learned,
     )

@@ -35,6 +35,7 @@ class Contents:
     online_counts: Floats
     exons: Exons | None
     without_gene: Int64s  # the transcripts that the gene map lacks
+    prior_before_models: Floats | None = None  # the problem's prior before any target model changed it
     has_own_start: bool = False  # a plugin set the problem's start, so it does not follow from the online counts
     learned: Mapping[str, Learned] = field(default_factory=dict)  # by plugin name
     counts: Floats | None = None
@@ -116,6 +117,8 @@ def _estimate_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
         arrays |= {f"targets/{name}": values for name, values in columns.items()}
     if (problem.prior != 1).any():
         arrays["targets/prior"] = problem.prior
+    if contents.prior_before_models is not None:
+        arrays["targets/prior_before_models"] = contents.prior_before_models
     if contents.has_own_start:
         arrays["targets/start"] = problem.start
     return arrays
@@ -123,7 +126,8 @@ def _estimate_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
 
 def _write_arrays(group: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
     for name, array in arrays.items():
-        group.create_dataset(name, data=array, fletcher32=np.size(array) > 1)
+        data = np.char.encode(array) if np.asarray(array).dtype.kind == "U" else array
+        group.create_dataset(name, data=data, fletcher32=np.size(array) > 1)
 
 
 def _as_array(data: bytes) -> NDArray[np.uint8]:

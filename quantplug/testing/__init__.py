@@ -27,6 +27,10 @@ _REPLICATES = 40
 _BATCH_FRAGMENTS = 250
 _THREADS = 3
 _NAMED_BY = {"bias model": "bias", "target": "extra_targets", "output": "extra_output"}
+_RACE = (
+    "the result depends on the number of threads, or differs between runs. A read filter or a hit model that "
+    "keeps state needs `in_order = True`"
+)
 _MAY_DROP = ("read filter", "hit model")
 
 
@@ -47,13 +51,13 @@ def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:
         may_drop = bool(runs.kinds & {*_MAY_DROP})
         with runs.quantify("one thread", **inputs, threads=1) as one:
             with _eager_switching(), runs.quantify("threads", **inputs, threads=_THREADS) as many:
-                _require(_same(one, many), "the result depends on the number of threads, or differs between runs")
+                _require(_same(one, many), _RACE)
             _check_estimates(one, sample, 0 if takes_alignments else len(UNMAPPABLE), may_drop)
             if "sampler" in runs.kinds:
                 with runs.quantify("another seed", **inputs, seed=1) as reseeded:
                     _check_replicates(one, reseeded)
             if runs.kinds <= {"output", "target model"}:
-                with runs.infer(one) as again:
+                with runs.infer(**inputs) as again:
                     _require(_same(one, again), "`infer` gives another result than `quant`")
             if runs.kinds == {"output"}:
                 runs.export(one)
@@ -85,8 +89,10 @@ class _Runs:
     def quantify(self, label: str, **more: Any) -> Result:
         return Result(self._run(label, run_quant, QuantOptions, {**self._reference, "keep_duplicates": True, **more}))
 
-    def infer(self, result: Result) -> Result:
-        return Result(self._run("infer", run_infer, InferOptions, {"result": result.path}))
+    def infer(self, **inputs: Any) -> Result:
+        """With the plugins, from a run without them."""
+        given = {**self._reference, "keep_duplicates": True, **inputs, "output": self._folder / "plain"}
+        return Result(self._run("infer", run_infer, InferOptions, {"result": run_quant(Request(QuantOptions, given))}))
 
     def export(self, result: Result) -> None:
         self._run("export", run_export, ExportCommandOptions, {"result": result.path})

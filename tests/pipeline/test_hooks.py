@@ -68,7 +68,7 @@ def test_filters_trim_tag_and_drop_in_their_order(tmp_path, quant):
     assert "odd" in succeed(*quant, *flags, "--writeUnmappedNames").err
     assert counts(tmp_path) == {"a": 11, "b": 10}
     unassigned = meta_info(tmp_path / "out")["unassigned_fragments"]
-    assert {fate: count for fate, count in unassigned.items() if count} == {"early": 5, "too_short": 2, "odd": 22}
+    assert {fate: count for fate, count in unassigned.items() if count} == {"early": 5, "too_short_by_z": 2, "odd": 22}
     assert len((tmp_path / "out/aux_info/unmapped_names.txt").read_text().splitlines()) == 29
 
 
@@ -125,6 +125,17 @@ def test_a_target_model_sees_names_and_genes_and_its_change_is_stored(tmp_path, 
     assert counts(tmp_path) == {"a": 100 * share, "b": 100 - 100 * share}
     again = quantplug.infer(tmp_path / "out", tmp_path / "again")
     assert again.effective_lengths.tolist() == [100, 300]
+    twice = [
+        "infer",
+        tmp_path / "out",
+        "--plugin",
+        tmp_path / "mine.py",
+        "--targetModel",
+        "mine",
+        "-o",
+        tmp_path / "twice",
+    ]
+    assert "would do so twice" in refuse(*twice)
     assert (tmp_path / "again/quant.sf").read_bytes() == (tmp_path / "out/quant.sf").read_bytes()
 
 
@@ -190,7 +201,7 @@ OUTPUT = """
         files = {"mine/total.txt": b"%d" % round(result.counts.sum()), "mine.gz": lambda: [b"x", b"y"]}
         curve = Curve("A curve", "x", [0, 1], {"": [1, 2]})
         section = Section("My <part>", "Its text", {"a bar": 3}, [curve], [["h"], [7]])
-        return Published(files=files, arrays={"twice": 2 * result.counts}, sections=[section])
+        return Published(files=files, arrays={"twice": 2 * result.counts, "names": np.array(["å"])}, sections=[section])
 """
 
 
@@ -210,6 +221,7 @@ def test_an_output_is_stored_and_exported_without_its_plugin(tmp_path, quant, co
             words in page for words in ("My &lt;part&gt;", "Its text", "a bar", "A curve", ">7<", "a word of mine")
         )
     assert quantplug.open(made).outputs["mine"].arrays["twice"] == pytest.approx([150, 50], abs=0.1)
+    assert quantplug.open(made).outputs["mine"].arrays["names"].tolist() == ["å".encode()]
 
 
 @pytest.mark.parametrize(
@@ -233,7 +245,7 @@ def test_an_output_is_stored_and_exported_without_its_plugin(tmp_path, quant, co
         ("TargetModel", "def adjust(self, problem, _): return replace(problem, prior=[0, 1])", "`prior` with NaN"),
         ("TargetModel", "def adjust(self, problem, _): return replace(problem, prior=[1])", "`prior` of shape (1,)"),
         ("TargetModel", "def learned(self): return Learned(files={'a': 'text'})", "of type str, where bytes is needed"),
-        ("TargetModel", "def learned(self): return Learned({'a': np.array(['text'])})", "numbers or bytes"),
+        ("TargetModel", "def learned(self): return Learned({'a': np.array([None])})", "numbers or text"),
         ("Output", "def publish(self, _): return Published(files={'a': 'text'})", "of type str, where bytes is needed"),
         ("Output", "def publish(self, _): return Published(files={'../a': b''})", "plain path inside the output"),
         ("Output", "def publish(self, _): return Published(sections=['<p>'])", "where Section is needed"),
@@ -267,3 +279,13 @@ def test_a_plugin_that_needs_qualities_refuses_fasta(tmp_path, quant):
     write_fasta(tmp_path / "reads_1.fq", {"r": A[:80]})
     flags = plugin(tmp_path, "HitModel", "pass", "needs=('qualities',)")
     assert "needs base qualities, but the reads are FASTA" in refuse(*quant, *flags)
+
+
+def test_an_authors_slips_are_named(tmp_path, quant):
+    assert "with its comma" in refuse(*quant, *plugin(tmp_path, "HitModel", "pass", "needs=('places')"))
+    assert "mean 'qualities'?" in refuse(*quant, *plugin(tmp_path, "HitModel", "pass", "needs=('quality',)"))
+    loads = plugin(tmp_path, "HitModel", "pass")[:2]
+    assert "but there is the hit model 'mine'" in refuse(*quant, *loads, "--readFilter", "mine")
+    assert "does not use it. Select the hit model 'mine'" in succeed(*quant, *loads).err
+    loads[1].write_text(loads[1].read_text().replace("hit_models", "hit_model"))
+    assert "Did you mean quantplug_hit_models?" in refuse(*quant[:-1], tmp_path / "other", *loads)

@@ -24,7 +24,6 @@ class Prior(api.TargetModel):
 
     def adjust(self, problem: api.Problem, optimizer: api.Optimizer) -> api.Problem:
         prior, count = problem.prior.copy(), problem.targets.transcript_count
-        prior[:count] = 1
         if self.options.gene_prior and problem.genes:
             gene = problem.genes.of_transcript[:count]
             prior[:count] /= np.bincount(gene)[gene]
