@@ -112,7 +112,7 @@ def parse_command(name: str, words: Sequence[str]) -> Job | str:
     if name not in COMMANDS:
         raise QuantplugError(f"there is no command {quoted(name)}. Choose from {', '.join(COMMANDS)}.")
     command = COMMANDS[name]
-    registry = Registry(_plugin_files(words))
+    registry = Registry(path for path in _plugin_files(words) if not (command.positional and _is_result(path)))
     groups = _flag_groups(command, registry)
     try:
         given, loose = _parser(name, groups, registry).parse(words)
@@ -123,9 +123,10 @@ def parse_command(name: str, words: Sequence[str]) -> Job | str:
     if given.get("help") or given.get("help_all") or (command.usage and not words):
         return help_page(name, command.usage, command.summary, command.example, groups, "help_all" in given)
     if command.positional:
-        if not loose:
+        if not (result := loose.pop(0) if loose else _take_result_from_list(given)):
             raise QuantplugError(f"{name} has no result to read. Use `quantplug {name} {command.usage}`.")
-        given[command.positional] = loose.pop(0)
+        given[command.positional] = result
+        loose += [word for word in given.get("plugin", ()) if _is_result(Path(word))]
     if loose:
         raise QuantplugError(f"{quoted(loose[0])} belongs to no flag. Quote a path that has spaces, or see --help.")
     if name == "plugins":
@@ -135,6 +136,18 @@ def parse_command(name: str, words: Sequence[str]) -> Job | str:
     request = Request(command.options, given, registry)
     request.notices += notices
     return Job(command, request, progress)
+
+
+def _is_result(path: Path) -> bool:
+    return path.is_dir() or (path.suffix == ".h5" and path.exists())
+
+
+def _take_result_from_list(given: dict[str, Any]) -> str | None:
+    """In `--plugin mine.py quant.h5`, the flag's list has swallowed the result."""
+    for words in given.values():
+        if isinstance(words, list) and len(words) > 1 and _is_result(Path(words[-1])):
+            return str(words.pop())
+    return None
 
 
 def _plugin_files(words: Sequence[str]) -> list[Path]:

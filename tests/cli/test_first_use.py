@@ -75,3 +75,11 @@ def test_compile_reaches_the_kernels_of_a_plugin(tmp_path, monkeypatch):
     assert "label_alike" in compiled
     assert said.splitlines()[-1].startswith("The kernels are in ")
     assert "fragments" not in said
+
+
+def test_the_result_may_follow_a_list(example, tmp_path):
+    (tmp_path / "alike.py").write_text(PLUGIN)
+    succeed("export", "--plugin", tmp_path / "alike.py", example.result / "quant.h5", "-o", tmp_path / "exported")
+    succeed("infer", "--extraOutput", "kallisto", example.result, "-o", tmp_path / "inferred")
+    assert (tmp_path / "exported/quant.sf").read_bytes() == (example.result / "quant.sf").read_bytes()
+    assert (tmp_path / "inferred/abundance.h5").exists()
