@@ -15,7 +15,7 @@ from quantplug.contracts.reference import Reference
 from quantplug.offline.background import Background, Tiles
 from quantplug.offline.bias_fit import fit_models
 from quantplug.offline.observed import Observer
-from quantplug.offline.yield_exponent import YieldExponent
+from quantplug.offline.yield_exponent import YieldExponent, held_out
 from quantplug.online.phase import Mapped
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import read_lines, split_rows
@@ -91,7 +91,7 @@ class BiasCorrection:
         # Covariates go first, so that they have the first claim to what two models could both explain.
         models = sorted(self.fragment_models, key=lambda model: not model.entry.plugin.covariate)
         sharing = _fragments_hitting(plain.classes)
-        problem = plain
+        problem, unseen = plain, None
         for effort in EFFORTS:
             counts = optimizer.optimize(problem)
             rates = (counts / problem.effective_lengths).clip(LEAST_RATE)
@@ -99,7 +99,13 @@ class BiasCorrection:
             observed, known_ends = observer.observe(rates, hit_factors)
             if not len(known_ends):
                 break
-            self._exponent = fit_models(models, observed, known_ends, background, refit=bool(self.fitted))
+            if unseen is None:  # the first fit leaves half of the genes to judge it by
+                unseen = held_out(plain.classes, observed.transcript)
+                kept = ~unseen[observed.transcript]
+                half = Fragments._make(column[kept] for column in observed)
+                fit_models(models, half, known_ends[kept], background, None)
+            else:
+                self._exponent = fit_models(models, observed, known_ends, background, unseen)
             self.fitted = list(self._applied)
             means = background.per_transcript(self._mean_factors, self._tile_counts(sharing, effort), self._threads)
             lengths = bounded_lengths(plain.effective_lengths, means, counts, self._is_exempt, self._threshold)

@@ -13,6 +13,7 @@ where f_k is the factor of model k. Both sides are divided by the transcript's d
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
@@ -26,7 +27,6 @@ FEWEST_DRAWS, MOST_DRAWS = 2, 8  # for each observed fragment; a small sample ca
 LEAST_TRIES = 48
 MAX_ROUNDS = 30
 SETTLED = 0.003  # the spread of the last round's change in log mean factor, across transcripts
-SETTLED_EXPONENT = 0.02
 FACTOR_LIMIT = 1e3  # on one model's factor for one fragment, over that model's mean
 
 
@@ -35,15 +35,16 @@ def fit_models(
     observed: Fragments,
     known_ends: Bytes,
     background: Background,
-    refit: bool,
+    unseen: NDArray[np.bool_] | None,
 ) -> YieldExponent | None:
-    """`observed` is grouped by transcript. `refit` says that the models already have factors to start from.
+    """`observed` is grouped by transcript. If the models were fitted before, `unseen` marks what that fit left out.
 
-    Only then is the yield exponent fitted with them. It is returned if it applies to any.
+    Those transcripts then give the yield exponent, which is returned if it applies to any model.
     """
-    transcripts, counts = np.unique(observed.transcript, return_counts=True)
+    refit = unseen is not None
+    transcripts, counts = np.unique(observed.transcript.astype(np.int64), return_counts=True)
     draws = np.clip(FIT_FRAGMENTS // len(known_ends), FEWEST_DRAWS, MOST_DRAWS)
-    drawn, offsets = background.draw(transcripts.astype(np.int64), np.maximum(draws * counts, LEAST_TRIES))
+    drawn, offsets = background.draw(transcripts, np.maximum(draws * counts, LEAST_TRIES))
     sizes, size = np.diff(offsets), len(drawn.start)
     coverage = Coverage(background.lengths[transcripts], observed, counts, drawn, sizes)
     seen = [model.features(observed) for model in models]
@@ -55,20 +56,19 @@ def fit_models(
         return np.clip(factors / float(factors.mean()), 1 / FACTOR_LIMIT, FACTOR_LIMIT)
 
     factors = [factors_of(at) if refit else np.ones(size) for at in range(len(models))]
-    exponent = YieldExponent(models, background, transcripts.astype(np.int64), coverage) if refit else None
-    exponent = exponent if exponent and exponent.models else None
     product = np.prod(factors, axis=0)
     totals = np.add.reduceat(product, offsets[:-1])
+    exponent = None
+    if unseen is not None and (found := YieldExponent(models, background, transcripts, coverage)).models:
+        exponent, expected = found, product * np.repeat(counts / totals, sizes)
+        judges = unseen[transcripts] | ~unseen[transcripts].any()  # a lone gene has to be its own judge
+        exponent.fit(expected, judges / coverage.dispersions(expected))
+        product *= exponent.factors()
+        totals = np.add.reduceat(product, offsets[:-1])
     for _ in range(MAX_ROUNDS):
-        before, exponent_before = totals, _value(exponent)
-        expected = product * np.repeat(counts / totals, sizes)
-        worth = 1 / coverage.dispersions(expected)
+        before = totals
+        worth = 1 / coverage.dispersions(product * np.repeat(counts / totals, sizes))
         weights = np.repeat(worth, counts)
-        if exponent:
-            product /= exponent.factors()
-            exponent.fit(expected, worth)
-            product *= exponent.factors()
-            totals = np.add.reduceat(product, offsets[:-1])
         for at, model in enumerate(models):
             product /= factors[at]
             expected = product * np.repeat(worth * counts / totals, sizes)
@@ -77,10 +77,6 @@ def fit_models(
             factors[at] = factors_of(at)
             product *= factors[at]
             totals = np.add.reduceat(product, offsets[:-1])
-        if np.log(totals / before).std() < SETTLED and abs(_value(exponent) - exponent_before) < SETTLED_EXPONENT:
+        if np.log(totals / before).std() < SETTLED:
             break
     return exponent
-
-
-def _value(exponent: YieldExponent | None) -> float:
-    return exponent.value if exponent else 1.0

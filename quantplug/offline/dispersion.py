@@ -56,6 +56,10 @@ class Coverage:
     def for_stretches(self, of_transcripts: Floats) -> Floats:
         return np.repeat(of_transcripts, np.diff(self._offsets))
 
+    def shares(self, values: Floats) -> Floats:
+        """A value for each stretch, as a share of its transcript's total."""
+        return values / self.for_stretches(np.add.reduceat(values, self._offsets[:-1]))
+
     def centred(self, values: Floats, weights: Floats) -> Floats:
         """A value for each stretch, less its weighted mean within the transcript."""
         totals, masses = (np.add.reduceat(terms, self._offsets[:-1]) for terms in (values * weights, weights))

@@ -2,24 +2,28 @@
 
 A primer that dislikes one site may well bind a few bases on. The bias is then strong from site to site, and yet
 a stretch of poor sites yields nearly as many fragments as any other. Effective lengths depend on the yield alone.
-So a stretch whose sites have the mean factor r is taken to yield in proportion to r^λ, and the exponent λ is
-learned from the counts of whole stretches, by Newton's method on their quasi-likelihood:
+And a model that was fitted on few genes has learned their lumps as well. So a stretch whose sites have the mean
+factor r is taken to yield in proportion to r^λ. The exponent λ is judged on transcripts that the models have not
+seen, by the quasi-likelihood of the counts of their stretches:
 
-    λ ← λ + Σ w (observed − expected) x / I,    I = Σ w × expected × x²
+    Q(λ) = Σ over stretches of w × observed × log(the stretch's predicted share of its transcript, given λ)
 
-Here x is log r less its mean within the transcript, and w is 1 over the transcript's dispersion.
+w is 1 over the transcript's dispersion. The estimate is the mean of λ under the posterior, prior × exp(Q).
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.choices.checked import CheckedBiasModel
+from quantplug.contracts.inference import Classes
 from quantplug.offline.background import TILING_LENGTHS, Background
 from quantplug.offline.dispersion import STRETCH_BASES, Coverage
-from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.arrays import Floats, Int32s, Int64s
 
-CHANCE_VARIANCES = 2.0  # λ stays at 1 until its squared distance from there is so many times its variance
+EXPONENTS = np.linspace(0, 1, 21)
+PRIOR = np.append(np.full(20, 0.75 / 20), 0.25)  # any exponent may hold, and the plain product more than any other
 
 
 class YieldExponent:
@@ -49,12 +53,29 @@ class YieldExponent:
         return np.exp((self.value - 1) * self._log_means).take(self._coverage.drawn_stretches)
 
     def fit(self, expected: Floats, worth: Floats) -> None:
-        """`expected` is for each drawn fragment under the present λ, and `worth` is each transcript's w."""
+        """`expected` is for each drawn fragment under λ = 1, and `worth` is w, or 0 for a transcript that was seen."""
         coverage = self._coverage
-        predicted, weights = coverage.sums(coverage.drawn_stretches, expected), coverage.for_stretches(worth)
-        deviations = coverage.centred(self._log_means, predicted)
-        information = np.sum(weights * predicted * deviations**2)
-        if information > 0:
-            shortfall = 1 - self.value - np.sum(weights * (coverage.observed - predicted) * deviations) / information
-            beyond_chance = max(shortfall**2 - CHANCE_VARIANCES / information, 0)
-            self.value = float(max(1 - beyond_chance / shortfall, 0)) if shortfall > 0 else 1.0
+        predicted = coverage.sums(coverage.drawn_stretches, expected).clip(1e-100)
+        counts = coverage.for_stretches(worth) * coverage.observed
+
+        def quasi_likelihood(exponent: float) -> float:
+            return float(np.sum(counts * np.log(coverage.shares(predicted * np.exp((exponent - 1) * self._log_means)))))
+
+        log_likelihoods = np.array([quasi_likelihood(exponent) for exponent in EXPONENTS])
+        self.value = float(np.average(EXPONENTS, weights=PRIOR * np.exp(log_likelihoods - log_likelihoods.max())))
+
+
+def held_out(classes: Classes, observed: Int32s) -> NDArray[np.bool_]:
+    """For each transcript, whether it is in the half that the first fit leaves out.
+
+    Transcripts that share fragments stay together. Their groups go to the halves in turn, by their numbers of
+    `observed` fragments.
+    """
+    components = classes.components
+    sizes = np.diff(components.member_offsets)
+    component = np.full(classes.transcript_count, len(sizes))  # the last is for transcripts of no class
+    component[components.members] = np.repeat(np.arange(len(sizes)), sizes)
+    counts = np.bincount(component[observed], minlength=len(sizes) + 1)
+    is_held_out = np.zeros(len(counts), np.bool_)
+    is_held_out[np.argsort(-counts, kind="stable")[1::2]] = True
+    return is_held_out[component]
