@@ -55,17 +55,24 @@ class Quasi:
             QuasiOptions(**options), MapperSetup(reference, index, library_type, 1000, 1, Path(), Path())
         )
 
-    def __call__(self, *mates):
-        """One fragment's fate if it has no hit; else {transcript: (start, length, orientation, log probability)}."""
+    def rows(self, *mates):
+        """One fragment's hits: (transcript, start, length, orientation, log probability)."""
         hits = self.mapper.map(ReadBatch(tuple(reads_of([mate]) for mate in mates)))
         rows = zip(*(column.tolist() for column in hits[2:]), strict=True)
-        found = {row[0]: (row[1], row[2], Orientation(row[3]).name, row[4]) for row in rows}
-        return found or Fate(hits.fate[0])
+        return [(*row[:3], Orientation(row[3]).name, row[4]) for row in rows] or Fate(hits.fate[0])
+
+    def __call__(self, *mates):
+        """One fragment's fate if it has no hit; else {transcript: (start, length, orientation, log probability)}."""
+        rows = self.rows(*mates)
+        if isinstance(rows, Fate):
+            return rows
+        assert len({row[0] for row in rows}) == len(rows)
+        return {row[0]: row[1:] for row in rows}
 
 
 def gapped_score(read, transcript, match=2, mismatch=-4, gap_open=6, gap_extend=2, softclip=False):
     """The best score of the whole read anywhere on one strand: Gotoh's recurrences over the full matrix."""
-    target = codes("N" * 40 + transcript + "N" * 40)
+    target = codes("N" * 40 + transcript + "A" * 40)
     steps = gap_extend * np.arange(len(target) + 1)
     best, inserting, top = np.zeros(len(target) + 1), np.full(len(target) + 1, -np.inf), 0
     for base in codes(read):
@@ -80,7 +87,7 @@ def gapped_score(read, transcript, match=2, mismatch=-4, gap_open=6, gap_extend=
 
 
 def ungapped_score(read, transcript):
-    windows = np.lib.stride_tricks.sliding_window_view(codes("N" * 40 + transcript + "N" * 40), len(read))
+    windows = np.lib.stride_tricks.sliding_window_view(codes("N" * 40 + transcript + "A" * 40), len(read))
     matches = ((windows == codes(read)) & (windows < 4)).sum(axis=1).max()
     return int(6 * matches - 4 * len(read))
 

@@ -11,6 +11,7 @@ from quantplug.support.arrays import Bytes, Int32s
 
 BAND = 32  # on each side of the hit's diagonal
 WIDTH = 2 * BAND + 1
+LEAST_WHOLE_SCORE = 0.65  # of a perfect one; a mate that scores less end to end is shown with its ends clipped
 NO_SCORE = -(1 << 28)
 MATCH, INSERTION, DELETION, CLIP = b"MIDS"
 # A cell's trace: where its best score came from, and whether each kind of gap there goes on from before.
@@ -46,8 +47,15 @@ def ungapped_score(work: Aligner, length: int, scores: Scores) -> int:
 
 
 @inline
-def _fill(work: Aligner, length: int, scores: Scores) -> tuple[int, int, int]:
-    """The best score, and the row and cell where it ends. Row i has aligned i bases of the read."""
+def _fill(work: Aligner, length: int, scores: Scores, is_local: bool) -> tuple[int, int, int]:
+    """The best score, and the row and cell where it ends. Row i has aligned i bases of the read.
+
+    These are Gotoh's recurrences, with s the score of two bases, o the cost of opening a gap and e that of its bases:
+
+        I[i, j] = max(I[i − 1, j], H[i − 1, j] − o) − e
+        D[i, j] = max(D[i, j − 1], H[i, j − 1] − o) − e
+        H[i, j] = max(H[i − 1, j − 1] + s(i, j), I[i, j], D[i, j]), and at least 0 in a local alignment
+    """
     opening, best, inserting = scores.gap_open + scores.gap_extend, work.best, work.inserting
     for cell in range(WIDTH):
         best[cell], inserting[cell], work.trace[cell] = 0, NO_SCORE, FROM_START
@@ -65,11 +73,11 @@ def _fill(work: Aligner, length: int, scores: Scores) -> tuple[int, int, int]:
                 left, source = inserting[cell], FROM_INSERTION
             if deleting > left:
                 left, source = deleting, FROM_DELETION
-            if scores.softclip and left < 0:
+            if is_local and left < 0:
                 left, source = 0, FROM_START
             best[cell], work.trace[row * WIDTH + cell] = left, trace + source
             is_nearer = left == top and (row > top_row or abs(cell - BAND) < abs(top_cell - BAND))
-            if (row == length or scores.softclip) and (left > top or is_nearer):
+            if (row == length or is_local) and (left > top or is_nearer):
                 top, top_row, top_cell = left, row, cell
     return top, top_row, top_cell
 
@@ -82,7 +90,10 @@ def align(work: Aligner, length: int, scores: Scores) -> tuple[int, int, int]:
         for step in range(length):
             work.steps[step] = MATCH
         return score, length, 0
-    score, row, cell = _fill(work, length, scores)
+    for is_local in (scores.softclip, True):
+        score, row, cell = _fill(work, length, scores, is_local)
+        if is_local or score > LEAST_WHOLE_SCORE * scores.match * length:
+            break
     count, source = length - row, 0
     for step in range(count):
         work.steps[step] = CLIP

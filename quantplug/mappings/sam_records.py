@@ -9,6 +9,7 @@ from quantplug.contracts.mapping import Hits, Orientation, ReadBatch, Reads, Sco
 from quantplug.contracts.reference import UNKNOWN, PackedSequences, Reference
 from quantplug.jit.decorators import inline, kernel, subroutine
 from quantplug.jit.digits import put_whole
+from quantplug.jit.intrinsics import widen
 from quantplug.mappings.realign import BAND, CLIP, DELETION, MATCH, Aligner, align, new_aligner, ungapped_score
 from quantplug.reference.fasta import BASE_CODES
 from quantplug.support.arrays import Bytes, Int64s
@@ -16,6 +17,7 @@ from quantplug.support.arrays import Bytes, Int64s
 PAIRED, PROPER, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND, SECONDARY = 1, 2, 8, 16, 32, 64, 128, 256
 TAB, NEWLINE, SPACE, STAR, EQUALS = b"\t\n *="
 MAX_NAME_LENGTH = 254
+BEST_QUALITY = 60
 RECORD_ROOM = 16_384  # more than any record needs
 CODES = np.frombuffer(BASE_CODES, np.uint8)
 LETTERS = np.frombuffer(b"ACGTN", np.uint8)
@@ -30,12 +32,22 @@ class Context(NamedTuple):
     with_qualities: bool
 
 
-class Placed(NamedTuple):
+class AlignedMate(NamedTuple):
     strand: int
     start: int
     end: int
     score: int
     cigar_end: int
+
+
+def mapping_qualities(hits: Hits) -> Int64s:
+    """MAPQ = −10 log₁₀(1 − p), where p is a hit's share of its fragment's alignment probabilities."""
+    fragment = hits.fragments()
+    best = np.full(len(hits.fate), -np.inf)
+    np.maximum.at(best, fragment, hits.log_probability.astype(np.float64))
+    weights = np.exp(hits.log_probability - best[fragment])
+    wrong = 1 - weights / np.bincount(fragment, weights)[fragment]
+    return np.asarray(np.rint(-10 * np.log10(np.maximum(wrong, 10 ** (-BEST_QUALITY / 10)))), np.int64)
 
 
 class SamEncoder:
@@ -44,11 +56,12 @@ class SamEncoder:
         self._context = Context(reference.packed, names.view(np.uint8).copy(), names.itemsize, scores, with_qualities)
 
     def encode(self, batch: ReadBatch, hits: Hits) -> bytes:
-        out, cigars = np.empty(1 << 22, np.uint8), np.empty((2, RECORD_ROOM // 2), np.uint8)
+        out, cigars = np.empty(1 << 22, np.uint8), (np.empty(RECORD_ROOM, np.uint8), np.empty(RECORD_ROOM, np.uint8))
+        qualities = mapping_qualities(hits)
         reads, aligner = (batch.mates[0], batch.mates[-1]), new_aligner()
-        place, parts = np.zeros(2, np.int64), []
-        while place[1] < len(hits.transcript):
-            size = _encode(reads, len(batch.mates), hits, self._context, aligner, (cigars[0], cigars[1]), place, out)
+        cursor, parts = np.zeros(2, np.int64), []
+        while cursor[1] < len(hits.transcript):
+            size = _encode(reads, len(batch.mates), hits, qualities, self._context, aligner, cigars, cursor, out)
             parts.append(out[:size].tobytes())
         return b"".join(parts)
 
@@ -79,7 +92,7 @@ def _put_text(out: Bytes, at: int, text: Bytes, first: int, most: int) -> int:
 @inline
 def _oriented_code(reads: Reads, read: int, strand: int, at: int) -> int:
     code = CODES[reads.text[reads.start[read] + (reads.length[read] - 1 - at if strand else at)]]
-    return int(3 - code if strand and code != UNKNOWN else code + 0)
+    return widen(3 - code if strand and code != UNKNOWN else code)
 
 
 @subroutine
@@ -109,7 +122,7 @@ def _load(
 
 
 @subroutine
-def _place(
+def _align_mate(
     work: Aligner,
     reads: Reads,
     read: int,
@@ -119,7 +132,7 @@ def _place(
     transcript: int,
     context: Context,
     cigar: Bytes,
-) -> Placed:
+) -> AlignedMate:
     """Align one mate, and write its CIGAR. All before its first and after its last match is clipped."""
     _load(work, reads, read, strand, used, start, transcript, context.sequences)
     score, count, shift = align(work, used, context.scores)
@@ -136,10 +149,10 @@ def _place(
         consumed += letter != DELETION
     if first < 0:  # the mapper's hit is off its transcript
         cigar[0] = STAR
-        return Placed(strand, 0, 0, score, 1)
+        return AlignedMate(strand, 0, 0, score, 1)
     at, run, kind = 0, before, CLIP
     for step in range(first, last - 2, -1):
-        letter = work.steps[step] + 0 if step >= last else CLIP
+        letter = widen(work.steps[step]) if step >= last else CLIP
         if letter != kind and run:
             at = _put_number(cigar, at, run) + 1
             cigar[at - 1], run = kind, 0
@@ -147,7 +160,7 @@ def _place(
     if through < reads.length[read]:
         at = _put_number(cigar, at, reads.length[read] - through) + 1
         cigar[at - 1] = CLIP
-    return Placed(strand, begin, end, score, at)
+    return AlignedMate(strand, begin, end, score, at)
 
 
 @inline
@@ -157,8 +170,17 @@ def _left_mate(work: Aligner, reads: tuple[Reads, Reads], read: int, hits: Hits,
         return int(strand if layout == Orientation.ISF.value else 1 - strand)
     lead = 0  # a hit does not say which of two mates on one strand comes first, so both are tried
     for mate in range(2):
-        length = reads[mate].length[read] + 0
-        _load(work, reads[mate], read, strand, length, hits.start[hit] + 0, hits.transcript[hit] + 0, context.sequences)
+        length = widen(reads[mate].length[read])
+        _load(
+            work,
+            reads[mate],
+            read,
+            strand,
+            length,
+            widen(hits.start[hit]),
+            widen(hits.transcript[hit]),
+            context.sequences,
+        )
         lead += (1 - 2 * mate) * (ungapped_score(work, length, context.scores) - context.scores.match * length)
     return int(lead < 0)
 
@@ -166,7 +188,7 @@ def _left_mate(work: Aligner, reads: tuple[Reads, Reads], read: int, hits: Hits,
 @subroutine
 def _put_name(out: Bytes, at: int, reads: tuple[Reads, Reads], read: int, mates: int) -> int:
     """Mate 1's, without a last mark that mate 2 does not share."""
-    start, other = reads[0].name_start[read] + 0, reads[1].name_start[read] + 0
+    start, other = widen(reads[0].name_start[read]), widen(reads[1].name_start[read])
     end = _put_text(out, at, reads[0].text, start, min(reads[0].name_length[read], MAX_NAME_LENGTH))
     size = end - at
     if (
@@ -212,28 +234,29 @@ def _encode(
     reads: tuple[Reads, Reads],
     mates: int,
     hits: Hits,
+    qualities: Int64s,
     context: Context,
     work: Aligner,
     cigars: tuple[Bytes, Bytes],
-    place: Int64s,
+    cursor: Int64s,
     out: Bytes,
 ) -> int:
-    """Write hits from `place`, a fragment and a hit, until `out` is nearly full. Returns the bytes written."""
-    at, fragment, hit = 0, place[0], place[1]
+    """Write hits from `cursor`, a fragment and a hit, until `out` is nearly full. Returns the bytes written."""
+    at, fragment, hit = 0, cursor[0], cursor[1]
     while hit < len(hits.transcript) and at + 2 * RECORD_ROOM < len(out):
         while hit >= hits.offsets[fragment + 1]:
             fragment += 1
-        orientation, transcript = hits.orientation[hit] + 0, hits.transcript[hit] + 0
+        orientation, transcript = widen(hits.orientation[hit]), widen(hits.transcript[hit])
         is_pair = orientation < Orientation.SF.value
         first = int(orientation >= Orientation.MATE2_F.value)
         left = _left_mate(work, reads, fragment, hits, hit, context) if is_pair else first
-        own = other = Placed(0, 0, 0, 0, 0)
+        own = other = AlignedMate(0, 0, 0, 0, 0)
         for mate in range(first + is_pair, first - 1, -1):
             strand = orientation & 1 ^ (mate == 1 and orientation < Orientation.MSF.value)
-            used = min(reads[mate].length[fragment], hits.length[hit]) + 0
+            used = widen(min(reads[mate].length[fragment], hits.length[hit]))
             start = hits.start[hit] + (0 if mate == left else hits.length[hit] - used)
             own, other = (
-                _place(work, reads[mate], fragment, strand, used, start, transcript, context, cigars[mate]),
+                _align_mate(work, reads[mate], fragment, strand, used, start, transcript, context, cigars[mate]),
                 own,
             )
         flag = SECONDARY * (_primary(hits, fragment, hit) != hit)
@@ -245,7 +268,7 @@ def _encode(
             at = _put_field(out, at, flag + REVERSE * own.strand + pairing * (mates == 2))
             out[at] = TAB
             at = _put_text(out, at + 1, context.names, transcript * context.name_width, context.name_width)
-            at = _put_field(out, _put_field(out, at, own.start + 1), 255)
+            at = _put_field(out, _put_field(out, at, own.start + 1), qualities[hit])
             out[at] = TAB
             at = _put_text(out, at + 1, cigars[mate], 0, own.cigar_end)
             out[at], out[at + 1] = TAB, EQUALS if is_pair else STAR
@@ -259,5 +282,5 @@ def _encode(
             out[at], at = NEWLINE, at + 1
             own, other = other, own
         hit += 1
-    place[0], place[1] = fragment, hit
+    cursor[0], cursor[1] = fragment, hit
     return at

@@ -65,8 +65,9 @@ def test_cigars_earn_the_best_score(tmp_path, rng, softclip):
         ),
         (("TTT" + GENE[:97], rc(GENE[150:250])), [(99, 0, "3S97M", 250), (147, 150, "100M", -250)]),
         ((INTRON[:100], rc(GENE[100:200])), [(153, 100, "100M", 0)]),
+        ((GENE[100:200], "N" * 40 + rc(GENE[250:310])), [(99, 100, "100M", 210), (147, 250, "60M40S", -210)]),
     ],
-    ids=["ISF", "ISR", "OSF", "MSF", "adapter", "overhang", "orphan"],
+    ids=["ISF", "ISR", "OSF", "MSF", "adapter", "overhang", "orphan", "damaged"],
 )
 def test_pairs_by_hand(tmp_path, mates, expected):
     records = mapped(tmp_path, {"gene": GENE}, *([mate] for mate in mates))
@@ -80,6 +81,13 @@ def test_the_best_hit_is_primary_and_qualities_come_on_request(tmp_path):
         ("gene", False, 200, 2),
     ]
     assert set(records[0].query_qualities) == {37}
+
+
+def test_mapping_quality_is_the_chance_that_the_alignment_is_wrong(tmp_path):
+    transcripts = {"gene": GENE, "other": changed(GENE[:600], 250)}
+    records = mapped(tmp_path, transcripts, [GENE[700:800], GENE[:100], GENE[200:300]])
+    # Alone; one of two equals; and e⁶ times as likely as the other, which is a chance of 0.0025.
+    assert [record.mapping_quality for record in records] == [60, 3, 3, 26, 0]
 
 
 def test_samtools_takes_them_and_they_quantify_alike(example, tmp_path):

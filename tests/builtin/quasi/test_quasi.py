@@ -46,9 +46,12 @@ def test_single_reads_get_the_scores_of_a_full_alignment(rng, scores, softclip):
     passing = {at: score for at, score in enumerate(full) if score > int(0.65 * scores[0] * len(read))}
     expected = {at: score - max(full) for at, score in passing.items() if score >= max(full) - 11}
 
-    found = Quasi(transcripts, **dict(zip(("ma", "mp", "go", "ge"), scores, strict=True)), softclip=softclip)(read)
+    options = dict(zip(("ma", "mp", "go", "ge"), scores, strict=True))
+    found = Quasi(transcripts, library_type="U", **options, softclip=softclip)(read)
+    if not expected:
+        return  # only clipping can place it
     if ungapped < 2 * len(read) - 12:
-        assert ({at: hit[3] for at, hit in found.items()} if expected else found) == (expected or Fate.LOW_SCORE)
+        assert {at: hit[3] for at, hit in found.items()} == expected
     else:
         assert int(np.argmax(full)) in found
 
@@ -146,14 +149,10 @@ def test_the_threshold_is_above_65_percent():
 def test_a_poor_fit_needs_an_exact_match_of_k_bases(exact, errors, is_kept, strand):
     read = strand(changed(GENE[:100], *[exact, 55, 75, 85, 90, 95][:errors]))
     mapper = Quasi([GENE])
-    for mates in ((read,), (INTRON[:100], read)):
-        found = mapper(*mates)
-        assert (list(found) == [0]) if is_kept else (found == Fate.LOW_SCORE)
+    assert (list(mapper(read)) == [0]) if is_kept else (mapper(read) == Fate.LOW_SCORE)
+    orphan = mapper(INTRON[:100], read)  # it must fit well, exact match or not
+    assert (list(orphan) == [0]) if errors <= 5 else (orphan == Fate.LOW_SCORE)
     assert 0 in mapper(read, rc(strand(GENE[200:300])))  # the other mate vouches for it
-
-
-def test_a_pair_with_a_failing_mate_is_dropped():
-    assert Quasi([GENE])(GENE[:100], rc(GENE[200:250] + INTRON[:50])) == Fate.LOW_SCORE
 
 
 def test_each_reason_for_no_hit():
@@ -192,16 +191,20 @@ def test_sketch_needs_only_an_exact_match():
 
 def test_soft_clipping():
     read = INTRON[:30] + GENE[:70]
-    assert Quasi([GENE])(read) == Fate.LOW_SCORE
-    assert 0 in Quasi([GENE], softclip_overhangs=True)(read)
+    longer = changed(INTRON[:30], *range(0, 27, 3)) + GENE  # its 9 mismatches cost 54, and the clip 60
+    assert list(Quasi([GENE, longer])(read)) == [1]
+    assert list(Quasi([GENE, longer], softclip_overhangs=True)(read)) == [0, 1]
     assert Quasi([OTHER + GENE], softclip_overhangs=True)(read) == Fate.LOW_SCORE
     assert 0 in Quasi([OTHER + GENE], softclip=True)(read)
 
 
 def test_a_mate_without_seeds_is_recovered():
     mates = GENE[:100], rc(changed(GENE[200:300], *range(15, 100, 17)))
-    assert Quasi([GENE])(*mates)[0][2] == "SF"
-    assert Quasi([GENE], recover_orphans=True)(*mates) == {0: (0, 300, "ISF", 0)}
+    assert Quasi([GENE])(*mates) == {0: (0, 300, "ISF", 0)}
+    mapper = Quasi([GENE] * 100)
+    assert set(mapper(*mates).values()) == {(0, 100, "SF", 0)}
+    assert mapper.mapper.caps_hit["too many places to search for a mate"] == 1
+    assert Quasi([GENE] * 100, recover_orphans=True)(*mates) == dict.fromkeys(range(100), (0, 300, "ISF", 0))
 
 
 @pytest.mark.parametrize("swapped", [False, True])
@@ -231,9 +234,9 @@ def test_decoys():
     assert 0 in mapper(GENE[100:200], rc(GENE[300:400]))  # a tie goes to the transcript
     assert 0 in mapper(GENE[400:500], rc(GENE[600:700]))
     assert mapper(GENE[300:400], rc(INTRON[100:200])) == Fate.DECOY
-    poor_orphan = changed(GENE[100:200], 70, 80, 90), OTHER[:100]
-    assert (0 in Quasi([GENE])(*poor_orphan), mapper(*poor_orphan)) == (True, Fate.ORPHAN)
-    assert 0 in mapper(GENE[100:200], OTHER[:100])
+    assert 0 in mapper(changed(GENE[100:200], 70, 80, 90), OTHER[:100])
+    seedless = GENE[100:150], rc(changed(GENE[250:300], 16, 33))
+    assert mapper(*seedless) == {0: (100, 200, "ISF", 0)}
     across = GENE[200:300], rc(GENE[358:450] + INTRON[:8])
     assert 0 in Quasi([GENE])(*across)
     assert mapper(*across) == Fate.DECOY
@@ -246,7 +249,7 @@ def test_a_poor_fit_in_a_repeat_may_be_from_an_unlisted_decoy_copy():
     mates = source[:100], rc(source[200:])
     many = "".join(repeat + random_bases(rng, 50) for _ in range(250))
     assert 0 in Quasi([GENE + repeat], decoys=[repeat])(*mates)
-    mapper = Quasi([GENE + repeat], decoys=[many + source])
+    mapper = Quasi([GENE + repeat], decoys=[many])  # the source is not among the copies that are listed
     assert mapper(*mates) == Fate.TOO_REPETITIVE
     assert 0 in mapper(changed(repeat[:100], 50, 60, 70), rc(repeat[200:]))
 

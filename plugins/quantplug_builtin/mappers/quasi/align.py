@@ -2,28 +2,35 @@
 
 For each penalty in turn, and each diagonal, it keeps how far along the read that penalty can get. Runs of
 matches are crossed 32 bases at a time, so the work grows with the penalty and hardly with the read.
+
+With s a penalty, d a diagonal, x the penalty of a mismatch, o that of opening a gap, and i and e those of an inserted
+and a deleted base, the furthest offsets in the read are
+
+    I[s, d] = max(M[s − o − i, d + 1], I[s − i, d + 1]) + 1      ending in an insertion
+    D[s, d] = max(M[s − o − e, d − 1], D[s − e, d − 1])          ending in a deletion
+    M[s, d] = max(M[s − x, d] + 1, I[s, d], D[s, d]) + the matches that follow
 """
 
-from quantplug.api import inline, leading_zeros, shift_right, subroutine, trailing_zeros, wrapping_multiply
+from quantplug.api import first_bases, inline, leading_zeros, shift_right, subroutine, trailing_zeros, wrapping_multiply
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring
-from quantplug_builtin.mappers.quasi.verify import copy_window, mismatches_at, on_target, usable_span
+from quantplug_builtin.mappers.quasi.verify import both_bits, copy_window, mismatches_at, on_target, usable_span
 from quantplug_builtin.mappers.quasi.workspace import (
-    ANCHOR_MASK,
-    CELLS_LEFT,
+    CELLS_USED,
+    FRAGMENT_NUMBER,
     MEMO_SIZE,
-    MEMO_USED,
     WINDOW_MARGIN,
     Workspace,
+    anchor_of,
     diagonal_of,
     first_word,
     strand_of,
 )
 
-CELLS_PER_FRAGMENT = 8000  # bounds the work on a repeat
 UNREACHED = -(1 << 20)
 BEST, INSERTING, DELETING = 0, 64, 128  # the parts of a row, each with a cell for every diagonal
 ROW, MIDDLE = 192, 32
+MEMO_PROBES = 16
 MIX = 0x2545F4914F6CDD1D
 
 
@@ -79,14 +86,32 @@ def _extend(
                     best = min(best, penalty + (bases - reach) * (scoring.match // unit))
             fronts[here + diagonal] = reach
             fronts[here + INSERTING + diagonal], fronts[here + DELETING + diagonal] = inserting, deleting
-        work.counters[CELLS_LEFT] -= 1 + 3 * min(widest, gap // deleted) // 2
+        work.counters[CELLS_USED] += 1 + 3 * min(widest, gap // deleted) // 2
         penalty += 1
     return best * unit if best * unit <= bound else FAILED
 
 
 @inline
-def forget_alignments(work: Workspace) -> None:
-    work.counters[MEMO_USED], work.counters[CELLS_LEFT] = 0, CELLS_PER_FRAGMENT
+def _window_digest(work: Workspace, length: int, digest: int, scoring: Scoring) -> int:
+    """Adds to a hash the bases of the window that an alignment within the band can reach."""
+    first, last = WINDOW_MARGIN - scoring.bandwidth, WINDOW_MARGIN + length + scoring.bandwidth
+    for word in range(first >> 5, (last >> 5) + 1):
+        known = work.window_known[word] & first_bases(last - 32 * word) & ~first_bases(first - 32 * word)
+        digest = wrapping_multiply(digest ^ work.window[word] & both_bits(known), MIX)
+        digest = wrapping_multiply(digest ^ shift_right(digest, 31) ^ known, MIX)
+        digest ^= shift_right(digest, 31)
+    return digest
+
+
+@inline
+def _memo_slot(work: Workspace, digest: int) -> int:
+    """The slot that holds this fragment's `digest`, or a free one. Only a crowded memo gives up an entry."""
+    slot = digest & MEMO_SIZE - 1
+    for _ in range(MEMO_PROBES):
+        if work.memo[slot]["fragment"] != work.counters[FRAGMENT_NUMBER] or work.memo[slot]["digest"] == digest:
+            break
+        slot = (slot + 1) % MEMO_SIZE
+    return slot
 
 
 @subroutine
@@ -102,7 +127,7 @@ def gapped_penalty(
 ) -> int:
     """The penalty of the best alignment through the candidate's seed, or FAILED above `bound`.
 
-    Isoforms repeat the same window, which is aligned once: `bound` must not rise until that is forgotten.
+    Isoforms repeat the same window, and so do the steps of a search. The memo spares aligning it again.
     """
     length, diagonal, strand = work.reads[read]["length"], diagonal_of(candidate), strand_of(candidate)
     low, high = usable_span(length, usable, strand)
@@ -110,21 +135,17 @@ def gapped_penalty(
     if scoring.softclip_overhangs:
         low, high = on_target(low, high, diagonal, target, targets)
     penalty -= scoring.match * (high - low)
-    anchor = min(max(candidate & ANCHOR_MASK, low), high)
+    anchor = min(max(anchor_of(candidate), low), high)
     copy_window(work, diagonal, length, target, targets)
 
-    digest = (((2 * read + strand << 12) + low << 12) + high << 12) + anchor
-    for word in range(1, (length + WINDOW_MARGIN >> 5) + 2):
-        known = work.window_known[word]
-        digest = wrapping_multiply(digest ^ work.window[word] & (known | known << 1), MIX)
-        digest = wrapping_multiply(digest ^ shift_right(digest, 31) ^ known, MIX)
-        digest ^= shift_right(digest, 31)
-    used = work.counters[MEMO_USED]
-    for entry in range(used):
-        if work.memo[2 * entry] == digest:
-            return int(work.memo[2 * entry + 1])
-    if used == MEMO_SIZE or work.counters[CELLS_LEFT] <= 0:
-        return FAILED
+    task = (((2 * read + strand << 12) + low << 12) + high << 12) + anchor  # each is below 2¹²
+    digest = _window_digest(work, length, wrapping_multiply(task, MIX), scoring)
+    memo, fragment = work.memo[_memo_slot(work, digest)], work.counters[FRAGMENT_NUMBER]
+    if memo["fragment"] == fragment and memo["digest"] == digest:
+        if memo["penalty"] <= bound:
+            return int(memo["penalty"])
+        if memo["penalty"] < FAILED or bound <= memo["bound"]:
+            return FAILED
 
     read_at = 32 * first_word(read, strand) + anchor
     for side in range(2):
@@ -132,6 +153,5 @@ def gapped_penalty(
             bases = anchor - low if side else high - anchor
             penalty += _extend(work, read_at, WINDOW_MARGIN + anchor, side == 1, bases, bound - penalty, scoring)
     penalty = penalty if penalty <= bound else FAILED
-    work.memo[2 * used], work.memo[2 * used + 1] = digest, penalty
-    work.counters[MEMO_USED] += 1
+    memo["fragment"], memo["digest"], memo["bound"], memo["penalty"] = fragment, digest, bound, penalty
     return penalty

@@ -19,14 +19,16 @@ from quantplug.api import (
     prefetch,
     reverse_complement,
     shift_right,
+    wrapping_multiply,
 )
 from quantplug_builtin.mappers.quasi.scan import scan
-from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, SeedTable, bucket_of, entry_at, occurrences
+from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, TAG_FACTOR, SeedTable, bucket_of, entry_at, occurrences
 from quantplug_builtin.mappers.quasi.table import sorted_keys
 
 FLANK = 1000
 SLICE_BASES = 1 << 25
 LOOK_AHEAD = 16
+SURROUNDINGS = 256  # bases on each side
 MOST_COMPARED = 8  # entries, before a tag is taken to be a collision
 MOST_COPIES = 200  # of one seed in the decoys; more would crowd out the transcripts that have it
 
@@ -35,9 +37,23 @@ def shared_keys(pieces: PackedSequences, own: PackedSequences, table: SeedTable,
     """The keys of those seeds of `pieces` that `own` has too, as its `table` shows. Common ones are thinned."""
     keys = sorted_keys(_shared(pieces, own, table, threads), threads)
     tags = keys >> (table.shape.position_bits + 1)
-    kept = np.ones(len(keys), bool)
-    kept[MOST_COPIES:] = tags[MOST_COPIES:] != tags[:-MOST_COPIES]
-    return keys[kept]
+    is_surplus = np.zeros(len(keys), bool)
+    is_surplus[MOST_COPIES:] = tags[MOST_COPIES:] == tags[:-MOST_COPIES]
+    # A hash of each copy's surroundings says which stay, so that the order of the decoys does not.
+    common = np.flatnonzero(np.isin(tags, np.unique(tags[is_surplus])))
+    hashes = np.empty(len(common), np.int64)
+    _hash_surroundings(pieces.words, keys[common] >> 1 & (1 << table.shape.position_bits) - 1, hashes)
+    keys[common] = keys[common[np.lexsort((hashes, tags[common].view(np.uint64)))]]
+    return keys[~is_surplus]
+
+
+@kernel
+def _hash_surroundings(words: Int64s, positions: Int64s, hashes: Int64s) -> None:
+    for at in range(len(positions)):
+        hashed = 0
+        for position in range(positions[at] - SURROUNDINGS, positions[at] + SURROUNDINGS, 32):
+            hashed = wrapping_multiply(hashed ^ shift_right(hashed, 31) ^ bases_at(words, position), TAG_FACTOR)
+        hashes[at] = hashed
 
 
 def _shared(sequences: PackedSequences, own: PackedSequences, table: SeedTable, threads: int) -> Iterator[Int64s]:

@@ -19,39 +19,58 @@ BLOCK_BITS = 9
 
 
 class Targets(NamedTuple):
-    """The transcripts, and after them the pieces of decoy."""
+    """The transcripts, then any other targets of the reference, then the pieces of decoy."""
 
     sequences: PackedSequences
     of_block: Int32s  # the target at the start of each block of positions
     has_unknown: Bytes
     transcript_count: int
+    first_decoy: int
 
 
 def build_index(k: int, setup: IndexSetup) -> IndexData:
     sequences = own = setup.reference.packed
+    # Decoys compete through the transcripts' seeds alone. Other targets may themselves be stretches of the genome.
+    transcripts = own._replace(starts=own.starts[: setup.reference.targets.transcript_count + 1])
+    _report_short(k, setup.reference)
     arrays = {}
     if setup.decoys is not None:
-        sequences = PackedSequences.of(chain([own.codes(own.starts[0], own.starts[-1])], _decoy_pieces(k, setup)))
+        kept = _decoy_pieces(k, transcripts, setup)
+        sequences = PackedSequences.of(chain([own.codes(own.starts[0], own.starts[-1])], kept))
         starts = np.concatenate([own.starts, sequences.starts[2:]])
         sequences = sequences._replace(starts=starts)
         arrays = sequences._asdict()
         log.info("Kept %s bases of decoy that could compete with a transcript.", f"{starts[-1] - own.starts[-1]:,}")
     shape = seed_shape(k, int(own.starts[-1]), int(sequences.starts[-1]))
-    table = seed_table(sorted_keys(scan(own, shape, setup.threads), setup.threads), shape)
+    shared = []
     if setup.decoys is not None:
         pieces = sequences._replace(starts=sequences.starts[len(setup.reference) :])
-        shared = shared_keys(pieces, own, table, setup.threads)
-        del table
-        table = seed_table(sorted_keys(chain([shared], scan(own, shape, setup.threads)), setup.threads), shape)
+        shared = [shared_keys(pieces, transcripts, _table_of(transcripts, shape, setup.threads), setup.threads)]
+    table = seed_table(sorted_keys(chain(shared, scan(own, shape, setup.threads)), setup.threads), shape)
     return IndexData({"buckets": table.buckets, "entries": table.entries, **arrays}, {"k": k, **shape._asdict()})
 
 
-def _decoy_pieces(k: int, setup: IndexSetup) -> Iterator[Bytes]:
-    own = setup.reference.packed
-    shape = seed_shape(k, int(own.starts[-1]), max(int(own.starts[-1]), 2 * SLICE_BASES))
-    table = seed_table(sorted_keys(scan(own, shape, setup.threads), setup.threads), shape)
+def _report_short(k: int, reference: Reference) -> None:
+    """Not a warning, since every whole transcriptome has a few."""
+    short = np.flatnonzero(reference.lengths[: reference.targets.transcript_count] < k)
+    if len(short):
+        log.info(
+            "Transcripts shorter than k = %d cannot get any reads: %s, such as %s. A smaller -k measures shorter ones.",
+            k,
+            f"{len(short):,}",
+            reference.encoded_names[short[0]].decode(),
+        )
+
+
+def _table_of(sequences: PackedSequences, shape: SeedShape, threads: int) -> SeedTable:
+    return seed_table(sorted_keys(scan(sequences, shape, threads), threads), shape)
+
+
+def _decoy_pieces(k: int, transcripts: PackedSequences, setup: IndexSetup) -> Iterator[Bytes]:
+    end = int(transcripts.starts[-1])
+    table = _table_of(transcripts, seed_shape(k, end, max(end, 2 * SLICE_BASES)), setup.threads)
     for decoy in setup.decoys or ():
-        yield from competing_pieces(decoy, own, table, setup.threads)
+        yield from competing_pieces(decoy, transcripts, table, setup.threads)
 
 
 def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Targets]:
@@ -72,4 +91,6 @@ def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Target
     of_block = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(first_blocks))
     runs_ended = np.searchsorted(sequences.unknown_ends, starts[:-1], "right")
     has_unknown = np.searchsorted(sequences.unknown_starts, starts[1:]) > runs_ended
-    return table, Targets(sequences, of_block, has_unknown.view(np.uint8), len(reference))
+    return table, Targets(
+        sequences, of_block, has_unknown.view(np.uint8), reference.targets.transcript_count, len(reference)
+    )

@@ -1,13 +1,13 @@
 """From candidates to placements: pairs of mates on one target, or lone reads, with their penalties."""
 
-from quantplug.api import MAX_READ_LENGTH, Orientation, inline, subroutine
-from quantplug_builtin.mappers.quasi.align import gapped_penalty
+from quantplug.api import MAX_READ_LENGTH, Orientation, inline, widen
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.verify import careful_penalty
 from quantplug_builtin.mappers.quasi.workspace import Workspace, diagonal_of, strand_of
 
 TOO_MANY = -1
+LEFT_OUT = -1  # the candidate of a mate that is not placed
 PAST_ALL_TARGETS = 2**31 - 1
 
 
@@ -45,53 +45,58 @@ def place_pairs(work: Workspace, read: int, targets: Targets, scoring: Scoring) 
                 placement["candidate"][0], placement["candidate"][1] = first, second
                 placement["target"], placement["orientation"] = target, orientation
                 placement["start"], placement["length"] = start - targets.sequences.starts[target], end - start
-                placement["usable"] = end - start
+                placement["strand"], placement["usable"] = strand_of(work.candidates[first]), end - start
                 count += 1
             second += 1
     return count
 
 
 @inline
-def place_alone(work: Workspace, read: int, mates: int, targets: Targets) -> int:
-    count = 0
-    for mate in range(mates):
-        first, state = (read + mate) * work.capacity, work.reads[read + mate]
-        for index in range(first, first + state["candidates"]):
-            placement, candidate, target = work.placements[count], work.candidates[index], work.targets[index]
-            placement["candidate"][mate], placement["candidate"][1 - mate] = index, -1
-            placement["orientation"] = Orientation.SF.value + 2 * mate + strand_of(candidate)
-            placement["target"], placement["start"] = target, diagonal_of(candidate) - targets.sequences.starts[target]
-            placement["length"], placement["usable"] = state["length"], MAX_READ_LENGTH
-            count += 1
-    return count
+def place_alone(work: Workspace, read: int, mates: int, targets: Targets, scoring: Scoring) -> int:
+    """Place each candidate of each mate by itself, in the order of the targets. Returns how many."""
+    first, second = read * work.capacity, (read + 1) * work.capacity
+    counts = work.reads[read]["candidates"], work.reads[read + 1]["candidates"] if mates == 2 else 0
+    work.targets[first + counts[0]] = work.targets[second + counts[1]] = PAST_ALL_TARGETS
+    for placed in range(counts[0] + counts[1]):
+        mate = 1 if mates == 2 and work.targets[second] < work.targets[first] else 0
+        index = second if mate else first
+        first, second = first + 1 - mate, second + mate
+        placement, candidate, target = work.placements[placed], work.candidates[index], work.targets[index]
+        placement["candidate"][mate], placement["candidate"][1 - mate] = index, LEFT_OUT
+        placement["orientation"] = Orientation.SF.value + 2 * mate + strand_of(candidate)
+        placement["strand"] = strand_of(candidate) ^ (0 if scoring.mates_share_strand else mate)
+        placement["target"], placement["start"] = target, diagonal_of(candidate) - targets.sequences.starts[target]
+        placement["length"], placement["usable"] = work.reads[read + mate]["length"], MAX_READ_LENGTH
+    return int(counts[0] + counts[1])
 
 
 @inline
-def _ungapped_penalty(work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring) -> int:
+def ungapped_penalty(work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring) -> int:
     is_whole = usable >= work.reads[read]["length"]
     if is_whole and work.penalties[index] != UNSCORED:
         return int(work.penalties[index])
-    penalty = careful_penalty(work, read, work.candidates[index], usable, work.targets[index] + 0, targets, scoring)
+    target = widen(work.targets[index])
+    penalty = careful_penalty(work, read, work.candidates[index], usable, target, targets, scoring)
     if is_whole:
         work.penalties[index] = penalty
     return penalty
 
 
 @inline
-def _worst_for(work: Workspace, read: int, usable: int, scoring: Scoring) -> int:
+def worst_for(work: Workspace, read: int, usable: int, scoring: Scoring) -> int:
     state = work.reads[read]
     return int(state["worst_penalty"]) if usable >= state["length"] else worst_penalty(usable, scoring)
 
 
 @inline
-def _total(work: Workspace, read: int, mates: int, placed: int, scoring: Scoring) -> int:
+def total_penalty(work: Workspace, read: int, mates: int, placed: int, scoring: Scoring) -> int:
     """FAILED if either mate fails. A mate that is left out costs its whole score."""
     placement, total = work.placements[placed], 0
     for mate in range(mates):
         length = work.reads[read + mate]["length"]
-        if placement["candidate"][mate] < 0:
+        if placement["candidate"][mate] == LEFT_OUT:
             total += scoring.match * length
-        elif placement["penalty"][mate] <= _worst_for(work, read + mate, placement["usable"], scoring):
+        elif placement["penalty"][mate] <= worst_for(work, read + mate, widen(placement["usable"]), scoring):
             total += placement["penalty"][mate]
         else:
             return FAILED
@@ -99,56 +104,31 @@ def _total(work: Workspace, read: int, mates: int, placed: int, scoring: Scoring
 
 
 @inline
-def score_ungapped(work: Workspace, read: int, mates: int, count: int, targets: Targets, scoring: Scoring) -> int:
-    """Returns the placement with the least penalties, whether it passes or not; −1 if there is none."""
-    least, leader = FAILED, -1
+def is_wrong_strand(work: Workspace, placed: int, strand: int, targets: Targets) -> bool:
+    """Whether a placement is against the library's `strand`, which may be EITHER_STRAND. A decoy has no strand."""
+    placement = work.placements[placed]
+    return bool((placement["strand"] == 1 - strand) & (placement["target"] < targets.first_decoy))
+
+
+@inline
+def score_ungapped(
+    work: Workspace, read: int, mates: int, count: int, strand: int, targets: Targets, scoring: Scoring
+) -> int:
+    """Returns the leader, or −1: the placement with the least penalties, passing or not, on `strand` if any is.
+
+    Of equals, the one whose worse mate is better leads, so that their order does not decide.
+    """
+    least, leader = (2 * FAILED, 0), -1
     for placed in range(count):
-        placement, summed = work.placements[placed], 0
+        placement, summed, worse = work.placements[placed], 0, 0
         for mate in range(mates):
-            index, penalty = placement["candidate"][mate] + 0, 0
-            if index >= 0:
-                penalty = _ungapped_penalty(work, read + mate, index, placement["usable"] + 0, targets, scoring)
+            index, penalty = widen(placement["candidate"][mate]), 0
+            if index != LEFT_OUT:
+                penalty = ungapped_penalty(work, read + mate, index, widen(placement["usable"]), targets, scoring)
             placement["penalty"][mate] = penalty
-            summed += penalty
-        placement["total"] = _total(work, read, mates, placed, scoring)
-        if summed < least:
-            least, leader = summed, placed
+            summed, worse = summed + penalty, max(worse, penalty)
+        placement["total"] = total_penalty(work, read, mates, placed, scoring)
+        summed += FAILED * is_wrong_strand(work, placed, strand, targets)
+        if (summed, worse) < least:
+            least, leader = (summed, worse), placed
     return leader
-
-
-@subroutine
-def score_gapped(
-    work: Workspace, read: int, mates: int, count: int, leader: int, targets: Targets, scoring: Scoring
-) -> None:
-    """Align each mate that gaps could bring within the margin of the best. The leader sets that bar early."""
-    cheapest = scoring.gap_open + scoring.deleted_base
-    if scoring.softclip:
-        cheapest = min(cheapest, scoring.match)
-    best = FAILED
-    for turn in range(-1, count):
-        placed = leader if turn < 0 else turn
-        placement = work.placements[placed]
-        left_out = 0
-        for mate in range(mates):
-            left_out += scoring.match * work.reads[read + mate]["length"] * (placement["candidate"][mate] < 0)
-        for mate in range(mates):
-            worst = _worst_for(work, read + mate, placement["usable"], scoring)
-            if placement["penalty"][mate] > cheapest and turn != leader:
-                candidate = work.candidates[placement["candidate"][mate]]
-                bound = min(worst, best + scoring.margin - left_out, placement["penalty"][mate] - 1)
-                penalty = gapped_penalty(
-                    work,
-                    read + mate,
-                    candidate,
-                    placement["usable"] + 0,
-                    placement["target"] + 0,
-                    bound,
-                    targets,
-                    scoring,
-                )
-                placement["penalty"][mate] = min(placement["penalty"][mate], penalty)
-            if placement["penalty"][mate] > min(worst, best + scoring.margin):
-                break
-        placement["total"] = _total(work, read, mates, placed, scoring)
-        if placement["target"] < targets.transcript_count or scoring.decoy_threshold == 1:
-            best = min(best, placement["total"])

@@ -1,21 +1,25 @@
 """Finding a mate that has no usable seed, by searching the target next to the other mate."""
 
-from quantplug.api import bases_at, inline, subroutine
+from quantplug.api import bases_at, inline, subroutine, widen
+from quantplug_builtin.mappers.quasi.clipping import is_blank
 from quantplug_builtin.mappers.quasi.index import Targets
+from quantplug_builtin.mappers.quasi.placing import ungapped_penalty
 from quantplug_builtin.mappers.quasi.scoring import Scoring
 from quantplug_builtin.mappers.quasi.seeding import insert_sorted, merge_spare
-from quantplug_builtin.mappers.quasi.verify import careful_penalty, target_of
 from quantplug_builtin.mappers.quasi.workspace import (
+    Cap,
     Workspace,
+    anchor_of,
     candidate_of,
     diagonal_of,
     first_word,
+    note_cap,
     strand_of,
 )
 
 PROBE_BASES = 12
 PROBE_MASK = (1 << 2 * PROBE_BASES) - 1
-MOST_SEARCHES = 32  # for each mate
+MOST_SEARCHES = 64  # for each mate, without --recoverOrphans
 MOST_FOUND = 4  # in one search
 ANCHOR_SHARE = 0.3  # of mismatches, above which a candidate is not worth searching next to
 
@@ -61,29 +65,50 @@ def _has_diagonal(work: Workspace, count: int, diagonal: int) -> bool:
     return found
 
 
+@inline
+def _mate_is_near(work: Workspace, mate: int, strand: int, low: int, high: int) -> bool:
+    """Whether the mate has a candidate on that strand with its seed between two positions."""
+    for index in range(mate * work.capacity, mate * work.capacity + work.reads[mate]["candidates"]):
+        candidate = work.candidates[index]
+        if strand_of(candidate) == strand and low <= diagonal_of(candidate) + anchor_of(candidate) < high:
+            return True
+    return False
+
+
 @subroutine
 def rescue_mate(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
-    """Search for the mate of `read` next to its candidates, where that mate's seeds could not be used.
+    """Search for the mate of `read` next to those of its candidates that fit at all.
 
-    That is so in a decoy's flanks, which are not seeded, and where all the mate's seeds are too common.
+    Seeds miss a mate if errors hit them all, if they are too common, or if it lies in a decoy's flank. Decoys and the
+    other targets are searched alike, so that neither wins for being the only one searched.
     """
-    length, starts, mate = work.reads[read]["length"], targets.sequences.starts, work.reads[read ^ 1]
-    if mate["length"] < scoring.k:
+    length, starts, mate = work.reads[read]["length"], targets.sequences.starts, read ^ 1
+    mate_length = work.reads[mate]["length"]
+    if not work.reads[read]["candidates"]:
         return
-    on_transcripts = scoring.recovers_orphans or (mate["common_seeds"] > 0 and mate["candidates"] == 0)
-    count = searches = 0
-    for index in range(work.reads[read]["candidates"]):
-        candidate = work.candidates[read * work.capacity + index]
-        target = target_of(candidate, targets)
-        if not (on_transcripts or target >= targets.transcript_count):
-            continue
-        penalty = careful_penalty(work, read, candidate, length, target, targets, scoring)
-        if penalty > (length - scoring.k if scoring.sketch else ANCHOR_SHARE * length * scoring.mismatch):
-            continue
-        searches += 1
-        if searches > MOST_SEARCHES:
-            return  # finding the mate on only some of them would favour those
-        low = diagonal_of(candidate) + (length - scoring.max_fragment) * strand_of(candidate)
-        span = max(low, starts[target]), min(low + scoring.max_fragment, starts[target + 1])
-        count = _search(work, read ^ 1, 1 - strand_of(candidate), span[0], span[1], count, targets)
-    merge_spare(work, read ^ 1, count)
+    if mate_length < scoring.k or is_blank(work, 32 * first_word(mate, 0), widen(0), mate_length):
+        return
+    worst = length - scoring.k if scoring.sketch else int(ANCHOR_SHARE * length * scoring.mismatch)
+    anchors, anchor_count, on_reference = work.spare[work.capacity :], 0, 0
+    for index in range(read * work.capacity, read * work.capacity + work.reads[read]["candidates"]):
+        if ungapped_penalty(work, read, index, length, targets, scoring) <= worst:
+            anchors[anchor_count] = index
+            anchor_count += 1
+            on_reference += work.targets[index] < targets.first_decoy
+
+    # Each kind of target is searched in all its places or in none, since some would be favoured.
+    most = (work.capacity - 1) // (2 * MOST_FOUND) if scoring.recovers_orphans else MOST_SEARCHES
+    first = on_reference if on_reference > most else 0
+    last = on_reference if anchor_count - on_reference > most else anchor_count
+    if last - first < anchor_count:
+        note_cap(work, read, Cap.MATE_SEARCHES.value)
+    count = widen(0)
+    for anchor in range(first, last):
+        candidate, target = work.candidates[anchors[anchor]], work.targets[anchors[anchor]]
+        strand = strand_of(candidate)
+        start = diagonal_of(candidate) + (length - scoring.max_fragment) * strand
+        low, high = max(start, starts[target]), min(start + scoring.max_fragment, starts[target + 1])
+        if anchor >= on_reference or not _mate_is_near(work, mate, 1 - strand, low, high):
+            count = _search(work, mate, 1 - strand, low, high, count, targets)
+    if count:
+        merge_spare(work, mate, count)

@@ -11,7 +11,9 @@ from quantplug.api import (
     prefetch,
     reverse_complement,
     subroutine,
+    widen,
 )
+from quantplug_builtin.mappers.quasi.decoys import MOST_COPIES
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
 from quantplug_builtin.mappers.quasi.scoring import Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.seeds import (
@@ -26,12 +28,15 @@ from quantplug_builtin.mappers.quasi.seeds import (
 )
 from quantplug_builtin.mappers.quasi.workspace import (
     ANCHOR_BITS,
+    LAST_RESORT,
     QUICK_SEEDS,
     SPARE_WORDS,
+    Cap,
     Workspace,
     candidate_of,
     diagonal_of,
     first_word,
+    note_cap,
 )
 
 PAST_ALL = (1 << 63) - 1
@@ -46,7 +51,7 @@ def pack_read(reads: Reads, record: int, work: Workspace, read: int, scoring: Sc
     ahead = reads.start[min(record + TEXT_AHEAD, len(reads.start) - 1)]
     for line in range(3):
         prefetch(reads.text, ahead + 64 * line)
-    length, forward, reverse = reads.length[record] + 0, first_word(read, 0), first_word(read, 1)
+    length, forward, reverse = widen(reads.length[record]), first_word(read, 0), first_word(read, 1)
     words, known_bases = (length + 31) >> 5, 0
     for word in range(words):
         bases, unknown = pack_letters(reads.text, reads.start[record] + 32 * word)
@@ -63,11 +68,12 @@ def pack_read(reads: Reads, record: int, work: Workspace, read: int, scoring: Sc
     state["length"], state["unknown_bases"] = length, length - known_bases
     state["worst_penalty"] = worst_penalty(length, scoring)
     state["candidates"] = state["seeds"] = state["common_seeds"] = 0
+    state["rarest_count"] = state["in_decoy_repeat"] = state["caps"] = 0
 
 
 @inline
 def _seed_at(work: Workspace, read: int, offset: int, table: SeedTable, k: int) -> tuple[int, int]:
-    """The key and place of the seed of k bases of a read. The place is −1 if they are not all there."""
+    """The key and site of the seed of k bases of a read. The site is −1 if they are not all there."""
     at = 32 * first_word(read, 0) + offset
     if ~bases_at(work.known, at) & first_bases(k):
         return 0, -1
@@ -82,7 +88,7 @@ def choose_quick_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> 
     last = max(state["length"] - k, 0)
     offset = min(END_MARGIN, max(last - k, 0) >> 1)
     for seed in range(QUICK_SEEDS):
-        state["key"][seed], state["place"][seed] = _seed_at(work, read, min(offset + seed * k, last), table, k)
+        state["key"][seed], state["site"][seed] = _seed_at(work, read, min(offset + seed * k, last), table, k)
 
 
 @inline
@@ -109,6 +115,7 @@ def merge_spare(work: Workspace, read: int, count: int) -> None:
     had, merged = state["candidates"], work.spare[work.capacity :]
     if had + count >= work.capacity:
         state["common_seeds"] += 1
+        note_cap(work, read, Cap.PLACES.value)
         return
     own[had] = work.spare[count] = PAST_ALL
     old = new = size = 0
@@ -123,8 +130,8 @@ def merge_spare(work: Workspace, read: int, count: int) -> None:
 
 
 @inline
-def _is_simple_repeat(work: Workspace, read: int, place: int, length: int) -> bool:
-    bases = bases_at(work.bases, 32 * first_word(read, 0) + (place >> 1))
+def _is_simple_repeat(work: Workspace, read: int, site: int, length: int) -> bool:
+    bases = bases_at(work.bases, 32 * first_word(read, 0) + (site >> 1))
     for period in range(1, MAX_PERIOD + 1):
         if (bases ^ bases >> 2 * period) & (1 << 2 * (length - period)) - 1 == 0:
             return True
@@ -132,31 +139,51 @@ def _is_simple_repeat(work: Workspace, read: int, place: int, length: int) -> bo
 
 
 @inline
-def _candidate(table: SeedTable, entry: int, place: int, read_length: int) -> int:
-    value, length = entry_at(table, entry), table.shape.length
-    strand = (value ^ place) & 1
-    start = read_length - length - (place >> 1) if strand else place >> 1
-    return candidate_of((value >> 1 & (1 << table.shape.position_bits) - 1) - start, strand, start + (length >> 1))
+def _position(table: SeedTable, entry: int) -> int:
+    return entry_at(table, entry) >> 1 & (1 << table.shape.position_bits) - 1
 
 
 @inline
-def _follow_seed(work: Workspace, read: int, place: int, first: int, last: int, limit: int, table: SeedTable) -> None:
-    """Make candidates of a seed's entries, unless there are more than `limit`."""
-    state, length = work.reads[read], table.shape.length
-    state["seeds"] += 1
-    if last - first > limit or (last - first > FEW_OCCURRENCES and _is_simple_repeat(work, read, place, length)):
+def _candidate(table: SeedTable, entry: int, site: int, read_length: int) -> int:
+    strand, length = (entry_at(table, entry) ^ site) & 1, table.shape.length
+    start = read_length - length - (site >> 1) if strand else site >> 1
+    return candidate_of(_position(table, entry) - start, strand, start + (length >> 1))
+
+
+@inline
+def _is_too_common(
+    work: Workspace, read: int, site: int, first: int, count: int, limit: int, table: SeedTable, scoring: Scoring
+) -> bool:
+    """Whether to skip a seed of `count` entries. The read keeps a record of what is skipped."""
+    if count <= min(limit, FEW_OCCURRENCES):
+        return False
+    state, is_simple = work.reads[read], _is_simple_repeat(work, read, site, table.shape.length)
+    is_skipped = count > limit or is_simple
+    # Entries are in order of position, so those of decoys come last.
+    in_decoys = 1 if is_skipped else MOST_COPIES
+    if count >= in_decoys and _position(table, first + count - in_decoys) >= scoring.decoys_start:
+        state["in_decoy_repeat"] = 1
+    if is_skipped:
         state["common_seeds"] += 1
-        return
-    own, count = work.candidates[read * work.capacity :], last - first
+        note_cap(work, read, Cap.COMMON_SEED.value)
+        if not is_simple and not 0 < state["rarest_count"] <= count:
+            state["rarest_first"], state["rarest_count"], state["rarest_site"] = first, count, site
+    return is_skipped
+
+
+@inline
+def _follow_seed(work: Workspace, read: int, site: int, first: int, count: int, table: SeedTable) -> None:
+    """Make candidates of the `count` entries from `first` on."""
+    state, own = work.reads[read], work.candidates[read * work.capacity :]
     if state["candidates"] == 0:
         for index in range(count):
-            insert_sorted(own, 0, index, _candidate(table, first + index, place, state["length"]))
+            insert_sorted(own, 0, index, _candidate(table, first + index, site, state["length"]))
         state["candidates"] = count
         return
     # Most seeds of a read lead to the same places.
     differences = count ^ state["candidates"]
     for index in range(count):
-        candidate = _candidate(table, first + index, place, state["length"])
+        candidate = _candidate(table, first + index, site, state["length"])
         insert_sorted(work.spare, 0, index, candidate)
         differences |= (candidate ^ own[index]) >> ANCHOR_BITS
     if differences and count:
@@ -173,15 +200,15 @@ def follow_quick_seeds(work: Workspace, read: int, table: SeedTable, scoring: Sc
     state = work.reads[read]
     ranges = occurrences(table, state["key"][0]), occurrences(table, state["key"][1])
     for seed in range(QUICK_SEEDS):
-        if state["place"][seed] >= 0:
+        if state["site"][seed] >= 0:
             first, last = ranges[seed]
             other = ranges[1 - seed][1] - ranges[1 - seed][0]
             limit = (
-                _occurrence_limit(other, scoring)
-                if other and state["place"][1 - seed] >= 0
-                else scoring.max_occurrences
+                _occurrence_limit(other, scoring) if other and state["site"][1 - seed] >= 0 else scoring.max_occurrences
             )
-            _follow_seed(work, read, state["place"][seed], first, last, limit, table)
+            state["seeds"] += 1
+            if not _is_too_common(work, read, state["site"][seed], first, last - first, limit, table, scoring):
+                _follow_seed(work, read, state["site"][seed], first, last - first, table)
 
 
 @inline
@@ -197,27 +224,45 @@ def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
 @subroutine
 def follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
     """Add the candidates of every seed of the read, but for seeds far more common than its rarest."""
-    state = work.reads[read]
-    found = work.spare[2 * work.capacity :]  # a key and a place for each seed
+    state, seeds = work.reads[read], work.seeds
     count, previous = 0, -1
     for offset in range(state["length"] - scoring.k + 1):
-        key, place = _seed_at(work, read, offset, table, scoring.k)
+        key, site = _seed_at(work, read, offset, table, scoring.k)
         # In a simple repeat one seed recurs at every turn, and once is enough.
-        if place >= 0 and place != previous and not (count and key == found[2 * count - 2]):
-            found[2 * count], found[2 * count + 1] = key, place
+        if site >= 0 and site != previous and not (count and key == seeds[count - 1]["key"]):
+            seeds[count]["key"], seeds[count]["site"] = key, site
             count += 1
-        previous = place
-    for seed in range(count):
-        prefetch(table.buckets, bucket_of(found[2 * seed]))
-    for seed in range(count):
-        prefetch_entries(table, found[2 * seed])
+        previous = site
+    for index in range(count):
+        prefetch(table.buckets, bucket_of(seeds[index]["key"]))
+    for index in range(count):
+        prefetch_entries(table, seeds[index]["key"])
     fewest = scoring.max_occurrences
-    for seed in range(count):
-        first, last = occurrences(table, found[2 * seed])
-        found[2 * seed] = first << 31 | min(last - first, 1 << 30)
+    for index in range(count):
+        first, last = occurrences(table, seeds[index]["key"])
+        seeds[index]["first"], seeds[index]["count"] = first, last - first
         if last > first:
             fewest = min(fewest, last - first)
     limit = _occurrence_limit(fewest, scoring)
-    for seed in range(count):
-        first = found[2 * seed] >> 31
-        _follow_seed(work, read, found[2 * seed + 1], first, first + (found[2 * seed] & (1 << 31) - 1), limit, table)
+    state["seeds"] += count
+    for index in range(count):
+        seed = seeds[index]
+        if not _is_too_common(work, read, seed["site"], seed["first"], seed["count"], limit, table, scoring):
+            _follow_seed(work, read, seed["site"], seed["first"], seed["count"], table)
+
+
+@inline
+def is_in_large_family(work: Workspace, read: int) -> bool:
+    """Whether most seeds of a read were too common, as in one of very many alleles. A diverged repeat has few such."""
+    state = work.reads[read]
+    return bool(state["rarest_count"] > 0 and 2 * state["common_seeds"] > state["seeds"])
+
+
+@subroutine
+def follow_rarest_common_seed(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
+    """The last resort of a read in a large family."""
+    state = work.reads[read]
+    if state["rarest_count"] < min(LAST_RESORT * scoring.max_occurrences, work.capacity):
+        _follow_seed(work, read, state["rarest_site"], state["rarest_first"], state["rarest_count"], table)
+    else:
+        note_cap(work, read, Cap.PLACES.value)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Bytes, inline, load_word, reverse_complement, shift_right, wrapping_multiply
+from quantplug.api import Bytes, inline, load_word, reverse_complement, shift_right, widen, wrapping_multiply
 
 ENTRY_BYTES = 5
 ENTRY_BITS = 8 * ENTRY_BYTES
@@ -94,7 +94,7 @@ def _first_from(table: SeedTable, low: int, high: int, value: int) -> int:
 def occurrences(table: SeedTable, key: int) -> tuple[int, int]:
     """The range of entries with this seed's tag."""
     bucket, tag = bucket_of(key), key & ENTRY_MASK
-    low, high = table.buckets[bucket] + 0, table.buckets[bucket + 1] + 0
+    low, high = widen(table.buckets[bucket]), widen(table.buckets[bucket + 1])
     next_tag = tag + (2 << table.shape.position_bits)
     first = _first_from(table, low, high, tag)
     if first < high and entry_at(table, high - 1) < next_tag:

@@ -10,13 +10,14 @@ from quantplug.api import (
     prefetch,
     subroutine,
     trailing_zeros,
+    widen,
 )
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
 from quantplug_builtin.mappers.quasi.scoring import UNSCORED, Scoring
 from quantplug_builtin.mappers.quasi.workspace import (
-    ANCHOR_MASK,
     WINDOW_MARGIN,
     Workspace,
+    anchor_of,
     diagonal_of,
     first_word,
     strand_of,
@@ -25,8 +26,8 @@ from quantplug_builtin.mappers.quasi.workspace import (
 
 @inline
 def target_of(candidate: int, targets: Targets) -> int:
-    position = diagonal_of(candidate) + (candidate & ANCHOR_MASK)
-    target = targets.of_block[position >> BLOCK_BITS] + 0
+    position = diagonal_of(candidate) + anchor_of(candidate)
+    target = widen(targets.of_block[position >> BLOCK_BITS])
     target += targets.sequences.starts[target + 1] <= position  # too common to leave to the branch predictor
     while targets.sequences.starts[target + 1] <= position:
         target += 1
@@ -47,21 +48,32 @@ def on_target(low: int, high: int, diagonal: int, target: int, targets: Targets)
 
 
 @inline
+def both_bits(low_bits: int) -> int:
+    """From the low bit of some bases, a mask of those bases."""
+    return low_bits | low_bits << 1
+
+
+@inline
 def copy_window(work: Workspace, diagonal: int, length: int, target: int, targets: Targets) -> None:
-    """Copy the target around a read. N, and all beyond the target's ends, is marked as not known."""
+    """Copy the target around a read. N, and all beyond the target's ends, is marked as not known.
+
+    The exception is a transcript's 3' end, which goes on as a poly-A tail.
+    """
     sequences, first = targets.sequences, diagonal - WINDOW_MARGIN
     words = (length + 2 * WINDOW_MARGIN >> 5) + 1
     start, end = sequences.starts[target] - first, sequences.starts[target + 1] - first
+    tail = first_bases(32) if target < targets.transcript_count else 0
     for word in range(words):
-        work.window[word] = bases_at(sequences.words, first + 32 * word)
-        work.window_known[word] = first_bases(end - 32 * word) & ~first_bases(start - 32 * word)
+        before_end = first_bases(end - 32 * word)
+        work.window[word] = bases_at(sequences.words, first + 32 * word) & both_bits(before_end)  # A is 0
+        work.window_known[word] = (before_end | tail) & ~first_bases(start - 32 * word)
     if not targets.has_unknown[target]:
         return
     run = first_unknown_run(sequences, first)
     while run < len(sequences.unknown_ends) and sequences.unknown_starts[run] < first + 32 * words:
-        start, end = sequences.unknown_starts[run] - first, sequences.unknown_ends[run] - first
-        for word in range(max(start >> 5, 0), min((end >> 5) + 1, words)):
-            work.window_known[word] &= ~first_bases(end - 32 * word) | first_bases(start - 32 * word)
+        run_start, run_end = sequences.unknown_starts[run] - first, min(sequences.unknown_ends[run] - first, end)
+        for word in range(max(run_start >> 5, 0), min((run_end >> 5) + 1, words)):
+            work.window_known[word] &= ~first_bases(run_end - 32 * word) | first_bases(run_start - 32 * word)
         run += 1
 
 
@@ -117,6 +129,13 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
     if is_unordered:
         _order_by_target(work, base, count)
+    state["verified"] = count
+
+
+@subroutine
+def verify_new_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
+    if work.reads[read]["candidates"] > work.reads[read]["verified"]:
+        verify_candidates(work, read, targets, scoring)
 
 
 @inline
@@ -157,5 +176,5 @@ def careful_penalty(
 def has_exact_match(work: Workspace, read: int, index: int, targets: Targets, k: int) -> bool:
     """Whether a candidate has k matching bases in a row. Its seed is shorter, so it need not."""
     length, candidate = work.reads[read]["length"], work.candidates[index]
-    copy_window(work, diagonal_of(candidate), length, work.targets[index], targets)
-    return _covered(work, 32 * first_word(read, strand_of(candidate)), 0, length, k) > 0
+    copy_window(work, diagonal_of(candidate), length, widen(work.targets[index]), targets)
+    return _covered(work, 32 * first_word(read, strand_of(candidate)), widen(0), length, k) > 0

@@ -4,6 +4,7 @@ Groups of fragments pass through a ring of slots, a stage at a time, so that wha
 arrived for the next. Each mate of a slot is a `read`, numbered 2 × slot + mate.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +21,24 @@ STRAND_WORDS = MAX_READ_LENGTH // 32 + 6  # a spare word before a read, and SPAR
 SPARE_WORDS = 3
 QUICK_SEEDS = 2
 WINDOW_MARGIN = 64  # bases of target on each side of a read
-MEMO_SIZE = 32
+MEMO_SIZE = 512  # a power of two
 MIN_CAPACITY = 4096
+LAST_RESORT = 16  # times --maxOccsPerHit: the most places of a read that has only common seeds
 
 # A candidate is an int64: the target position of the oriented read's first base (its diagonal), the strand,
 # and the offset of a seed in the oriented read (its anchor). So candidates sort by position.
 ANCHOR_BITS = 10
 ANCHOR_MASK = (1 << ANCHOR_BITS) - 1
+
+
+class Cap(IntEnum):
+    """The limits on effort. None favours a target for its place in the FASTA."""
+
+    COMMON_SEED = 0
+    PLACES = 1
+    MATE_SEARCHES = 2
+    GAPPED_CELLS = 3
+
 
 READ = np.dtype(
     [
@@ -34,25 +46,39 @@ READ = np.dtype(
         ("worst_penalty", np.int64),
         ("unknown_bases", np.int64),
         ("candidates", np.int64),
+        ("verified", np.int64),  # how many it had when they were last scored
+        ("legible", np.int64),  # its length without a tail of low quality; set only before clipping
         ("seeds", np.int64),  # looked up so far
         ("common_seeds", np.int64),  # of those, skipped as too common
+        ("rarest_first", np.int64),  # the rarest of the skipped that is no simple repeat: its first entry,
+        ("rarest_count", np.int64),  # its number of entries, or 0 if there is no such seed,
+        ("rarest_site", np.int64),  # and its site
+        ("in_decoy_repeat", np.int64),  # 1 if a seed has copies in the decoys that are not among the candidates
+        ("caps", np.int64),  # a bit for each `Cap` that it met
         ("key", np.int64, QUICK_SEEDS),
-        ("place", np.int64, QUICK_SEEDS),  # offset in the read, above the seed's strand; −1 for no seed
+        ("site", np.int64, QUICK_SEEDS),  # 2 × the seed's offset in the read + its strand; −1 for no seed
     ]
 )
+SEED = np.dtype([("key", np.int64), ("site", np.int64), ("first", np.int64), ("count", np.int64)])  # of its entries
 # One way to place a fragment: a candidate for each mate, or −1 for a mate that is left out.
 PLACEMENT = np.dtype(
     [
         ("candidate", np.int32, 2),
         ("penalty", np.int32, 2),
+        ("gapped", np.int32, 2),  # the penalties with gaps, until they are known for all placements
+        ("is_leader", np.int32),  # 1 if without gaps it is nearly the best
         ("total", np.int32),
         ("target", np.int32),
         ("start", np.int32),
         ("length", np.int32),
         ("orientation", np.int32),
+        ("strand", np.int32),  # that of mate 1, also where only mate 2 is placed
         ("usable", np.int32),  # bases of each mate before it runs past the other
     ]
 )
+
+# An alignment that isoforms may share.
+MEMO = np.dtype([("fragment", np.int64), ("digest", np.int64), ("bound", np.int64), ("penalty", np.int64)])
 
 
 class Workspace(NamedTuple):
@@ -64,15 +90,19 @@ class Workspace(NamedTuple):
     targets: Int32s  # alongside
     penalties: Int32s  # alongside: of the whole read without gaps, or UNSCORED where that needs more care
     spare: Int64s
+    seeds: NDArray[np.void]  # all those of one read
     placements: NDArray[np.void]
     window: Int64s  # a copy of the target around a candidate
     window_known: Int64s
     wavefronts: Int32s
-    memo: Int64s  # pairs: the digest of an aligned window, and its penalty
+    memo: NDArray[np.void]
     counters: Int64s
 
 
-MEMO_USED, CELLS_LEFT, REJECTED_HITS = range(3)
+# The counters. From REJECTED_HITS on they are of one batch. The last two are followed by one for each strand or `Cap`.
+FRAGMENT_NUMBER, CELLS_USED, REJECTED_HITS, LOST_TO_COMMON_SEEDS, LOST_TO_POOR_MATE, ON_STRAND = range(6)
+CAPS_MET = ON_STRAND + 2
+COUNTERS = CAPS_MET + len(Cap)
 
 
 def wavefront_rows(scoring: Scoring) -> int:
@@ -81,7 +111,8 @@ def wavefront_rows(scoring: Scoring) -> int:
 
 
 def new_workspace(scoring: Scoring) -> Workspace:
-    capacity = max(MIN_CAPACITY, 4 * scoring.max_occurrences) + 8  # the 8 spreads reads over the cache's sets
+    capacity = max(MIN_CAPACITY, 4 * scoring.max_occurrences, min(LAST_RESORT * scoring.max_occurrences, 1 << 16))
+    capacity = -(-capacity // 1024) * 1024 + 8  # the 8 spreads reads over the cache's sets
     window_words = STRAND_WORDS + 2 * WINDOW_MARGIN // 32
     return Workspace(
         reads=np.zeros(READS, READ),
@@ -91,14 +122,20 @@ def new_workspace(scoring: Scoring) -> Workspace:
         candidates=np.zeros(READS * capacity, np.int64),
         targets=np.zeros(READS * capacity, np.int32),
         penalties=np.zeros(READS * capacity, np.int32),
-        spare=np.zeros(2 * capacity + 2 * MAX_READ_LENGTH, np.int64),
+        spare=np.zeros(2 * capacity, np.int64),
+        seeds=np.zeros(MAX_READ_LENGTH, SEED),
         placements=np.zeros(2 * capacity, PLACEMENT),
         window=np.zeros(window_words, np.int64),
         window_known=np.zeros(window_words, np.int64),
         wavefronts=np.zeros(3 * 64 * wavefront_rows(scoring), np.int32),
-        memo=np.zeros(2 * MEMO_SIZE, np.int64),
-        counters=np.zeros(3, np.int64),
+        memo=np.zeros(MEMO_SIZE, MEMO),
+        counters=np.zeros(COUNTERS, np.int64),
     )
+
+
+@inline
+def note_cap(work: Workspace, read: int, cap: int) -> None:
+    work.reads[read]["caps"] |= 1 << cap
 
 
 @inline
@@ -115,6 +152,11 @@ def candidate_of(diagonal: int, strand: int, anchor: int) -> int:
 @inline
 def diagonal_of(candidate: int) -> int:
     return candidate >> ANCHOR_BITS + 1
+
+
+@inline
+def anchor_of(candidate: int) -> int:
+    return candidate & ANCHOR_MASK
 
 
 @inline
