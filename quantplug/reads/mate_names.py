@@ -21,8 +21,13 @@ from quantplug.support.arrays import Bytes
 Names = tuple[bytes, ...]
 
 TOKEN = re.compile(rb"[0-9]+|[A-Za-z]+")
-MARK_OR_UMI = re.compile(rb"(?i)0?[0-5]|[abflprs]|fw|fwd|for|forward|rv|rev|reverse|left|right|bc|umi|[acgtn]{4,}")
-MOST_TOKENS_AROUND = 8  # on each side of a stem
+MARK_OR_UMI = re.compile(
+    rb"""(?ix) (?<![a-z0-9]) (
+        (r|read|mate|end|pair|pe|f)? 0?[1-5] (?![0-9])
+        | ([abflprs]|fw|fwd|forward|rv|rev|reverse|left|right|first|second|bc|umi|[acgtn]{4,}) (?![a-z0-9])
+    )"""
+)
+MOST_TOKENS_AROUND = 16  # on each side of a stem
 CONVINCING_PAIRS = 20  # so many equal and varied stems are no accident, whatever follows them
 
 SPACE, SLASH, COLON = b" /:"
@@ -91,16 +96,17 @@ def _pairs_in_style(pairs: Sequence[tuple[bytes, bytes]], style: NameStyle) -> i
     return agreeing if agreeing >= CONVINCING_PAIRS or _differ_by_marks(after, mate_after) else 0
 
 
-def _cut(name: bytes, before: int, after: int) -> tuple[list[bytes], bytes, list[bytes]]:
-    """The tokens before the stem, the stem, and the tokens after it."""
+def _cut(name: bytes, before: int, after: int) -> tuple[bytes, bytes, bytes]:
+    """What stands before the stem, the stem, and what follows it."""
     tokens = list(TOKEN.finditer(name))
-    end = len(tokens) - after
-    stem = name[tokens[before].start() : tokens[end - 1].end()] if before < end else b""
-    return [token[0] for token in tokens[:before]], stem, [token[0] for token in tokens[end:]]
+    if before + after >= len(tokens):
+        return name, b"", b""
+    start, end = tokens[before].start(), tokens[-1 - after].end()
+    return name[:start], name[start:end], name[end:]
 
 
-def _differ_by_marks(tokens: list[bytes], mate_tokens: list[bytes]) -> bool:
-    return all(MARK_OR_UMI.fullmatch(token) for token in set(tokens) ^ set(mate_tokens))
+def _differ_by_marks(text: bytes, mate_text: bytes) -> bool:
+    return TOKEN.findall(MARK_OR_UMI.sub(b"", text)) == TOKEN.findall(MARK_OR_UMI.sub(b"", mate_text))
 
 
 @inline

@@ -36,6 +36,8 @@ STYLES = {
     "prefix": ("R1_read{n}", "R2_read{n}"),
     "prefix-and-suffix": ("left-{gene}-{n}/1", "right-{gene}-{n}/2"),
     "file-name": ("liver_1.fastq.{n}", "liver_2.fastq.{n}"),
+    "mate-in-front": ("mate1:{n}", "mate2:{n}"),
+    "long-tail": ("r{n}_R1_HWI-ST1:4:FC1AB:1:2:3:4", "r{n}_R2_HWI-ST1:4:FC1AB:1:2:3:4"),
     "beers": ("seq.{n}a", "seq.{n}b"),
     "polyester": ("read{n}/{gene};mate1:1-8;mate2:9-16", "read{n}/{gene};mate1:1-8;mate2:9-16"),
     "flux": ("{gene}:{n}:S/1", "{gene}:{n}:A/2"),
@@ -99,8 +101,13 @@ def test_a_slip_is_caught_at_its_record(tmp_path, style):
 
 @pytest.mark.parametrize(
     "style",
-    [("SRR1000001.{n}", "SRR1000002.{n}"), ("liver.{n}/1", "brain.{n}/2"), ("A:1:{position}/1", "A:1:{position}/2")],
-    ids=["two-runs", "two-samples", "unrelated"],
+    [
+        ("SRR1.{n}", "SRR2.{n}"),
+        ("SRR1000001.{n}", "SRR1000002.{n}"),
+        ("liver.{n}/1", "brain.{n}/2"),
+        ("A:1:{position}/1", "A:1:{position}/2"),
+    ],
+    ids=["short-runs", "two-runs", "two-samples", "unrelated"],
 )
 def test_other_samples_are_no_style_unless_names_are_ignored(tmp_path, style):
     with pytest.raises(QuantplugError, match=r"record 1: the mates are out of step.*--ignoreMateNames"):
