@@ -78,4 +78,4 @@ def held_out(classes: Classes, observed: Int32s) -> NDArray[np.bool_]:
     counts = np.bincount(component[observed], minlength=len(sizes) + 1)
     is_held_out = np.zeros(len(counts), np.bool_)
     is_held_out[np.argsort(-counts, kind="stable")[1::2]] = True
-    return is_held_out[component]
+    return is_held_out.take(component)
