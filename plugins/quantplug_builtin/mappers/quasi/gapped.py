@@ -12,6 +12,7 @@ LEADERS, GOOD_FITS, POOR_FITS = range(ROUNDS)
 # The cells of wavefront that one round may fill, which bounds the work on a repeat. A poor fit takes some 500.
 MOST_CELLS, MOST_CELLS_FOR_FEW = 6000, 20_000
 FEW = 32  # placements
+HANDFUL = 4  # so few placements need no round of good fits first
 UNLIMITED = 1 << 62
 
 
@@ -19,7 +20,7 @@ UNLIMITED = 1 << 62
 def _budget(turn: int, count: int) -> int:
     if turn == LEADERS:
         return UNLIMITED
-    return MOST_CELLS_FOR_FEW if turn == POOR_FITS and count <= FEW else MOST_CELLS
+    return MOST_CELLS_FOR_FEW if count <= FEW else MOST_CELLS
 
 
 @inline
@@ -91,7 +92,7 @@ def score_gapped(
             for mate in range(mates):
                 penalty, worst = widen(placement["penalty"][mate]), worst_for(work, read + mate, usable, scoring)
                 bound = min(worst, allowance, penalty - 1)
-                if turn == GOOD_FITS and bound > worst // 2:
+                if turn == GOOD_FITS and count > HANDFUL and bound > worst // 2:
                     bound, was_held_back = worst // 2, True
                 if bound >= cheapest_gap:
                     candidate = work.candidates[placement["candidate"][mate]]

@@ -118,7 +118,7 @@ def score_ungapped(
 
     Of equals, the one whose worse mate is better leads, so that their order does not decide.
     """
-    least, leader = (2 * FAILED, 0), -1
+    least, leader = 2 * FAILED * FAILED, -1
     for placed in range(count):
         placement, summed, worse = work.placements[placed], 0, 0
         for mate in range(mates):
@@ -129,6 +129,7 @@ def score_ungapped(
             summed, worse = summed + penalty, max(worse, penalty)
         placement["total"] = total_penalty(work, read, mates, placed, scoring)
         summed += FAILED * is_wrong_strand(work, placed, strand, targets)
-        if (summed, worse) < least:
-            least, leader = (summed, worse), placed
+        rank = summed * FAILED + worse  # one number, since comparing a pair would branch
+        if rank < least:
+            least, leader = rank, placed
     return leader

@@ -84,8 +84,6 @@ def rescue_mate(work: Workspace, read: int, targets: Targets, scoring: Scoring) 
     """
     length, starts, mate = work.reads[read]["length"], targets.sequences.starts, read ^ 1
     mate_length = work.reads[mate]["length"]
-    if not work.reads[read]["candidates"]:
-        return
     if mate_length < scoring.k or is_blank(work, 32 * first_word(mate, 0), widen(0), mate_length):
         return
     worst = length - scoring.k if scoring.sketch else int(ANCHOR_SHARE * length * scoring.mismatch)

@@ -16,7 +16,7 @@ from quantplug_builtin.mappers.quasi.rescue import rescue_mate
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, worst_trusted_penalty
 from quantplug_builtin.mappers.quasi.seeding import follow_all_seeds, follow_rarest_common_seed, is_in_large_family
 from quantplug_builtin.mappers.quasi.seeds import SeedTable
-from quantplug_builtin.mappers.quasi.verify import verify_new_candidates
+from quantplug_builtin.mappers.quasi.verify import verify_again
 from quantplug_builtin.mappers.quasi.workspace import LOST_TO_POOR_MATE, Cap, Workspace, note_cap
 
 # The steps, in their order. The first five add candidates. The last two are for what fits nowhere end to end.
@@ -53,11 +53,11 @@ def _summary(work: Workspace, count: int, manner: int, is_orphan: bool, targets:
     for placed in range(count):
         placement = work.placements[placed]
         total = widen(placement["total"])
-        if placement["target"] >= targets.first_decoy:
-            decoy = min(decoy, total)
-        else:
-            forward = min(forward, FAILED if placement["strand"] else total)
-            reverse = min(reverse, total if placement["strand"] else FAILED)
+        is_decoy, is_reverse = placement["target"] >= targets.first_decoy, placement["strand"] == 1
+        # Adding FAILED takes a total out of the running without a branch.
+        decoy = min(decoy, total + FAILED * (not is_decoy))
+        forward = min(forward, total + FAILED * (is_decoy | is_reverse))
+        reverse = min(reverse, total + FAILED * (is_decoy | (not is_reverse)))
     return Found(count, manner, is_orphan, forward, reverse, decoy)
 
 
@@ -91,11 +91,6 @@ def _is_settled(work: Workspace, read: int, mates: int, found: Found, step: int,
     if found.manner == TRUSTED and best < FAILED:
         return True
     return fits_well(work, read, best) and not skipped_seeds(work, read, mates)
-
-
-@inline
-def _candidates(work: Workspace, read: int, mates: int) -> int:
-    return int(work.reads[read]["candidates"] + work.reads[read + mates - 1]["candidates"])
 
 
 @inline
@@ -133,16 +128,19 @@ def search(
             continue
 
         if QUICK_SEEDS < step < ORPHANS:
-            had = _candidates(work, read, mates)
+            has_grown = False
             for mate in range(mates):
+                had = work.reads[read + mate]["candidates"]
                 if step == (SEEDS_OF_ONE_MATE if mate == first_mate else SEEDS_OF_OTHER_MATE):
                     follow_all_seeds(work, read + mate, table, scoring)
                 elif step == COMMON_SEEDS and is_in_large_family(work, read + mate):
                     follow_rarest_common_seed(work, read + mate, table, scoring)
-                elif step == NEXT_TO_MATE and mates == 2:
+                elif step == NEXT_TO_MATE and mates == 2 and work.reads[read + 1 - mate]["candidates"]:
                     rescue_mate(work, read + 1 - mate, targets, scoring)
-                verify_new_candidates(work, read + mate, targets, scoring)
-            if _candidates(work, read, mates) == had:
+                if work.reads[read + mate]["candidates"] > had:
+                    verify_again(work, read + mate, targets, scoring)
+                    has_grown = True
+            if not has_grown:
                 continue
 
         if mates == 1 or step == ORPHANS:

@@ -1,6 +1,7 @@
 """From a read's text to its candidates: the places where one of its seeds occurs."""
 
 from quantplug.api import (
+    MAX_READ_LENGTH,
     Int64s,
     Reads,
     bases_at,
@@ -20,6 +21,7 @@ from quantplug_builtin.mappers.quasi.seeds import (
     ENTRY_BYTES,
     PLACE_MASK,
     SeedTable,
+    all_minimizers,
     bucket_of,
     entry_at,
     minimizer,
@@ -225,14 +227,22 @@ def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
 def follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
     """Add the candidates of every seed of the read, but for seeds far more common than its rarest."""
     state, seeds = work.reads[read], work.seeds
+    first_base, offsets = 32 * first_word(read, 0), state["length"] - scoring.k + 1
+    if offsets <= 0:
+        return
+    lowest = work.spare[:offsets]
+    all_minimizers(work.bases, first_base, table.shape, work.spare[MAX_READ_LENGTH:], lowest)
     count, previous = 0, -1
-    for offset in range(state["length"] - scoring.k + 1):
-        key, site = _seed_at(work, read, offset, table, scoring.k)
-        # In a simple repeat one seed recurs at every turn, and once is enough.
-        if site >= 0 and site != previous and not (count and key == seeds[count - 1]["key"]):
-            seeds[count]["key"], seeds[count]["site"] = key, site
-            count += 1
-        previous = site
+    for offset in range(offsets):
+        site = (offset << 1) + (lowest[offset] & PLACE_MASK)
+        if state["unknown_bases"] and ~bases_at(work.known, first_base + offset) & first_bases(scoring.k):
+            previous = -1
+        elif site != previous:
+            key, previous = seed_key(lowest[offset], table.shape), site
+            # In a simple repeat one seed recurs at every turn, and once is enough.
+            if not (count and key == seeds[count - 1]["key"]):
+                seeds[count]["key"], seeds[count]["site"] = key, site
+                count += 1
     for index in range(count):
         prefetch(table.buckets, bucket_of(seeds[index]["key"]))
     for index in range(count):

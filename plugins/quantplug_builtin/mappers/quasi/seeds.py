@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Bytes, inline, load_word, reverse_complement, shift_right, widen, wrapping_multiply
+from quantplug.api import (
+    Bytes,
+    Int64s,
+    bases_at,
+    inline,
+    load_word,
+    reverse_complement,
+    shift_right,
+    widen,
+    wrapping_multiply,
+)
 
 ENTRY_BYTES = 5
 ENTRY_BITS = 8 * ENTRY_BYTES
@@ -58,6 +68,21 @@ def minimizer(bases: int, shape: SeedShape) -> int:
         other_strand = reverse >> 2 * (shape.window - 1 - offset) & mask
         lowest = min(lowest, rank(bases >> 2 * offset & mask, other_strand) | offset << 1)
     return lowest
+
+
+@inline
+def all_minimizers(words: Int64s, position: int, shape: SeedShape, ranks: Int64s, lowest: Int64s) -> None:
+    """Fill `lowest` with the `minimizer` of each offset from `position` on. `ranks` is room for window − 1 more."""
+    mask = (1 << 2 * shape.length) - 1
+    for at in range(len(lowest) + shape.window - 1):
+        bases = bases_at(words, position + at)
+        ranks[at] = rank(bases & mask, shift_right(reverse_complement(bases), 64 - 2 * shape.length))
+    for at in range(len(lowest)):
+        lowest[at] = ranks[at]
+    for offset in range(1, shape.window):
+        shifted = ranks[offset:]
+        for at in range(len(lowest)):
+            lowest[at] = min(lowest[at], shifted[at] | offset << 1)
 
 
 @inline

@@ -129,13 +129,11 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
     if is_unordered:
         _order_by_target(work, base, count)
-    state["verified"] = count
 
 
 @subroutine
-def verify_new_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
-    if work.reads[read]["candidates"] > work.reads[read]["verified"]:
-        verify_candidates(work, read, targets, scoring)
+def verify_again(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
+    verify_candidates(work, read, targets, scoring)
 
 
 @inline

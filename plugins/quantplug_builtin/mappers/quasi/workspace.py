@@ -46,7 +46,6 @@ READ = np.dtype(
         ("worst_penalty", np.int64),
         ("unknown_bases", np.int64),
         ("candidates", np.int64),
-        ("verified", np.int64),  # how many it had when they were last scored
         ("legible", np.int64),  # its length without a tail of low quality; set only before clipping
         ("seeds", np.int64),  # looked up so far
         ("common_seeds", np.int64),  # of those, skipped as too common
