@@ -15,7 +15,7 @@ from quantplug.online.sample import FragmentSample, Sampled
 from quantplug.online.weights import WeightModel, merge, weigh
 from quantplug.support.arrays import Bytes, Floats, take_rows
 
-LENGTH_SAMPLE = 100_000  # fragments; they give the mean length to a third of a base
+LENGTH_SAMPLE = 50_000  # fragments; they give the mean length to half a base
 
 
 class Assigner:

@@ -16,6 +16,8 @@ CHANCE_DEVIATIONS = 3.0  # a transcript's mean within so many standard errors of
 OUTLIER_TOLERANCE = 4.0  # the fragments' worth of a transcript whose mean is off by one standard deviation
 ROUNDS = 8
 MOST_OVERHANG = 2.0  # each of two mates may bring in a fragment that is mostly outside
+# A low overhang comes from the few transcripts whose ends are misannotated, and would do the many others harm.
+RARE_TO_COMMON = (0.1, 0.3)  # the estimate is faded in between these
 LEAST_MERGED_READS = 100
 FULL_LENGTH_SHARE = 0.05  # reads of which so many have the same full length were cut by the sequencer
 
@@ -133,4 +135,4 @@ def fit_overhang(
         rates = groups.counts / (inside + overhang * outside)
         possible = np.sum(weights * rates * showing) + PRIOR_FRAGMENTS
         overhang = min(float(np.sum(weights * seen) / possible), MOST_OVERHANG)
-    return overhang
+    return overhang * float(np.interp(overhang, RARE_TO_COMMON, (0, 1)))

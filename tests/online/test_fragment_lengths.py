@@ -134,3 +134,31 @@ def test_the_order_of_the_reads_does_not_matter(tmp_path, sorted_library, held):
         assert result.tpm[1:] == pytest.approx(result.tpm[1:].mean(), rel=0.12)
     assert (np.abs(results[0][0] - results[1][0]) < np.sqrt(results[0][0])).all()  # less than counting noise
     assert results[0][1] == pytest.approx(results[1][1], rel=0.04)
+
+
+@pytest.mark.parametrize(("form", "spacer"), [("pairs", 20), ("pairs", 500), ("single", 20)])
+def test_coding_sequences_that_fragments_run_past_are_equally_abundant(tmp_path, form, spacer):
+    rng = np.random.default_rng(0)
+    transcripts = {f"cds{length}": random_bases(rng, length) for length in (180, 240, 330, 600, 900, 1500)}
+    operon = "".join(random_bases(rng, spacer) + bases for bases in transcripts.values())
+    fragments = fragments_of(rng, random_bases(rng, 400) + operon + random_bases(rng, 400), 2)
+    result = quantify(tmp_path, transcripts, fragments, form=form, read_length=100)
+    assert result.tpm == pytest.approx(1e6 / 6, rel=0.25)
+
+
+def test_one_misannotated_end_lengthens_no_other_transcript(tmp_path):
+    rng = np.random.default_rng(0)
+    molecules = [random_bases(rng, 1000) for _ in range(12)]
+    transcripts = {f"t{at}": bases[: 1000 if at else 700] for at, bases in enumerate(molecules)}
+    result = quantify(tmp_path, transcripts, [part for bases in molecules for part in fragments_of(rng, bases, 1)])
+    assert result.effective_lengths[1:] == pytest.approx(750, abs=2)
+
+
+def test_the_same_bytes_for_any_thread_count(tmp_path, sorted_library):
+    """The length terms are learned part-way, while other threads are ahead."""
+    transcripts, fragments = sorted_library
+    results = []
+    for threads in (1, 4):
+        quantify(tmp_path, transcripts, fragments[::-1] * 2, "--numAuxModelSamples", 12_000, "-p", threads)
+        results.append((tmp_path / "out" / "quant.sf").read_bytes())
+    assert results[0] == results[1]
