@@ -4,6 +4,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 
 .PHONY: demo test lint benchmark test-container test-nextflow test-galaxy lint-galaxy
+.PHONY: test-slurm test-snakemake test-aarch64 test-newest-python
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -38,6 +39,12 @@ benchmark: $(VENV)/installed-benchmark
 test-container: $(VENV)/installed
 	containers/test.sh
 
+test-aarch64: $(VENV)/installed
+	containers/platforms.sh aarch64
+
+test-newest-python: $(VENV)/installed
+	containers/platforms.sh sid 3.15
+
 test-nextflow: $(VENV)/installed
 	nextflow/test.sh
 
@@ -46,3 +53,9 @@ lint-galaxy:
 
 test-galaxy: $(VENV)/installed
 	galaxy/test.sh
+
+test-slurm: $(VENV)/installed
+	nextflow/test_slurm.sh
+
+test-snakemake: $(VENV)/installed
+	snakemake/test.sh
