@@ -131,7 +131,7 @@ class AlignmentFile(ExitStack):
             firsts, seconds = firsts + sampled[0], seconds + sampled[1]
             if not (firsts or seconds) or mate_names.share_a_name(firsts, seconds):
                 break
-            marks = mate_names.learn_marks(firsts, seconds)
+            marks = mate_names.learn_marks(firsts, seconds) if firsts and seconds else marks
             if len(marks) or len(held) == NAME_SAMPLE_BLOCKS:
                 break
         if len(marks):

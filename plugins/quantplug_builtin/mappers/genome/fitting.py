@@ -37,7 +37,7 @@ class Tolerance(NamedTuple):
     clip_cost: float  # of a clip that no junction explains
 
 
-SHORT_READS = Tolerance(False, loose_bases=8, missed_bases=6, miss_cost=7.0, missed_base_cost=1.0, clip_cost=4.0)
+SHORT_READS = Tolerance(False, loose_bases=5, missed_bases=6, miss_cost=7.0, missed_base_cost=1.0, clip_cost=4.0)
 LONG_READS = Tolerance(True, loose_bases=40, missed_bases=60, miss_cost=3.0, missed_base_cost=0.3, clip_cost=0.0)
 LOOSE_BASE_COST = 0.7  # less than log 4, since exons and introns often start or end alike
 LOOSE_SCALE = 5.0  # bases

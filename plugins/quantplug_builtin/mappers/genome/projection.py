@@ -17,6 +17,7 @@ from quantplug_builtin.mappers.genome.exon_index import ExonIndex, targets_at
 from quantplug_builtin.mappers.genome.fitting import BLOCK_FIELDS, NO_FIT, Tolerance, anchor_of, fit, split_into_blocks
 
 HITS_PER_LOCUS = 8  # a first guess, for the arrays' size
+LOOK_AHEAD = 8  # loci
 NEGLIGIBLE = 25.0  # a hit this far below the best is left out
 TOO_LONG_COST = 30.0  # so a fragment above --fldMax counts only where it has no shorter hit
 # A locus outside the targets takes a fragment if its score is better by this much, or for long reads by this share.
@@ -32,8 +33,7 @@ class Projection(NamedTuple):
 
 def project(entries: Int32s, paired: Paired, projection: Projection) -> Hits:
     loci = paired.hits
-    most_operations = entries[paired.mates.max(axis=1) + OPERATION_COUNT].max(initial=0)
-    most_operations = entries[paired.mates.min(axis=1).clip(0) + OPERATION_COUNT].max(initial=most_operations)
+    most_operations = entries[paired.mates[paired.mates != ABSENT] + OPERATION_COUNT].max(initial=0)
     blocks = np.empty((2, most_operations + 1, BLOCK_FIELDS), np.int64)
     offsets, fates = np.zeros_like(loci.offsets), loci.fate.copy()
     columns: list[Any] = [np.empty(HITS_PER_LOCUS * len(loci.transcript) + 1, kind) for kind in COLUMN_TYPES]
@@ -49,7 +49,7 @@ def _project(entries: Int32s, paired: Paired, projection: Projection, blocks: In
     loci, mates = paired.hits, paired.mates
     for fragment in range(done, len(hits.fate)):
         first, last = loci.offsets[fragment], loci.offsets[fragment + 1]
-        for ahead in mates[first + 8 : last + 8]:
+        for ahead in mates[first + LOOK_AHEAD : last + LOOK_AHEAD]:
             prefetch(entries, ahead[0] + SCORE)
             prefetch(entries, ahead[1] + SCORE)
         best_score, is_scored = -np.inf, last - first > 1
