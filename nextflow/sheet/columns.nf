@@ -3,7 +3,10 @@
 include { readRows } from './table'
 
 def columnName(cell) {
-    def names = [sample: 'sample', fastq1: 'fastq_1', fastq2: 'fastq_2', bam: 'bam', strandedness: 'strandedness']
+    def names = [
+        sample: 'sample', fastq1: 'fastq_1', fastq2: 'fastq_2', bam: 'bam',
+        genomebam: 'genome_bam', strandedness: 'strandedness', longreads: 'long_reads',
+    ]
     return names[cell.toLowerCase(Locale.ROOT).replaceAll(/[\s\h_.-]/, '')]
 }
 
@@ -23,7 +26,7 @@ def isFile(cell) {
     return isAlignments(cell) || cell ==~ /(?i).*\.(fastq|fq|fasta|fa|gz|bz2|xz|zst)/
 }
 
-// Each row as [line, sample, fastq_1, fastq_2, bam, strandedness], with '' where it has none.
+// Each row as [line, sample, fastq_1, fastq_2, bam, genome_bam, strandedness, long_reads], with '' where it has none.
 def readRecords(sheet) {
     def rows = readRows(sheet) { cell -> columnName(cell) || isStrandWord(cell) || isFile(cell) }
     def first_header = rows.findIndexOf { row -> isHeader(row) }
@@ -46,7 +49,7 @@ def readRecords(sheet) {
     return body.collect { row ->
         def place = "${sheet}, line ${row.line}"
         def named = header ? byHeader(row.cells, header, rows[start].cells, place) : byContent(row.cells, place)
-        [line: row.line, sample: '', fastq_1: '', fastq_2: '', bam: '', strandedness: ''] + named
+        [line: row.line, sample: '', fastq_1: '', fastq_2: '', bam: '', genome_bam: '', strandedness: '', long_reads: ''] + named
     }
 }
 
@@ -64,8 +67,8 @@ def checkedHeader(sheet, row) {
     if (repeated) {
         error("${sheet}, line ${row.line}: there are two columns called ${repeated}. Keep one.")
     }
-    if (!('sample' in header) || !('fastq_1' in header || 'bam' in header)) {
-        error("${sheet}, line ${row.line}: the header needs the column sample, and fastq_1 or bam. Rename its columns.")
+    if (!('sample' in header) || header.disjoint(['fastq_1', 'bam', 'genome_bam'])) {
+        error("${sheet}, line ${row.line}: the header needs the column sample, and fastq_1, bam or genome_bam. Rename its columns.")
     }
     return header
 }
@@ -79,7 +82,7 @@ def byHeader(cells, header, titles, place) {
         }
         else if (isFile(cell) || (isStrandWord(cell) && !('strandedness' in header && titles[column]))) {
             def where = titles[column] ? "the unknown column '${titles[column]}'" : 'a column without a name'
-            error("${place}: '${cell}' is in ${where}. The columns are sample, fastq_1, fastq_2, bam and strandedness.")
+            error("${place}: '${cell}' is in ${where}. The columns are sample, fastq_1, fastq_2, bam, genome_bam, strandedness and long_reads.")
         }
     }
     return named

@@ -47,3 +47,16 @@ def holdsPairs(bam) {
         return null
     }
 }
+
+// Whether a file is a GTF or GFF3, and not a table of transcripts and genes. Where Java cannot unpack it, its name tells.
+def isAnnotation(path) {
+    if (path.name ==~ /(?i).*\.(bz2|xz|zst)/) {
+        return path.name ==~ /(?i).*\.g[tf]f3?\.\w+/
+    }
+    def is_gzip = path.withInputStream { stream -> stream.read() == 0x1f && stream.read() == 0x8b }
+    return path.withInputStream { stream ->
+        def text = is_gzip ? new java.util.zip.GZIPInputStream(stream) : stream
+        // A feature has nine columns, with its start and end in the fourth and fifth, and its strand in the seventh.
+        text.newReader('ISO-8859-1').lines().limit(10000).anyMatch { line -> line ==~ /([^\t]*\t){3}\d+\t\d+\t[^\t]*\t[-+.?]\t[.012]\t.*/ }
+    }
+}

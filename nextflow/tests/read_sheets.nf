@@ -1,5 +1,7 @@
 // Reads every sheet in --sheets, and writes each one's samples or its refusal to --output as JSON.
+// It also says which of the files in the folder `genes` are annotations.
 
+include { isAnnotation } from '../sheet/files'
 include { readSamples } from '../sheet/samples'
 
 def outcome(sheet) {
@@ -19,5 +21,6 @@ def rootCause(failure) {
 
 workflow {
     def outcomes = files("${params.sheets}/*.csv").collectEntries { sheet -> [sheet.baseName, outcome(sheet)] }
+    outcomes.annotations = files("${params.sheets}/genes/*").collectEntries { path -> [path.name, isAnnotation(path)] }
     file(params.output).text = groovy.json.JsonOutput.toJson(outcomes)
 }

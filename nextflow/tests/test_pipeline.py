@@ -2,44 +2,18 @@
 
 import json
 import subprocess
-import sys
 import unittest
 
 from runs import PIPELINE, WORK, nextflow, rows
+from samples import DATA, DIRECT, QUANT_ARGS, REFERENCE, RUN, SHEET, make_samples, quantplug, run_directly
 
-DATA = WORK / 'it\'s "data" (1); é'
-SHEET = """sample,fastq_1,fastq_2,bam,strandedness
-two lanes é,3/reads_1.fq.gz,3/reads_2.fq.gz,,reverse
-paired,1/reads_1.fq.gz,1/reads_2.fq.gz,,auto
-single,2/reads_2.fq.gz,,,forward
-two lanes é,4/reads_1.fq.gz,4/reads_2.fq.gz,,reverse
-aligned,,,5/mapped.bam,reverse
-"""
-DIRECT = {
-    "two lanes é": "-i index -l ISR -1 3/reads_1.fq.gz 4/reads_1.fq.gz -2 3/reads_2.fq.gz 4/reads_2.fq.gz",
-    "paired": "-i index -l A -1 1/reads_1.fq.gz -2 1/reads_2.fq.gz",
-    "single": "-i index -l SF -r 2/reads_2.fq.gz",
-    "aligned": "-t transcripts.fa -l ISR -a 5/mapped.bam",
-}
-QUANT_ARGS = "--optimizer em --fldMean 200"
-RUN = ["-c", PIPELINE / "tests/test.config", "run", PIPELINE / "main.nf", "--input", DATA / "sheet.csv"]
-REFERENCE = ["--transcripts", DATA / "transcripts.fa", "--gtf", DATA / "1/annotation.gtf"]
-
-
-def quantplug(words, *more):
-    subprocess.run(["quantplug", *words.split(), *more, "--quiet"], cwd=DATA, check=True)
+# Each file of reads or alignments there has these numbers of fragments.
+TINY = PIPELINE.parent / "galaxy/test-data"
+TINY_COUNTS = {"txA": 30, "txB": 20, "txC": 10}
 
 
 def setUpModule():
-    for seed in "12345":
-        make_example = PIPELINE.parent / "examples/make_example.py"
-        subprocess.run([sys.executable, make_example, DATA / seed, "--pairs", "2000", "--seed", seed], check=True)
-    (DATA / "sheet.csv").write_text(SHEET)
-    # With a repeated sequence, the samples share their rows only if the index keeps it.
-    fasta = (DATA / "1/transcripts.fa").read_text()
-    (DATA / "transcripts.fa").write_text(f"{fasta}>twin\n{fasta.split()[1]}\n")
-    quantplug("index -t transcripts.fa --keepDuplicates -i index")
-    quantplug("quant -i index -1 5/reads_1.fq.gz -2 5/reads_2.fq.gz --writeMappings=5/mapped.bam -o 5/result")
+    make_samples()
 
 
 class RealRun(unittest.TestCase):
@@ -49,8 +23,7 @@ class RealRun(unittest.TestCase):
 
     @classmethod
     def setUpClass(cls):
-        for name, words in DIRECT.items():
-            quantplug(f"quant {words} -g 1/annotation.gtf {QUANT_ARGS}", "-o", f"direct/{name}")
+        run_directly()
         nextflow(cls.folder, *cls.words)
         cls.tasks = rows(cls.folder / "trace.tsv")
 
@@ -71,6 +44,11 @@ class RealRun(unittest.TestCase):
                         value = float(row[column])
                         self.assertAlmostEqual(float(matrix[row["Name"]][name]), value, delta=1e-3 + 1e-5 * value)
         self.assertTrue((self.results / "cohort/cohort.h5").read_bytes().startswith(b"\x89HDF"))
+
+    def test_one_report_compares_the_samples(self):
+        (report,) = (self.results / "cohort").glob("*.html")
+        self.assertEqual(report.name, "cohort.report.html")
+        self.assertEqual([name for name in DIRECT if name in report.read_text()], list(DIRECT))
 
     def test_multiqc_counts_every_fragment_of_every_sample(self):
         data = self.results / "multiqc/multiqc_data"
@@ -94,6 +72,7 @@ class OtherRuns(unittest.TestCase):
         results = WORK / "stub/results"
         expected = [f"samples/{name}/quant.sf" for name in DIRECT]
         expected += ["index/quantplug/index.h5", "cohort/cohort.gene_counts.tsv", "multiqc/multiqc_report.html"]
+        expected += ["cohort/cohort.report.html"]
         self.assertEqual([(results / name).stat().st_size for name in expected], [0] * len(expected))
 
     def test_an_index_built_before_needs_no_fasta_and_no_genes(self):
@@ -106,14 +85,43 @@ class OtherRuns(unittest.TestCase):
         counts = rows(folder / "results/cohort/cohort.transcript_counts.tsv")
         self.assertAlmostEqual(sum(float(row["only"]) for row in counts), 2000, delta=5)
 
-    def test_transcripts_are_taken_from_a_genome(self):
-        folder = WORK / "genome"
-        (DATA / "two.csv").write_text("only;1/reads_1.fq.gz;1/reads_2.fq.gz\n")
-        reference = ["--genome", DATA / "1/genome.fa", "--gtf", DATA / "1/annotation.gtf"]
-        nextflow(folder, *RUN[:-1], DATA / "two.csv", *reference, "--skip_multiqc")
-        self.assertEqual(json.loads((folder / "results/index/quantplug/info.json").read_text())["num_decoys"], 1)
-        counts = rows(folder / "results/cohort/cohort.gene_counts.tsv")
-        self.assertEqual(len(counts), 30)
+    def run_tiny(self, name, sheet, *words, check=True):
+        (DATA / f"{name}.csv").write_text(sheet.replace("@", f"{TINY}/"))
+        return nextflow(WORK / name, *RUN[:-1], DATA / f"{name}.csv", *words, "--skip_multiqc", check=check)
+
+    def assert_true_counts(self, results, samples):
+        counts = rows(results / "cohort/cohort.transcript_counts.tsv")
+        for sample in samples:
+            self.assertEqual({row["Name"]: round(float(row[sample])) for row in counts}, TINY_COUNTS)
+            genes = rows(results / "cohort/cohort.gene_counts.tsv")
+            self.assertEqual({row["Name"]: round(float(row[sample])) for row in genes}, {"gene1": 50, "gene2": 10})
+
+    def test_a_genome_and_its_annotation_serve_reads_and_genome_bams(self):
+        sheet = "sample,fastq_1,fastq_2,genome_bam,strandedness,long_reads\n"
+        sheet += "reads,@reads_1.fq.gz,@reads_2.fq.gz,,reverse,\n"
+        sheet += "short,,,@genome.bam,reverse,no\nlong,,,@genome_long.bam,forward,yes\n"
+        self.run_tiny("genome", sheet, "--genome", TINY / "annotated_genome.fa", "--gtf", TINY / "annotation.gtf")
+        results = WORK / "genome/results"
+        self.assertEqual(json.loads((results / "index/quantplug/info.json").read_text())["num_decoys"], 1)
+        self.assert_true_counts(results, ["reads", "short", "long"])
+        self.assertEqual({path.parent.name for path in results.glob("samples/*/nascent.tsv")}, {"reads", "short"})
+        lengths = rows(results / "cohort/cohort.transcript_lengths.tsv")
+        self.assertEqual(len({row["long"] for row in lengths}), 1, "long reads get no length correction")
+
+    def test_transcripts_with_a_genome_get_the_model_from_an_annotation_and_not_from_a_table(self):
+        sheet = "sample,fastq_1,bam,long_reads\nreads,@reads_1.fq.gz,,\nlong,,@long.bam,yes\n"
+        reference = ["--transcripts", TINY / "transcripts.fa", "--genome", TINY / "annotated_genome.fa"]
+        for genes, modelled in (("annotation.gtf", {"reads"}), ("genes.tsv", set())):
+            with self.subTest(genes):
+                self.run_tiny(genes, sheet, *reference, "--gtf", TINY / genes)
+                results = WORK / genes / "results"
+                self.assert_true_counts(results, ["reads", "long"])
+                self.assertEqual({path.parent.name for path in results.glob("samples/*/nascent.tsv")}, modelled)
+
+    def test_samples_that_could_not_be_merged_start_no_job(self):
+        sheet = "sample,fastq_1,genome_bam\nreads,@reads_1.fq.gz,\nshort,,@genome.bam\n"
+        self.assertIn("leave out --transcripts", self.run_tiny("mixed", sheet, *REFERENCE, check=False))
+        self.assertEqual(list((WORK / "mixed").rglob(".command.sh")), [])
 
     def test_a_fault_in_the_last_row_starts_no_job(self):
         (DATA / "faulty.csv").write_text(SHEET + "late,absent.fq,,,auto\n")
@@ -141,4 +149,36 @@ class OtherRuns(unittest.TestCase):
         shown = nextflow(WORK / "images", "-q", "inspect", PIPELINE / "main.nf", "-profile", "docker", *images)
         used = {process["name"]: process["container"] for process in json.loads(shown)["processes"]}
         self.assertEqual(used.pop("MULTIQC"), "own/multiqc:1")
-        self.assertEqual(list(used.values()), ["own/quantplug:1"] * 3)
+        self.assertEqual(list(used.values()), ["own/quantplug:1"] * 4)
+
+
+class InPlaceOfSalmon(unittest.TestCase):
+    folder = WORK / "swap"
+
+    @classmethod
+    def setUpClass(cls):
+        tests = PIPELINE / "tests"
+        nextflow(cls.folder, "-C", tests / "swap.config", "run", tests / "swap.nf", "--data", DATA)
+
+    def test_each_sample_equals_its_direct_run(self):
+        quantplug("index -t transcripts.fa --genome 1/genome.fa --gencode -k 25 -i decoyed")
+        direct = {
+            "lanes": "-i decoyed -1 3/reads_1.fq.gz 4/reads_1.fq.gz -2 3/reads_2.fq.gz 4/reads_2.fq.gz",
+            "single": "-i decoyed -l SF -r 2/reads_2.fq.gz",
+            "aligned": "-t transcripts.fa -a 5/mapped.bam",
+        }
+        for name, words in direct.items():
+            quantplug(f"quant {words} -g 1/annotation.gtf -o swap/{name}")
+            for table in ("quant.sf", "quant.genes.sf"):
+                self.assertEqual((self.folder / name / table).read_text(), (DATA / "swap" / name / table).read_text())
+        self.assertEqual(json.loads((self.folder / "lanes_meta_info.json").read_text())["num_processed"], 4000)
+        self.assertEqual(json.loads((self.folder / "single/cmd_info.json").read_text())["libType"], "SF")
+        self.assertEqual(
+            json.loads((self.folder / "lanes_lib_format_counts.json").read_text())["expected_format"], "ISR"
+        )
+
+    def test_versions_are_tuples_in_the_output_and_the_topic(self):
+        version = subprocess.check_output(["quantplug", "--version"], text=True).strip()
+        for name in ("emitted.txt", "topic.txt"):
+            lines = set((self.folder / name).read_text().splitlines())
+            self.assertEqual(lines, {f"SALMON_INDEX {version}", f"SALMON_QUANT {version}"})

@@ -1,5 +1,6 @@
 """Sample sheets as people and spreadsheets save them. One start of Nextflow reads them all."""
 
+import bz2
 import gzip
 import json
 import unittest
@@ -12,9 +13,9 @@ BODY = "liver é,a_1.fq.gz,a_2.fq.gz,reverse\nbrain,b é.fq,,auto\nliver é,c_1.
 CLEAN = HEADER + BODY
 
 
-def sample(name, files, strandedness="auto", single_end=False, aligned=False, lib_type=""):
+def sample(name, files, strandedness="auto", single_end=False, aligned=False, lib_type="", **kind):
     meta = {"id": name, "strandedness": strandedness, "single_end": single_end, "aligned": aligned}
-    return {**meta, "files": files, "lib_type": lib_type}
+    return {**meta, "to_genome": False, "long_reads": False, **kind, "files": files, "lib_type": lib_type}
 
 
 def each_line(change, text=CLEAN):
@@ -64,6 +65,13 @@ ALIGNED_BODY = "x,pairs.bam,reverse\ny,single.bam,forward\nz,text.sam,ISR\n"
 OTHER = {
     "bams": ("sample,bam,strandedness\n" + ALIGNED_BODY, ALIGNED),
     "bams_no_header": (ALIGNED_BODY, ALIGNED),
+    "genome_bams": (
+        "sample,Genome BAM,strandedness,long_reads\nx,pairs.bam,reverse,FALSE\ny,text.sam,forward,Yes\n",
+        [
+            sample("x", ["pairs.bam"], "reverse", aligned=True, to_genome=True),
+            sample("y", ["text.sam"], "forward", single_end=True, aligned=True, to_genome=True, long_reads=True),
+        ],
+    ),
     "in_launch_folder": ("sample,fastq_1\nx,launch.fq", [sample("x", ["launch.fq"], single_end=True)]),
 }
 REFUSED = {
@@ -92,7 +100,11 @@ REFUSED = {
     "file_in_two_places": (HEADER + "x,both.fq", "Give its whole path"),
     "folder": (HEADER + "x,lanes", "is a folder"),
     "only_mate_2": (HEADER + "x,,a_2.fq.gz", "needs fastq_1"),
-    "reads_and_bam": ("sample,fastq_1,bam\nx,a_1.fq.gz,pairs.bam", "not both"),
+    "reads_and_bam": ("sample,fastq_1,bam\nx,a_1.fq.gz,pairs.bam", "only one of them"),
+    "two_kinds_of_bam": ("sample,bam,genome_bam\nx,single.bam,pairs.bam", "only one of them"),
+    "unaligned_long_reads": ("sample,fastq_1,long_reads\nx,a_1.fq.gz,yes", "must be aligned first"),
+    "unknown_length": ("sample,bam,long_reads\nx,single.bam,maybe", "long_reads is 'maybe'"),
+    "mixed_lengths": ("sample,bam,long_reads\nx,single.bam,yes\nx,text.sam,", "'long reads' and 'short reads'"),
     "bam_as_reads": (HEADER + "x,pairs.bam", "a column called bam"),
     "same_mates": (HEADER + "x,a_1.fq.gz,./a_1.fq.gz", "already given on line 2"),
     "repeated_row": (CLEAN + "y,a_1.fq.gz", "line 5"),
@@ -102,6 +114,17 @@ REFUSED = {
     "mixed_lanes": (CLEAN + "liver é,launch.fq,,reverse", "lines 2 and 5: lanes of 'liver é' differ"),
     "mixed_strands": (CLEAN + "brain,launch.fq,,forward", "'auto' and 'forward'"),
     "mixed_case": (CLEAN + "Brain,launch.fq,,auto", "'brain' and 'Brain'"),
+}
+
+EXON = 'chr1\t.\texon\t1\t9\t.\t+\t.\tgene_id "g"; transcript_id "t";\r\n'
+GENE_FILES = {
+    "plain.gtf": ("#!genome-build 1\n" + EXON, True),
+    "packed.txt": (gzip.compress(EXON.encode()), True),
+    "other.gff3.bz2": (bz2.compress(EXON.encode()), True),
+    "table.gtf": ("t\tg\n", False),
+    "nine_columns.tsv": ("t\tg\tchr1\t1\t9\tname\t+\tcoding\t9\n", False),
+    "table.tsv.gz": (gzip.compress(b"t\tg\n"), False),
+    "table.tsv.bz2": (bz2.compress(b"t\tg\n"), False),
 }
 
 
@@ -122,6 +145,9 @@ class Sheets(unittest.TestCase):
         write_bam(folder / "single.bam", flag=16)
         for name, sheet in (SAME | {name: case[0] for name, case in (OTHER | REFUSED).items()}).items():
             (folder / f"{name}.csv").write_bytes(sheet.encode() if isinstance(sheet, str) else sheet)
+        (folder / "genes").mkdir()
+        for name, (content, _) in GENE_FILES.items():
+            (folder / "genes" / name).write_bytes(content.encode() if isinstance(content, str) else content)
         output = launch / "outcomes.json"
         cls.log = nextflow(launch, "run", PIPELINE / "tests/read_sheets.nf", "--sheets", folder, "--output", output)
         cls.outcomes = json.loads(output.read_text())
@@ -141,6 +167,9 @@ class Sheets(unittest.TestCase):
             with self.subTest(name):
                 self.assertIn(f"{name}.csv", self.outcomes[name])
                 self.assertIn(cause, self.outcomes[name])
+
+    def test_annotations_are_told_from_tables_of_genes(self):
+        self.assertEqual(self.outcomes["annotations"], {name: case[1] for name, case in GENE_FILES.items()})
 
     def test_guesses_are_announced(self):
         self.assertIn("cp1252.csv is not UTF-8", self.log)

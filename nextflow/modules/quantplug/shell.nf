@@ -4,6 +4,11 @@ def quoted(words) {
     return [words].flatten().collect { word -> "'" + word.toString().replace("'", "'\\''") + "'" }.join(' ')
 }
 
+// A flag and its files, or nothing if there are none.
+def flagWith(flag, files) {
+    return files ? "${flag} ${quoted(files)}" : ''
+}
+
 // Output names also reach Nextflow's own scripts and glob patterns, where quoting cannot protect them.
 def plainName(name, place) {
     if (!(name.toString() ==~ /[\p{L}\p{N}][\p{L}\p{M}\p{N} ._+-]*/)) {

@@ -1,4 +1,4 @@
-include { quoted } from '../shell'
+include { flagWith } from '../shell'
 
 process QUANTPLUG_INDEX {
     tag "${meta.id}"
@@ -18,13 +18,12 @@ process QUANTPLUG_INDEX {
 
     script:
     def args = task.ext.args ?: ''
-    def source = transcript_fasta ? "--transcripts ${quoted(transcript_fasta)}" : "--gtf ${quoted(gtf)}"
-    def decoy = genome_fasta ? "--genome ${quoted(genome_fasta)}" : ''
     """
     quantplug index \\
         --threads ${task.cpus} \\
-        ${source} \\
-        ${decoy} \\
+        ${flagWith('--transcripts', transcript_fasta)} \\
+        ${flagWith('--genome', genome_fasta)} \\
+        ${flagWith('--gtf', genome_fasta ? gtf : [])} \\
         ${args} \\
         --index quantplug
 

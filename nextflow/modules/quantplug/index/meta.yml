@@ -1,5 +1,5 @@
 name: quantplug_index
-description: Index transcripts, perhaps with a genome as decoy
+description: Index transcripts, perhaps with a genome and its annotation
 keywords: [index, transcriptome, reference]
 tools:
   - quantplug:
@@ -17,7 +17,7 @@ input:
         description: A genome to use as decoy, or []
     - gtf:
         type: file
-        description: A GTF or GFF3, used only without transcript_fasta, or []
+        description: The GTF or GFF3 of genome_fasta, or []. With both, nascent RNA, DNA and ends are modelled
 output:
   index:
     - - meta:

@@ -15,6 +15,7 @@ process QUANTPLUG_MERGE {
     tuple val(meta), path("${prefix}.gene_*.tsv"), emit: genes, optional: true
     tuple val(meta), path("${prefix}.h5"), emit: cohort
     path 'versions.yml', emit: versions, topic: versions
+    tuple val(meta), path("${prefix}.report.html"), emit: report, optional: true
 
     when:
     task.ext.when == null || task.ext.when
@@ -30,9 +31,9 @@ process QUANTPLUG_MERGE {
     merge --output '${prefix}.h5'
     for level in transcript ${genes ? 'gene' : ''}; do
         genes=\$([ \$level = transcript ] || echo --genes)
-        merge \$genes --column numreads --output '${prefix}'.\${level}_counts.tsv
-        merge \$genes --column tpm --output '${prefix}'.\${level}_tpm.tsv
-        merge \$genes --column elen --output '${prefix}'.\${level}_lengths.tsv
+        merge \$genes --noReport --column numreads --output '${prefix}'.\${level}_counts.tsv
+        merge \$genes --noReport --column tpm --output '${prefix}'.\${level}_tpm.tsv
+        merge \$genes --noReport --column elen --output '${prefix}'.\${level}_lengths.tsv
     done
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
@@ -41,7 +42,7 @@ process QUANTPLUG_MERGE {
     stub:
     prefix = plainName(task.ext.prefix ?: meta.id, task.process)
     """
-    touch '${prefix}.h5' '${prefix}'.${genes ? '{transcript,gene}' : 'transcript'}_{counts,tpm,lengths}.tsv
+    touch '${prefix}'.{h5,report.html} '${prefix}'.${genes ? '{transcript,gene}' : 'transcript'}_{counts,tpm,lengths}.tsv
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
     """

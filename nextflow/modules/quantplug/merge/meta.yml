@@ -1,5 +1,5 @@
 name: quantplug_merge
-description: Join the results of samples into matrices
+description: Join the results of samples into matrices and a report
 keywords: [merge, matrix, RNA-seq]
 tools:
   - quantplug:
@@ -41,3 +41,10 @@ output:
     - versions.yml:
         type: file
         description: The version of quantplug
+  report:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.report.html":
+          type: file
+          description: One page that compares the samples

@@ -1,4 +1,5 @@
-include { plainName ; quoted } from '../shell'
+include { copySummaries ; libraryType ; readFlags } from '../sample'
+include { flagWith ; plainName ; quoted } from '../shell'
 
 process QUANTPLUG_QUANT {
     tag "${meta.id}"
@@ -26,31 +27,20 @@ process QUANTPLUG_QUANT {
     script:
     def args = task.ext.args ?: ''
     prefix = plainName(task.ext.prefix ?: meta.id, task.process)
-    def files = [reads].flatten()
-    def mates = files.collate(2).transpose()
     def sources = alignment_mode
-        ? "--targets ${quoted(transcript_fasta)} --alignments ${quoted(files)}"
-        : meta.single_end
-            ? "--index ${quoted(index)} --unmatedReads ${quoted(files)}"
-            : "--index ${quoted(index)} --mates1 ${quoted(mates[0])} --mates2 ${quoted(mates[1])}"
-    if (!alignment_mode && !meta.single_end && files.size() % 2) {
-        error("Sample '${meta.id}' is paired but has ${files.size()} files. Give both mates of each lane, or set meta.single_end.")
-    }
+        ? "--targets ${quoted(transcript_fasta)} --alignments ${quoted(reads)}"
+        : "--index ${quoted(index)} ${readFlags(meta, reads)}"
     """
     quantplug quant \\
         --threads ${task.cpus} \\
         --libType ${quoted(lib_type ?: libraryType(meta))} \\
-        ${gtf ? "--geneMap ${quoted(gtf)}" : ''} \\
+        ${flagWith('--geneMap', gtf)} \\
+        ${meta.long_reads ? '--ont' : ''} \\
         ${sources} \\
         ${args} \\
         --output '${prefix}'
 
-    if [ -f '${prefix}/aux_info/meta_info.json' ]; then
-        cp '${prefix}/aux_info/meta_info.json' '${prefix}_meta_info.json'
-    fi
-    if [ -f '${prefix}/lib_format_counts.json' ]; then
-        cp '${prefix}/lib_format_counts.json' '${prefix}_lib_format_counts.json'
-    fi
+    ${copySummaries(prefix)}
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
     """
@@ -64,12 +54,4 @@ process QUANTPLUG_QUANT {
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
     """
-}
-
-def libraryType(meta) {
-    if (meta.strandedness == 'auto') {
-        return 'A'
-    }
-    def strand = [forward: 'SF', reverse: 'SR'][meta.strandedness] ?: 'U'
-    return meta.single_end ? strand : "I${strand}"
 }

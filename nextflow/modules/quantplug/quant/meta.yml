@@ -8,7 +8,7 @@ tools:
 input:
   - - meta:
         type: map
-        description: The sample's id, single_end, and strandedness (auto, forward, reverse or unstranded)
+        description: The sample's id, single_end, strandedness (auto, forward, reverse or unstranded), and for alignments long_reads
     - reads:
         type: file
         description: FASTQ files, for pairs mate 1 and mate 2 of each lane in turn; or alignments to transcripts

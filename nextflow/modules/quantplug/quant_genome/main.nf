@@ -1,0 +1,52 @@
+include { copySummaries ; libraryType } from '../sample'
+include { flagWith ; plainName ; quoted } from '../shell'
+
+process QUANTPLUG_QUANT_GENOME {
+    tag "${meta.id}"
+    label 'process_medium'
+
+    // No image or Conda package is published: set `container` or `conda` in the configuration.
+
+    input:
+    tuple val(meta), path(alignments, stageAs: '_alignments/?/*')
+    path gtf, stageAs: '_gtf/*'
+    path genome_fasta, stageAs: '_genome/*'
+    val lib_type
+
+    output:
+    tuple val(meta), path("${prefix}"), emit: results
+    tuple val(meta), path('*info.json'), emit: json_info, optional: true
+    tuple val(meta), path('*lib_format_counts.json'), emit: lib_format_counts, optional: true
+    path 'versions.yml', emit: versions, topic: versions
+
+    when:
+    task.ext.when == null || task.ext.when
+
+    script:
+    def args = task.ext.args ?: ''
+    prefix = plainName(task.ext.prefix ?: meta.id, task.process)
+    """
+    quantplug quant \\
+        --threads ${task.cpus} \\
+        --libType ${quoted(lib_type ?: libraryType(meta))} \\
+        --alignments ${quoted(alignments)} \\
+        --annotation ${quoted(gtf)} \\
+        ${flagWith('--genome', genome_fasta)} \\
+        ${meta.long_reads ? '--ont' : ''} \\
+        ${args} \\
+        --output '${prefix}'
+
+    ${copySummaries(prefix)}
+
+    printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
+    """
+
+    stub:
+    prefix = plainName(task.ext.prefix ?: meta.id, task.process)
+    """
+    mkdir '${prefix}'
+    touch '${prefix}'/{quant.sf,quant.genes.sf,quant.h5,report.html} '${prefix}'_{meta_info,lib_format_counts}.json
+
+    printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
+    """
+}
