@@ -103,6 +103,7 @@ def _smoothed(counts: Int64s, prior: Floats) -> Floats:
     """
 
     def shares(seen: Int64s, broader: Floats) -> Floats:
+        """(n + k q) / (Σ n + k), for the counts n, the broader estimate q, and k = PRIOR_STEPS."""
         return (seen + PRIOR_STEPS * broader) / (seen.sum(axis=-1, keepdims=True) + PRIOR_STEPS)  # type: ignore[no-any-return]
 
     pooled = counts.sum(axis=(0, 1))
@@ -157,6 +158,10 @@ def _can_tell_apart(given: _Alignments, first: int, last: int) -> bool:
 
 @kernel
 def _score(given: _Alignments, table: Float32s) -> None:
+    """log P(hit) = Σ over its mates m, and over their columns i, of log P(sᵢ | sᵢ₋₁, m, bᵢ)
+
+    sᵢ is the state of column i, and bᵢ the bin of the read that it is in. Hits that all have one path stay at 0.
+    """
     hits = given.hits
     for fragment in range(len(hits.fate)):
         first, last = hits.offsets[fragment], hits.offsets[fragment + 1]

@@ -42,6 +42,8 @@ class GenomeMapper(Mapper):
                 "To count those, quantify the reads themselves.",
                 *(annotation, f"{len(unplaced):,}", examples(reference.names[at] for at in unplaced)),
             )
+        if not options.ont and (exons.chromosome_lengths is None or (exons.chromosome_lengths < 0).all()):
+            log.info("With --genome too, nascent RNA, DNA and the transcripts' true ends would be modelled.")
         # minimap2's AS charges for introns, and so would favour processed pseudogenes. Its ms does not.
         score_tag = tag_name(b"ms" if options.ont else b"AS")
         matcher = ChromosomeMatcher(reference, exons, annotation)
