@@ -118,10 +118,11 @@ def test_without_a_strand_the_margin_holds_across_strands():
     assert list(Quasi([GENE, rc(allele)], library_type="IU")(allele[100:200], rc(allele[250:350]))) == [1]
 
 
-def test_a_family_larger_than_the_limit_on_seeds_is_found():
-    alleles = [changed(GENE[:500], 400 + at % 50, 450 + at // 50) for at in range(1500)]
+@pytest.mark.parametrize("size", [1500, 6000])
+def test_a_family_larger_than_the_limit_on_seeds_is_found(size):
+    alleles = [changed(GENE[:600], 400 + at % 50, 450 + at // 50) for at in range(size)]
     quasi = Quasi(alleles)
-    assert len(quasi(GENE[:100], rc(GENE[150:250]))) == 1500
+    assert len(quasi(GENE[:100], rc(GENE[150:250]))) == size
     assert quasi.mapper.caps_hit["a seed skipped as too common"] == 1
 
 

@@ -18,6 +18,7 @@ from quantplug_builtin.mappers.quasi.workspace import (
     LOST_TO_POOR_MATE,
     REJECTED_HITS,
     Cap,
+    Workspace,
     new_workspace,
 )
 
@@ -58,9 +59,23 @@ class QuasiMapper(Mapper):
         self._lock = threading.Lock()
 
     def map(self, batch: ReadBatch) -> Hits:
-        if not hasattr(self._local, "work"):
-            self._local.work = new_workspace(self._scoring)
-        work = self._local.work
+        local = self._local
+        if not hasattr(local, "work"):
+            local.is_large = self._scoring.recovers_orphans
+            local.work = new_workspace(self._scoring, local.is_large)
+        hits = self._map(batch, local.work)
+        # A batch that lacks no room gives the same hits in either workspace, so each thread may change when it must.
+        if local.work.counters[CAPS_MET + Cap.PLACES] and not local.is_large:
+            local.work, local.is_large = new_workspace(self._scoring, True), True
+            hits = self._map(batch, local.work)
+        with self._lock:
+            self._fragments += len(batch)
+            self._counters += local.work.counters
+            self.rejected_hits = int(self._counters[REJECTED_HITS])
+            self.caps_hit = {words: int(self._counters[CAPS_MET + cap]) for cap, words in CAP_WORDS.items()}
+        return hits
+
+    def _map(self, batch: ReadBatch, work: Workspace) -> Hits:
         work.counters[REJECTED_HITS:] = 0
         room = USUAL_HITS * len(batch) + len(work.placements)
         columns = [np.empty(room, kind) for kind in (np.int32, np.int32, np.int32, np.uint8, np.float32)]
@@ -72,11 +87,6 @@ class QuasiMapper(Mapper):
             if done == len(batch):
                 break
             columns = [np.concatenate([column, np.empty_like(column)]) for column in columns]
-        with self._lock:
-            self._fragments += len(batch)
-            self._counters += work.counters
-            self.rejected_hits = int(self._counters[REJECTED_HITS])
-            self.caps_hit = {words: int(self._counters[CAPS_MET + cap]) for cap, words in CAP_WORDS.items()}
         return Hits._make((offsets, fates, *(column[: offsets[-1]] for column in columns)))
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:

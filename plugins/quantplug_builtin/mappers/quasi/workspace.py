@@ -109,8 +109,10 @@ def wavefront_rows(scoring: Scoring) -> int:
     return 1 << (max(scoring.mismatch, scoring.gap_open + scoring.inserted_base) // scoring.unit).bit_length()
 
 
-def new_workspace(scoring: Scoring) -> Workspace:
-    capacity = max(MIN_CAPACITY, 4 * scoring.max_occurrences, min(LAST_RESORT * scoring.max_occurrences, 1 << 16))
+def new_workspace(scoring: Scoring, is_large: bool) -> Workspace:
+    """A large one has room for the last resort of a read with only common seeds. The other is faster."""
+    last_resort = min(LAST_RESORT * scoring.max_occurrences, 1 << 16) if is_large else 0
+    capacity = max(MIN_CAPACITY, 4 * scoring.max_occurrences, last_resort)
     capacity = -(-capacity // 1024) * 1024 + 8  # the 8 spreads reads over the cache's sets
     window_words = STRAND_WORDS + 2 * WINDOW_MARGIN // 32
     return Workspace(
