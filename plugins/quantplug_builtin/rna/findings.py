@@ -55,6 +55,7 @@ def findings(fit: Fit, reference: Reference, profiles: Profiles, fragments: int)
         "dna": np.array([fit.dna.density * int(reference.settings[GENOME_BASES]) * (2 if fit.is_stranded else 1)]),
         "dna_density": np.array([fit.dna.density]),
         "dna_loci": np.array([fit.dna.loci]),
+        "unevenness": np.array([fit.unevenness]),
         "coverage": profiles.mean(fit.shared.mature),
     }
     return Learned(arrays | _moved_ends(fit, "start", fit.starts) | _moved_ends(fit, "end", fit.ends))

@@ -1,22 +1,26 @@
 """Fitting abundances, ends, nascent RNA and DNA together, each in turn from the others."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from quantplug.api import Int64s, Problem
+from quantplug.api import Floats, Optimizer, Problem
 from quantplug_builtin.rna import nascent
 from quantplug_builtin.rna.dna import Dna, measure_dna
-from quantplug_builtin.rna.ends import Chain, Sample, lengths_of, new_side, update_side
+from quantplug_builtin.rna.ends import Sample, new_side, updated_side
 from quantplug_builtin.rna.layout import Layout
+from quantplug_builtin.rna.lengths import lengths_of
 from quantplug_builtin.rna.merging import merged_classes
 from quantplug_builtin.rna.sharing import Shared, Sources, Table, share_fragments, terms_for
+from quantplug_builtin.rna.unevenness import measure_unevenness
 from quantplug_builtin.rna.zones import PARTS, Bins
 
-ROUNDS, STEPS = 10, 8
-NEUTRAL_ROUNDS = 3
-LEAST_MOVED = 1.0  # fragments that a transcript needs for its ends to be looked at
+OPENING_STEPS, ROUNDS, END_UPDATES, PLAIN_STEPS = 4, 3, 3, 1
+LEAST_COUNT = 0.1  # given back to a transcript that the optimizer dropped, since other ends may need it
+LEAST_MOVED = 3.0  # fragments that a transcript needs for its ends to be looked at
+# Fragments for each base, to start from. Only their ratios matter.
+FIRST_MATURE, FIRST_NASCENT, FIRST_PASSING = 0.05, 0.05, 1e-4
+LEAST_LEVEL = 1e-6
 
 
 class Fit:
@@ -25,96 +29,114 @@ class Fit:
         assert classes.zones is not None
         self._problem, self.layout = problem, layout
         self._table = Table(classes.offsets, classes.transcripts, classes.zones, classes.weights, classes.counts)
+        self._terms = terms_for(self._table)
         self._lengths = lengths_of(problem.fragment_lengths)
-        targets, loci = classes.transcript_count, len(layout.unspliced)
+        targets, paired = classes.transcript_count, library_type[0] in "IOM"
         has_fragments = np.zeros(targets, np.int64)
         has_fragments[classes.transcripts] = 1
-        self._active = np.unique(layout.locus[(has_fragments == 1) & (layout.locus >= 0)]).astype(np.int64)
-        paired = library_type[0] in "IOM"
+
         self.starts = new_side(layout, bins[0], has_fragments, True, paired)
         self.ends = new_side(layout, bins[1], has_fragments, False, paired)
+        self.unevenness = 0.0
         self._movable = np.flatnonzero(has_fragments[: layout.transcript_count] * (bins[0].last + bins[1].last))
+        self._length_ratios = np.ones(targets)
+
         self.pieces = nascent.new_pieces(layout, self._lengths)
-        self.loci = nascent.Loci(*np.zeros((len(nascent.Loci._fields), loci)))
-        antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)
+        self.pieces.density[:] = FIRST_NASCENT
+        self.loci = nascent.Loci._make(np.zeros((len(nascent.Loci._fields), len(layout.unspliced))))
+        self._active = np.unique(layout.locus[(has_fragments == 1) & (layout.locus >= 0)]).astype(np.int64)
+        self.pieces.density[
+            ~np.repeat(np.isin(np.arange(len(layout.unspliced)), self._active), np.diff(layout.piece_offsets))
+        ] = 0
+        self.loci.nascent[self._active], self.loci.passing[self._active] = FIRST_NASCENT * nascent_rna, FIRST_PASSING
+        self.library = nascent.Library(np.full(nascent.SHAPES, 1 / nascent.SHAPES), 0.05 * nascent_rna)
+        self._isoform_shares = np.zeros(targets)
+
+        antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)  # as the last bit of an orientation
         self.is_stranded = antisense >= 0
         self.dna = measure_dna(self._table, layout, self.pieces, antisense) if dna else Dna(0.0, 0)
-        self.library = nascent.Library(np.full(3, 1 / 3), 0.05 * nascent_rna, self.dna.density, nascent.EVENNESS)
+        self.shared = Shared(np.zeros(targets), np.zeros(targets), self.pieces.counts)
+        self._sources = self._first_sources(targets, antisense)
 
+    def _first_sources(self, targets: int, antisense: int) -> Sources:
+        layout = self.layout
         first_piece = np.full(targets, -1)
         first_piece[layout.unspliced] = layout.piece_offsets[:-1]
-        members, region = layout.members, layout.unspliced[layout.locus[layout.members]]
+        members, unspliced = layout.members, layout.unspliced[layout.locus[layout.members]]
         passed, slope = np.zeros((2, targets))
         span = layout.end[members] - layout.start[members]
-        slope[members] = (layout.end[region] - layout.start[region]) / PARTS / span
-        passed[members] = (layout.end[members] - layout.start[region]) / span - slope[members] / 2
-        self.effective_lengths = problem.effective_lengths.copy()
-        self.shared = Shared(np.zeros(targets), np.zeros(targets), self.pieces.counts)
-        self._shares = np.zeros(targets)
-        self._sources = Sources(
-            first_piece,
-            np.zeros(targets),
-            np.zeros(targets),
-            passed,
-            slope,
-            self.starts.slots,
-            self.ends.slots,
-            self.pieces.density,
-            self.dna.density,
-            antisense,
+        slope[members] = (layout.end[unspliced] - layout.start[unspliced]) / PARTS / span
+        passed[members] = (layout.end[members] - layout.start[unspliced]) / span - slope[members] / 2
+        return Sources(
+            first_piece=first_piece,
+            rates=np.full(targets, FIRST_MATURE),
+            spliced=np.zeros(targets),
+            passed=passed,
+            passed_slope=slope,
+            starts=self.starts.slots,
+            ends=self.ends.slots,
+            density=self.pieces.density,
+            dna=self.dna.density,
+            antisense=antisense,
         )
-        self.unevenness = 0.0
 
-    def run(self) -> None:
-        terms, sources = terms_for(self._table), self._sources
-        guesses = [Chain(*(array.copy() for array in side.chain)) for side in (self.starts, self.ends)]
-        self._update_ends(self._movable, [None, None])  # no rates yet, so this gives the prior
-        sources.rates[:] = 100 / self.effective_lengths
-        self.pieces.density[:] = 1e-3
-        self.loci.nascent[:], self.loci.passing[:] = 1e-3 * (self.library.nascency > 0), 1e-4
-        for round_number in range(ROUNDS):
-            for step in range(STEPS):
-                for counts in self.shared:
-                    counts[:] = 0
-                for_ends = step == STEPS - 1 and round_number < ROUNDS - 1
-                share_fragments(self._table, sources, for_ends, terms, self.shared)
-                if for_ends:
-                    counts = self.shared.mature
-                    self._update_ends(self._movable[counts[self._movable] >= LEAST_MOVED], guesses)
-                self._update_rates(round_number >= NEUTRAL_ROUNDS)
-                self._update_nascent(step == 0 or round_number == 0)
+    @property
+    def effective_lengths(self) -> Floats:
+        return self._problem.effective_lengths * self._length_ratios
 
-    def _update_rates(self, sparse: bool) -> None:
-        counts = self.shared.mature
-        # Close to VBEM's exp(ψ(n)) for a small prior.
-        weights = counts * counts / (counts + 0.5 + 0.25 / (counts + 1e-9)) if sparse else counts
-        self._sources.rates[:] = np.maximum(weights, 1e-30) / self.effective_lengths
+    def run(self, optimizer: Optimizer) -> None:
+        """Abundances first settle with the annotated ends.
 
-    def _update_ends(self, transcripts: Int64s, guesses: Sequence[Chain | None]) -> None:
-        plain = self._problem.effective_lengths
-        sample = Sample(
-            self.layout.length, self._sources.rates, self.shared.mature, plain, self._lengths, self.unevenness
-        )
-        update_side(self.starts, self.ends, sample, transcripts, guesses[0])
-        ratios = update_side(self.ends, self.starts, sample, transcripts, guesses[1])
-        self.effective_lengths[transcripts] = plain[transcripts] * ratios
-
-    def _update_nascent(self, reshape: bool) -> None:
-        layout, library, loci = self.layout, self.library, self.loci
-        if reshape:
-            nascent.lay_shapes(layout, self._active, self._sources.rates, self.pieces, loci, self._shares)
-        seen, expected = np.zeros((2, nascent.SHAPES))
-        nascent.update_levels(layout, self._active, library, self.pieces, loci, seen, expected)
-        spliced = loci.nascent * np.minimum(library.mixture[nascent.SPLICING], loci.spliced_limit)
-        self._sources.spliced[layout.members] = self._shares[layout.members] * spliced[layout.locus[layout.members]]
-        if library.nascency:
-            mixture = (library.mixture * seen + 1 / 3) / (expected + 1 / (3 * library.mixture))
-            self.library = library._replace(
-                mixture=mixture / mixture.sum(), nascency=nascent.next_nascency(loci, library.nascency)
-            )
+        A long isoform that is cut short can stand in for a short one, and the fit would not find its way back.
+        """
+        for _ in range(OPENING_STEPS):
+            self._step(reshapes=True)
+        for _ in range(ROUNDS):
+            counts = optimizer.optimize(self.problem())
+            self._sources.rates[:] = np.maximum(counts, LEAST_COUNT) / self.effective_lengths
+            for update in range(END_UPDATES):
+                for step in range(PLAIN_STEPS):
+                    self._step(reshapes=update == step == 0)
+                self._step(moves_ends=len(self._movable) > 0)
+        self._step()
 
     def problem(self) -> Problem:
-        classes, counts = merged_classes(self._table, self._problem.classes.centres, self.layout, self._sources)
-        lengths = self.effective_lengths.copy()
-        lengths[self.layout.unspliced] = counts[self.layout.unspliced]  # so their rate at the fit is 1
+        """The fit so far, as an ordinary problem."""
+        unspliced, firsts, exposure = self.layout.unspliced, self.layout.piece_offsets[:-1], self.pieces.exposure
+        # Bias models weigh the mapper's hits by the rates, so an unspliced target's is its mean density.
+        levels, lengths = np.ones(len(self._length_ratios)), self.effective_lengths
+        levels[unspliced] = np.add.reduceat(self.pieces.density * exposure, firsts) / np.add.reduceat(exposure, firsts)
+        levels[unspliced] += self.dna.density + LEAST_LEVEL
+        classes, counts = merged_classes(self._table, self._problem.classes.centres, self.layout, self._sources, levels)
+        lengths[unspliced] = counts[unspliced] / levels[unspliced]
         return replace(self._problem, classes=classes, effective_lengths=lengths)
+
+    def _step(self, moves_ends: bool = False, reshapes: bool = False) -> None:
+        """One step of EM."""
+        for counts in self.shared:
+            counts[:] = 0
+        share_fragments(self._table, self._sources, moves_ends, self._terms, self.shared)
+        if moves_ends:
+            self._update_ends()
+        self._sources.rates[:] = np.maximum(self.shared.mature, 1e-30) / self.effective_lengths
+        if reshapes:
+            nascent.lay_shapes(
+                self.layout, self._active, self._sources.rates, self.pieces, self.loci, self._isoform_shares
+            )
+        self._update_nascent()
+
+    def _update_ends(self) -> None:
+        counts, lengths, threads = self.shared.mature, self.layout.length, self._problem.threads
+        moved = self._movable[counts[self._movable] >= LEAST_MOVED]
+        self.unevenness = measure_unevenness(self.ends, moved, counts, lengths, 2 * self._lengths.mean)
+        plain = self._problem.effective_lengths
+        sample = Sample(lengths, self._sources.rates, counts, plain, self._lengths, self.unevenness)
+        self.starts = updated_side(self.starts, self.ends, sample, moved, self._length_ratios, threads)
+        self.ends = updated_side(self.ends, self.starts, sample, moved, self._length_ratios, threads)
+
+    def _update_nascent(self) -> None:
+        layout, loci, members = self.layout, self.loci, self.layout.members
+        library = nascent.update(layout, self._active, self.library, self.pieces, loci, self._problem.threads)
+        spliced = loci.nascent * np.minimum(self.library.mixture[nascent.SPLICING], loci.spliced_limit)
+        self._sources.spliced[members] = self._isoform_shares[members] * spliced[layout.locus[members]]
+        self.library = library

@@ -12,8 +12,9 @@ from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, shift
 from quantplug_builtin.rna.layout import Layout, offsets_of
 from quantplug_builtin.rna.sharing import Sources, Table, Terms, class_terms, survivals, terms_for
 
-# An unspliced target's level was fitted from more than its classes show. This many more fragments of its own say so.
-ANCHOR = 20.0
+# An unspliced target's level was fitted from introns, which its classes no longer show. A class of its own holds it
+# there: with this many fragments, and so many more for each that it shares with a transcript.
+LEAST_ANCHOR, ANCHOR_PER_SHARED = 20.0, 4.0
 NEGLIGIBLE_SHARE = 1e-4
 NEGLIGIBLE_SURVIVAL = 1e-3
 LABELS_PER_DOUBLING = 1.5
@@ -29,32 +30,43 @@ class Entries(NamedTuple):
     centres: Floats
 
 
-def merged_classes(table: Table, centres: Floats | None, layout: Layout, sources: Sources) -> tuple[Classes, Floats]:
-    """The classes, and for each target the count that the fit gave it if it is an unspliced one, anchor included."""
+def merged_classes(
+    table: Table, centres: Floats | None, layout: Layout, sources: Sources, levels: Floats
+) -> tuple[Classes, Floats]:
+    """The classes, and the count that the fit gave each unspliced target, anchor included.
+
+    `levels` are the rates that unspliced targets are to have with those counts, and 1 for other targets.
+    """
     terms, rows = terms_for(table), len(table.counts)
     room = len(terms.mature) + 1
     one = Entries(np.empty(room, np.int32), np.empty(room), np.empty(room))
     given = np.zeros(0) if centres is None else centres
     hashes, sizes = np.empty((2, rows), np.int64)
-    own, shared = np.zeros((2, len(layout.locus)))
-    _describe(table, given, layout, sources, terms, one, hashes, sizes, own, shared)
+    shared = np.zeros(len(layout.locus))
+    _describe(table, given, layout, sources, terms, one, hashes, sizes, shared)
 
     kept = np.flatnonzero(sizes)
     _, firsts, groups = np.unique(hashes[kept], return_index=True, return_inverse=True)
     order = np.argsort(firsts)  # as they were, which keeps a gene's classes together
     groups = np.argsort(order)[groups]
-    anchored = np.flatnonzero(shared)
+    anchored, anchors = np.flatnonzero(shared), LEAST_ANCHOR + ANCHOR_PER_SHARED * shared
     offsets = offsets_of(np.append(sizes[kept[firsts[order]]], np.ones(len(anchored), np.int64)))
     size = offsets[-1]
     out = Entries(np.empty(size, np.int32), np.zeros(size), np.zeros(size if centres is not None else 0))
-    counts = np.append(np.bincount(groups, table.counts[kept]), np.full(len(anchored), ANCHOR))
+    counts = np.append(np.bincount(groups, table.counts[kept]), anchors[anchored])
     _merge(table, given, layout, sources, terms, one, kept, groups, offsets, counts, out)
     out.targets[size - len(anchored) :], out.weights[size - len(anchored) :] = anchored, 1
-    weights = out.weights / np.repeat(np.add.reduceat(out.weights, offsets[:-1]), np.diff(offsets))
+    weights = out.weights / levels[out.targets]
+    weights /= np.repeat(np.add.reduceat(weights, offsets[:-1]), np.diff(offsets))
     classes = Classes(
-        offsets, out.targets, weights.clip(1e-100), counts, len(own), centres=None if centres is None else out.centres
+        offsets,
+        out.targets,
+        weights.clip(1e-100),
+        counts,
+        len(shared),
+        centres=None if centres is None else out.centres,
     )
-    return classes, shared + ANCHOR
+    return classes, shared + anchors
 
 
 @inline
@@ -102,7 +114,6 @@ def _describe(
     one: Entries,
     hashes: Int64s,
     sizes: Int64s,
-    own: Floats,
     shared: Floats,
 ) -> None:
     """Classes are alike if they have the same targets, and about the same ratios of weights."""

@@ -62,7 +62,7 @@ class RnaModel(HitModel):
         if not len(problem.classes):
             return problem
         fit = Fit(problem, self._layout, self._bins, self._nascent, self._dna)
-        fit.run()
+        fit.run(optimizer)
         self._learned = findings(fit, self._reference, self._profiles, self._fragments)
         return fit.problem()
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Bytes, Float32s, Floats, Int64s, inline, kernel
-from quantplug_builtin.rna.ends import Lengths, places_in
+from quantplug.api import Bytes, Float32s, Floats, Int64s, inline, kernel, parallel_map
 from quantplug_builtin.rna.layout import Layout, last_not_above
+from quantplug_builtin.rna.lengths import Lengths, places_in
 
 SPLICING, GROWING, WHOLE = range(3)
 SHAPES = 3
@@ -24,7 +24,10 @@ EVENNESS = 2.0  # κ, the shape of the gamma prior of m
 LOG_VARIANCE = 2.0  # of the log-normal prior of λ
 SPREAD_SHARE = 0.02  # of a gene's nascent RNA follows all its isoforms alike
 MOST_SPLICED = 5.0  # nascent RNA that looks mature is at most this many times as dense as that in introns
-PASSING_COST = 0.5
+PASSING_COST = 0.5  # fragments
+POW = 1.0
+OVER = 2.0
+TASK_LOCI = 4096
 LEAST_MEDIAN = 1e-5  # of λ, for a gene without mature RNA
 LEAST_DENSITY = 1e-12
 
@@ -144,12 +147,29 @@ class Library(NamedTuple):
 
     mixture: Floats  # a
     nascency: float  # the usual λ for each unit of mature rate; 0 for no nascent RNA
-    dna: float  # density
-    evenness: float
+
+
+def update(layout: Layout, active: Int64s, library: Library, pieces: Pieces, loci: Loci, threads: int) -> Library:
+    """The levels of the `active` loci, and from those what they share."""
+
+    def update_some(first: int) -> Floats:
+        sums = np.zeros((2, SHAPES))
+        _update_levels(layout, active[first : first + TASK_LOCI], library, pieces, loci, sums[0], sums[1])
+        return sums
+
+    seen, expected = sum(parallel_map(update_some, range(0, len(active), TASK_LOCI), threads), np.zeros((2, SHAPES)))
+    if not library.nascency:
+        return library
+    # One more fragment, spread over the kinds, keeps each of them possible.
+    mixture = (
+        library.mixture
+        * ((library.mixture * seen + 1 / SHAPES) / (library.mixture * expected + 1 / SHAPES)).clip(0.5, 2) ** OVER
+    )
+    return Library(mixture / mixture.sum(), _next_nascency(loci, library.nascency))
 
 
 @kernel
-def update_levels(
+def _update_levels(
     layout: Layout, active: Int64s, library: Library, pieces: Pieces, loci: Loci, seen: Floats, expected: Floats
 ) -> None:
     """λ, β and m from the pieces' counts n, and by kind of molecule, the sums for the next mixture.
@@ -157,7 +177,7 @@ def update_levels(
     With μ = exposure × (λ U + β), the negative binomial's score weighs a piece by 1 / (1 + μ / κ), and
     m = (n + κ) / (μ + κ). A piece also weighs less the more of it is mature, since n is then only a guess.
     """
-    mixture, evenness = library.mixture, library.evenness
+    mixture = library.mixture
     for locus in active:
         first, last = layout.piece_offsets[locus], layout.piece_offsets[locus + 1]
         nascent, passing = loci.nascent[locus], loci.passing[locus]
@@ -168,7 +188,7 @@ def update_levels(
                 continue
             shape = shape_at(pieces, piece, mixture)
             density = nascent * shape + passing + LEAST_DENSITY
-            weight = density / (density + pieces.mature[piece]) / (1 + exposure * density / evenness)
+            weight = density / (density + pieces.mature[piece]) / (1 + exposure * density / EVENNESS)
             per_density = weight * pieces.counts[piece] / density
             nascent_seen += per_density * nascent * shape
             nascent_exposure += weight * exposure * shape
@@ -192,14 +212,17 @@ def update_levels(
         for piece in range(first, last):
             shape = shape_at(pieces, piece, mixture)
             density = nascent * shape + passing if library.nascency or not pieces.in_exon[piece] else 0.0
-            factor = (pieces.counts[piece] + evenness) / (pieces.exposure[piece] * density + evenness)
+            telling = (density / (density + pieces.mature[piece] + LEAST_DENSITY)) ** POW
+            factor = (telling * pieces.counts[piece] + EVENNESS) / (
+                telling * pieces.exposure[piece] * density + EVENNESS
+            )
             pieces.density[piece] = factor * density + LEAST_DENSITY
             in_introns += pieces.exposure[piece] * shape
             growing += pieces.exposure[piece] * pieces.shapes[piece, GROWING]
         loci.spliced_limit[locus] = MOST_SPLICED * in_introns / (growing + LEAST_DENSITY)
 
 
-def next_nascency(loci: Loci, nascency: float) -> float:
+def _next_nascency(loci: Loci, nascency: float) -> float:
     """The mean of λ over the mature rate, in which no gene counts for much more than any other."""
     expected = loci.exposure * loci.mature * nascency
     seen = np.minimum(loci.seen, 10 * expected + 1) * (expected > 0)

@@ -13,6 +13,7 @@ log = logging.getLogger("quantplug")
 
 MISLEADING_DNA = 0.05  # of the fragments
 LEAST_WARNED_LOCI = 100  # fewer may all be transcribed
+END_ARRAYS = [f"{side}_{column}" for side in ("start", "end") for column in ("transcript", "offset", "share")]
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -50,7 +51,7 @@ class RnaOutput(Output):
                 "nascent.tsv": _text([("Name", "Mature", "Nascent", "NascentNearExons"), *gene_rows]),
                 "ends.tsv": _text([end_header, *end_rows]),
             },
-            arrays=by_gene | {"shares": np.array(list(shares.values()))},
+            arrays={**by_gene, "shares": np.array(list(shares.values())), **{name: found[name] for name in END_ARRAYS}},
             sections=[_composition(shares, found), *_coverage(found)],
         )
 

@@ -43,12 +43,13 @@ def bins_of(layout: Layout, learns_ends: bool) -> tuple[Bins, Bins]:
     end_depth = np.minimum(sizes[offsets[1:] - 1], lengths - start_depth - SHORTEST_MOVED // 2)
     end_depth = end_depth.clip(0, (END_BINS - 4) * END_WIDTH - TAIL)
     return (
-        _bins(-layout.start[rows], START_WIDTH, moves * start_depth, moves * START_REACH),
-        _bins(layout.end[rows], END_WIDTH, moves * end_depth, moves * TAIL),
+        bins_around(-layout.start[rows], START_WIDTH, moves * start_depth, moves * START_REACH),
+        bins_around(layout.end[rows], END_WIDTH, moves * end_depth, moves * TAIL),
     )
 
 
-def _bins(ends: Int64s, width: int, depth: Int64s, reach: Int64s) -> Bins:
+def bins_around(ends: Int64s, width: int, depth: Int64s, reach: Int64s) -> Bins:
+    """As many as fit within `depth` bases inward of each end, and `reach` outward."""
     phase = (ends - 1) % width + 1
     annotated = (depth - phase + width) // width
     outside = np.where(reach > 0, (reach + phase) // width, 0)
