@@ -53,7 +53,7 @@ def even_density(counts: Floats, exposures: Floats) -> float:
 
 @kernel
 def _count(table: Table, layout: Layout, pieces: Pieces, antisense: int, in_flanks: Floats, spliced: Floats) -> None:
-    offsets, targets, zones, weights, counts = table
+    offsets, targets, zones, weights, counts, _ = table
     for row in range(len(counts)):
         best, is_unspliced = 0.0, False
         for entry in range(offsets[row], offsets[row + 1]):

@@ -24,6 +24,7 @@ LEAST_TEACHING = 30.0  # fragments that a transcript needs, to have a say in the
 STRETCH = 200  # bases over which coverage is taken to be high or low together
 LEAST_LOG_RATIO = -60.0
 CLEAR_BINS = 2  # an end has moved only if it is about this far from the annotated one, or further
+PRIOR_FRAGMENTS = 2.0
 NO_LIMIT = 1 << 40
 TASK_TRANSCRIPTS = 2048
 
@@ -42,6 +43,7 @@ class Slots(NamedTuple):
 class Side(NamedTuple):
     """One end of every transcript."""
 
+    is_start: bool
     bins: Bins
     slots: Slots
     guess: Chain
@@ -78,7 +80,8 @@ def new_side(layout: Layout, bins: Bins, has_fragments: Int64s, is_start: bool, 
     exon_size, mapped_to = np.full(count, NO_LIMIT), np.zeros(count, np.int64)
     if paired:
         _find_outer_exons(layout, is_start, exon_size, mapped_to)
-    return Side(bins, slots, guess, guess, exon_size, mapped_to, np.zeros(count), np.zeros(count), np.zeros(count))
+    shift, earlier, later = np.zeros((3, count))
+    return Side(is_start, bins, slots, guess, guess, exon_size, mapped_to, shift, earlier, later)
 
 
 @kernel
@@ -140,6 +143,16 @@ def _expose(side: Side, transcript: int, bases: float, lengths: Lengths, exposur
 
 
 @inline
+def _faded(side: Side, transcript: int, rate: float, exposures: Floats) -> float:
+    """The coverage in the inner third of the bins, over the expected. Decay lowers it, and only a step is a start."""
+    taken = expected = PRIOR_FRAGMENTS
+    for number in range(1, 1 + side.bins.annotated[transcript] // 3):
+        taken += side.slots.first_moment[side.slots.offsets[transcript] + number]
+        expected += rate * exposures[number]
+    return min(taken / expected, 1.0)
+
+
+@inline
 def _emit(side: Side, transcript: int, rate: float, unevenness: float, scratch: Scratch) -> None:
     """log P(bin j | level s) = (N log(1 − (1 − s) q) + (1 − s) μ) / (1 + u μ × STRETCH / width) + a constant.
 
@@ -189,6 +202,7 @@ def _update(
         _expose(
             side, transcript, sample.annotated_lengths[transcript] + other_shift[transcript], lengths, scratch.exposures
         )
+        rate *= _faded(side, transcript, rate, scratch.exposures) if side.is_start else 1.0
         _emit(side, transcript, rate, sample.unevenness, scratch)
         weight = 1.0 if sample.counts[transcript] >= LEAST_TEACHING else 0.0
         find_posterior(chain, annotated, last, weight, scratch, tally)

@@ -11,25 +11,24 @@ from quantplug_builtin.rna.ends import Sample, new_side, updated_side
 from quantplug_builtin.rna.layout import Layout
 from quantplug_builtin.rna.lengths import lengths_of
 from quantplug_builtin.rna.merging import merged_classes
-from quantplug_builtin.rna.sharing import Shared, Sources, Table, share_fragments, terms_for
+from quantplug_builtin.rna.sharing import Shared, Sources, share_fragments, table_of, tasks_of
 from quantplug_builtin.rna.unevenness import measure_unevenness
 from quantplug_builtin.rna.zones import PARTS, Bins
 
-OPENING_STEPS, ROUNDS, END_UPDATES, PLAIN_STEPS = 4, 3, 3, 1
+OPENING_STEPS, OPENING_LEVEL_STEPS, ROUNDS, ROUND_STEPS = 4, 4, 2, 3
 LEAST_COUNT = 0.1  # given back to a transcript that the optimizer dropped, since other ends may need it
 LEAST_MOVED = 3.0  # fragments that a transcript needs for its ends to be looked at
-# Fragments for each base, to start from. Only their ratios matter.
+# Fragments for each base, to start from. Nascent RNA starts high, or a retained intron would claim its fragments.
 FIRST_MATURE, FIRST_NASCENT, FIRST_PASSING = 0.05, 0.05, 1e-4
+FIRST_NASCENCY = 0.05
 LEAST_LEVEL = 1e-6
 
 
 class Fit:
     def __init__(self, problem: Problem, layout: Layout, bins: tuple[Bins, Bins], nascent_rna: bool, dna: bool) -> None:
         classes, library_type = problem.classes, problem.library_type
-        assert classes.zones is not None
         self._problem, self.layout = problem, layout
-        self._table = Table(classes.offsets, classes.transcripts, classes.zones, classes.weights, classes.counts)
-        self._terms = terms_for(self._table)
+        self._table, self._tasks, self._threads = table_of(classes), tasks_of(classes), problem.threads
         self._lengths = lengths_of(problem.fragment_lengths)
         targets, paired = classes.transcript_count, library_type[0] in "IOM"
         has_fragments = np.zeros(targets, np.int64)
@@ -42,14 +41,11 @@ class Fit:
         self._length_ratios = np.ones(targets)
 
         self.pieces = nascent.new_pieces(layout, self._lengths)
-        self.pieces.density[:] = FIRST_NASCENT
         self.loci = nascent.Loci._make(np.zeros((len(nascent.Loci._fields), len(layout.unspliced))))
         self._active = np.unique(layout.locus[(has_fragments == 1) & (layout.locus >= 0)]).astype(np.int64)
-        self.pieces.density[
-            ~np.repeat(np.isin(np.arange(len(layout.unspliced)), self._active), np.diff(layout.piece_offsets))
-        ] = 0
         self.loci.nascent[self._active], self.loci.passing[self._active] = FIRST_NASCENT * nascent_rna, FIRST_PASSING
-        self.library = nascent.Library(np.full(nascent.SHAPES, 1 / nascent.SHAPES), 0.05 * nascent_rna)
+        self.pieces.density[:] = np.repeat(self.loci.nascent + self.loci.passing, np.diff(layout.piece_offsets))
+        self.library = nascent.Library(np.full(nascent.SHAPES, 1 / nascent.SHAPES), FIRST_NASCENCY * nascent_rna)
         self._isoform_shares = np.zeros(targets)
 
         antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)  # as the last bit of an orientation
@@ -91,13 +87,13 @@ class Fit:
         """
         for _ in range(OPENING_STEPS):
             self._step(reshapes=True)
+            for _ in range(OPENING_LEVEL_STEPS):  # these need no pass over the classes
+                self._update_nascent()
         for _ in range(ROUNDS):
             counts = optimizer.optimize(self.problem())
             self._sources.rates[:] = np.maximum(counts, LEAST_COUNT) / self.effective_lengths
-            for update in range(END_UPDATES):
-                for step in range(PLAIN_STEPS):
-                    self._step(reshapes=update == step == 0)
-                self._step(moves_ends=len(self._movable) > 0)
+            for step in range(ROUND_STEPS):
+                self._step(moves_ends=len(self._movable) > 0, reshapes=step == 0)
         self._step()
 
     def problem(self) -> Problem:
@@ -107,15 +103,15 @@ class Fit:
         levels, lengths = np.ones(len(self._length_ratios)), self.effective_lengths
         levels[unspliced] = np.add.reduceat(self.pieces.density * exposure, firsts) / np.add.reduceat(exposure, firsts)
         levels[unspliced] += self.dna.density + LEAST_LEVEL
-        classes, counts = merged_classes(self._table, self._problem.classes.centres, self.layout, self._sources, levels)
+        classes, counts = merged_classes(
+            self._table, self._problem.classes.centres, self.layout, self._sources, levels, self._threads
+        )
         lengths[unspliced] = counts[unspliced] / levels[unspliced]
         return replace(self._problem, classes=classes, effective_lengths=lengths)
 
     def _step(self, moves_ends: bool = False, reshapes: bool = False) -> None:
         """One step of EM."""
-        for counts in self.shared:
-            counts[:] = 0
-        share_fragments(self._table, self._sources, moves_ends, self._terms, self.shared)
+        share_fragments(self._table, self._tasks, self._sources, moves_ends, self.shared, self._threads)
         if moves_ends:
             self._update_ends()
         self._sources.rates[:] = np.maximum(self.shared.mature, 1e-30) / self.effective_lengths
@@ -126,7 +122,7 @@ class Fit:
         self._update_nascent()
 
     def _update_ends(self) -> None:
-        counts, lengths, threads = self.shared.mature, self.layout.length, self._problem.threads
+        counts, lengths, threads = self.shared.mature, self.layout.length, self._threads
         moved = self._movable[counts[self._movable] >= LEAST_MOVED]
         self.unevenness = measure_unevenness(self.ends, moved, counts, lengths, 2 * self._lengths.mean)
         plain = self._problem.effective_lengths
@@ -136,7 +132,7 @@ class Fit:
 
     def _update_nascent(self) -> None:
         layout, loci, members = self.layout, self.loci, self.layout.members
-        library = nascent.update(layout, self._active, self.library, self.pieces, loci, self._problem.threads)
+        library = nascent.update(layout, self._active, self.library, self.pieces, loci, self._threads)
         spliced = loci.nascent * np.minimum(self.library.mixture[nascent.SPLICING], loci.spliced_limit)
         self._sources.spliced[members] = self._isoform_shares[members] * spliced[layout.locus[members]]
         self.library = library

@@ -8,152 +8,161 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, shift_right, wrapping_multiply
+from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, parallel_map, shift_right, wrapping_multiply
 from quantplug_builtin.rna.layout import Layout, offsets_of
-from quantplug_builtin.rna.sharing import Sources, Table, Terms, class_terms, survivals, terms_for
+from quantplug_builtin.rna.sharing import Sources, Table, Terms, class_terms, terms_for
 
 # An unspliced target's level was fitted from introns, which its classes no longer show. A class of its own holds it
 # there: with this many fragments, and so many more for each that it shares with a transcript.
 LEAST_ANCHOR, ANCHOR_PER_SHARED = 20.0, 4.0
 NEGLIGIBLE_SHARE = 1e-4
 NEGLIGIBLE_SURVIVAL = 1e-3
-LABELS_PER_DOUBLING = 1.5
-LEAST_RATIO = 2.0**-5
+LABEL_STEP, LABELS = 1.6, 8  # weights are alike within this factor, and all that are this many steps down
+TASK_CLASSES = 1 << 15
 MIX = 0x2545F4914F6CDD1D
 
 
 class Entries(NamedTuple):
-    """Those of one class, or of many."""
-
     targets: Int32s
     weights: Floats
     centres: Floats
 
 
+class Merged(NamedTuple):
+    """The classes of one task, with the hash table that finds them."""
+
+    entries: Entries  # one class's worth of room follows the last
+    offsets: Int64s
+    counts: Floats
+    hashes: Int64s
+    slots: Int64s  # the number of a class, or −1
+
+
 def merged_classes(
-    table: Table, centres: Floats | None, layout: Layout, sources: Sources, levels: Floats
+    table: Table, centres: Floats | None, layout: Layout, sources: Sources, levels: Floats, threads: int
 ) -> tuple[Classes, Floats]:
     """The classes, and the count that the fit gave each unspliced target, anchor included.
 
     `levels` are the rates that unspliced targets are to have with those counts, and 1 for other targets.
     """
-    terms, rows = terms_for(table), len(table.counts)
-    room = len(terms.mature) + 1
-    one = Entries(np.empty(room, np.int32), np.empty(room), np.empty(room))
     given = np.zeros(0) if centres is None else centres
-    hashes, sizes = np.empty((2, rows), np.int64)
-    shared = np.zeros(len(layout.locus))
-    _describe(table, given, layout, sources, terms, one, hashes, sizes, shared)
 
-    kept = np.flatnonzero(sizes)
-    _, firsts, groups = np.unique(hashes[kept], return_index=True, return_inverse=True)
-    order = np.argsort(firsts)  # as they were, which keeps a gene's classes together
-    groups = np.argsort(order)[groups]
+    def merge_some(first: int) -> tuple[Int64s, Floats, Int32s, Floats, Floats]:
+        last = min(first + TASK_CLASSES, len(table.counts))
+        rows, room = last - first, table.offsets[last] - table.offsets[first] + last - first
+        entries = Entries(np.empty(room, np.int32), np.empty(room), np.empty(room))
+        slots = np.full(2 << rows.bit_length(), -1)
+        out = Merged(entries, np.zeros(rows + 1, np.int64), np.zeros(rows), np.empty(rows, np.int64), slots)
+        count = _merge(table, first, last, given, layout, sources, terms_for(table), out)
+        size = out.offsets[count]
+        kept = (
+            entries.targets[:size].copy(),
+            entries.weights[:size].copy(),
+            entries.centres[: size * bool(len(given))].copy(),
+        )
+        return np.diff(out.offsets[: count + 1]), out.counts[:count], *kept
+
+    parts = zip(*parallel_map(merge_some, range(0, len(table.counts), TASK_CLASSES), threads), strict=True)
+    sizes, counts, targets, weights, summed_centres = map(np.concatenate, parts)
+    shared = np.bincount(targets, weights, len(levels)) * (sources.first_piece >= 0)
     anchored, anchors = np.flatnonzero(shared), LEAST_ANCHOR + ANCHOR_PER_SHARED * shared
-    offsets = offsets_of(np.append(sizes[kept[firsts[order]]], np.ones(len(anchored), np.int64)))
-    size = offsets[-1]
-    out = Entries(np.empty(size, np.int32), np.zeros(size), np.zeros(size if centres is not None else 0))
-    counts = np.append(np.bincount(groups, table.counts[kept]), anchors[anchored])
-    _merge(table, given, layout, sources, terms, one, kept, groups, offsets, counts, out)
-    out.targets[size - len(anchored) :], out.weights[size - len(anchored) :] = anchored, 1
-    weights = out.weights / levels[out.targets]
-    weights /= np.repeat(np.add.reduceat(weights, offsets[:-1]), np.diff(offsets))
-    classes = Classes(
-        offsets,
-        out.targets,
-        weights.clip(1e-100),
-        counts,
-        len(shared),
-        centres=None if centres is None else out.centres,
-    )
-    return classes, shared + anchors
+    ones = np.ones(len(anchored), np.int32)
+    offsets, targets = offsets_of(np.append(sizes, ones)), np.append(targets, anchored.astype(np.int32))
+    weights = np.append(weights, ones)
+    _normalize(offsets, targets, levels, weights)
+    if centres is not None:
+        centres = np.append(summed_centres / np.repeat(counts, sizes), ones)
+    classes = Classes(offsets, targets, weights, np.append(counts, anchors[anchored]), len(levels), centres=centres)
+    return classes, (shared + anchors).astype(float)
 
 
 @inline
 def _rewrite(
-    table: Table, row: int, centres: Floats, layout: Layout, sources: Sources, terms: Terms, one: Entries
-) -> tuple[int, float]:
-    """A class's new entries, with weights over its total at the fit: so a mean of them leaves the fit where it is.
+    table: Table, row: int, centres: Floats, layout: Layout, sources: Sources, terms: Terms, out: Entries, first: int
+) -> int:
+    """Writes a class's new entries from `first` on, and returns their end. There are none if nothing mature is left.
 
-    Returns their number, which is 0 if nothing mature is left, and the share that is not mature.
+    Weights are over the class's total at the fit, so that a sum of them over classes leaves the fit where it is.
+    That of the unspliced target is then its number of fragments.
     """
     total, other = class_terms(table, row, sources, terms)
-    first, size, unspliced, most = table.offsets[row], 0, -1, -1.0
-    for entry in range(first, table.offsets[row + 1]):
-        target, term = table.targets[entry], terms.other[entry - first]
-        other += term
-        if layout.locus[target] >= 0 and term > most:
-            unspliced, most = layout.unspliced[layout.locus[target]], term
-        if sources.first_piece[target] < 0:
-            start, end = survivals(sources, target, table.zones[entry])
-            if start * end > NEGLIGIBLE_SURVIVAL or terms.mature[entry - first] > 0.1 * total:
-                one.targets[size], one.weights[size] = target, table.weights[entry] * start * end / total
-                one.centres[size] = centres[entry] if len(centres) else 0.0
-                size += 1
-    if size == 0 or other < NEGLIGIBLE_SHARE * total:
-        return size, 0.0
-    at = size
-    while at and one.targets[at - 1] > unspliced:  # another plugin's targets may follow
-        one.targets[at], one.weights[at], one.centres[at] = (
-            one.targets[at - 1],
-            one.weights[at - 1],
-            one.centres[at - 1],
-        )
+    count, end, unspliced, most = table.counts[row], first, -1, -1.0
+    for term, entry in enumerate(range(table.offsets[row], table.offsets[row + 1])):
+        target = table.targets[entry]
+        other += terms.other[term]
+        if terms.other[term] > most and layout.locus[target] >= 0:
+            unspliced, most = layout.unspliced[layout.locus[target]], terms.other[term]
+        if terms.survival[term] > NEGLIGIBLE_SURVIVAL or terms.mature[term] > 0.1 * total:
+            out.targets[end], out.weights[end] = target, count / total * table.weights[entry] * terms.survival[term]
+            out.centres[end] = count * centres[entry] if len(centres) else 0.0
+            end += 1
+    if end == first or other < NEGLIGIBLE_SHARE * total:
+        return end
+    at = end
+    while at > first and out.targets[at - 1] > unspliced:  # another plugin's targets may follow
+        out.targets[at], out.weights[at] = out.targets[at - 1], out.weights[at - 1]
+        out.centres[at] = out.centres[at - 1]
         at -= 1
-    one.targets[at], one.weights[at], one.centres[at] = unspliced, other / total, 0.0
-    return size + 1, other / total
+    out.targets[at], out.weights[at], out.centres[at] = unspliced, count * other / total, 0.0
+    return end + 1
 
 
-@kernel
-def _describe(
-    table: Table,
-    centres: Floats,
-    layout: Layout,
-    sources: Sources,
-    terms: Terms,
-    one: Entries,
-    hashes: Int64s,
-    sizes: Int64s,
-    shared: Floats,
-) -> None:
+@inline
+def _hash(entries: Entries, first: int, end: int, count: float, sources: Sources) -> int:
     """Classes are alike if they have the same targets, and about the same ratios of weights."""
-    for row in range(len(table.counts)):
-        size, other = _rewrite(table, row, centres, layout, sources, terms, one)
-        heaviest, mixed = 0.0, 0
-        for at in range(size):
-            if sources.first_piece[one.targets[at]] < 0:
-                heaviest = max(heaviest, one.weights[at])
-        for at in range(size):
-            target = one.targets[at]
-            ratio = one.weights[at] / heaviest
-            if sources.first_piece[target] >= 0:
-                ratio = other
-                shared[target] += table.counts[row] * other
-            label = 0 if ratio == 1 else int(0.5 - LABELS_PER_DOUBLING * np.log2(max(ratio, LEAST_RATIO)))
-            mixed = wrapping_multiply(mixed ^ ~(target * 256 + label), MIX)
-            mixed ^= shift_right(mixed, 29)
-        hashes[row], sizes[row] = mixed, size
+    heaviest, mixed = 0.0, 0
+    for at in range(first, end):
+        if sources.first_piece[entries.targets[at]] < 0:
+            heaviest = max(heaviest, entries.weights[at])
+    for at in range(first, end):
+        bound = (heaviest if sources.first_piece[entries.targets[at]] < 0 else count) / np.sqrt(LABEL_STEP)
+        label = 0
+        while entries.weights[at] < bound and label < LABELS - 1:
+            bound, label = bound / LABEL_STEP, label + 1
+        mixed = wrapping_multiply(mixed ^ ~(entries.targets[at] * LABELS + label), MIX)
+        mixed ^= shift_right(mixed, 29)
+    return mixed
 
 
 @kernel
 def _merge(
     table: Table,
+    first_row: int,
+    last_row: int,
     centres: Floats,
     layout: Layout,
     sources: Sources,
     terms: Terms,
-    one: Entries,
-    rows: Int64s,
-    groups: Int64s,
-    offsets: Int64s,
-    counts: Floats,
-    out: Entries,
-) -> None:
-    for number, row in enumerate(rows):
-        size, _ = _rewrite(table, row, centres, layout, sources, terms, one)
-        first, share = offsets[groups[number]], table.counts[row] / counts[groups[number]]
-        for at in range(min(size, offsets[groups[number] + 1] - first)):
-            out.targets[first + at] = one.targets[at]
-            out.weights[first + at] += share * one.weights[at]
-            if len(centres):
-                out.centres[first + at] += share * one.centres[at]
+    out: Merged,
+) -> int:
+    """Returns the number of classes."""
+    entries, classes, mask = out.entries, 0, len(out.slots) - 1
+    for row in range(first_row, last_row):
+        first = out.offsets[classes]
+        end = _rewrite(table, row, centres, layout, sources, terms, entries, first)
+        if end == first:
+            continue
+        hashed = _hash(entries, first, end, table.counts[row], sources)
+        slot = hashed & mask
+        while out.slots[slot] >= 0 and out.hashes[out.slots[slot]] != hashed:
+            slot = (slot + 1) & mask
+        if out.slots[slot] < 0:
+            out.slots[slot], out.hashes[classes], out.offsets[classes + 1] = classes, hashed, end
+            classes += 1
+        else:
+            for at, entry in enumerate(range(out.offsets[out.slots[slot]], out.offsets[out.slots[slot] + 1])):
+                entries.weights[entry] += entries.weights[first + at]
+                entries.centres[entry] += entries.centres[first + at]
+        out.counts[out.slots[slot]] += table.counts[row]
+    return classes
+
+
+@kernel
+def _normalize(offsets: Int64s, targets: Int32s, levels: Floats, weights: Floats) -> None:
+    for row in range(len(offsets) - 1):
+        total = 0.0
+        for entry in range(offsets[row], offsets[row + 1]):
+            weights[entry] /= levels[targets[entry]]
+            total += weights[entry]
+        for entry in range(offsets[row], offsets[row + 1]):
+            weights[entry] = max(weights[entry] / total, 1e-100)

@@ -25,8 +25,6 @@ LOG_VARIANCE = 2.0  # of the log-normal prior of λ
 SPREAD_SHARE = 0.02  # of a gene's nascent RNA follows all its isoforms alike
 MOST_SPLICED = 5.0  # nascent RNA that looks mature is at most this many times as dense as that in introns
 PASSING_COST = 0.5  # fragments
-POW = 1.0
-OVER = 2.0
 TASK_LOCI = 4096
 LEAST_MEDIAN = 1e-5  # of λ, for a gene without mature RNA
 LEAST_DENSITY = 1e-12
@@ -160,12 +158,22 @@ def update(layout: Layout, active: Int64s, library: Library, pieces: Pieces, loc
     seen, expected = sum(parallel_map(update_some, range(0, len(active), TASK_LOCI), threads), np.zeros((2, SHAPES)))
     if not library.nascency:
         return library
-    # One more fragment, spread over the kinds, keeps each of them possible.
-    mixture = (
-        library.mixture
-        * ((library.mixture * seen + 1 / SHAPES) / (library.mixture * expected + 1 / SHAPES)).clip(0.5, 2) ** OVER
-    )
+    # One more fragment, spread over the kinds, keeps each of them possible. EM's step is slow, so it is taken twice.
+    step = (library.mixture * seen + 1 / SHAPES) / (library.mixture * expected + 1 / SHAPES)
+    mixture = library.mixture * step.clip(0.5, 2) ** 2
     return Library(mixture / mixture.sum(), _next_nascency(loci, library.nascency))
+
+
+@inline
+def _factor(pieces: Pieces, piece: int, density: float) -> float:
+    """m = (i n + κ) / (i μ + κ), where i is the share of the piece's fragments that are not mature.
+
+    Up to μ, nascent RNA has the first claim on them. Else an isoform that retains an intron could push m below 1.
+    """
+    expected, mature = pieces.exposure[piece] * density, pieces.exposure[piece] * pieces.mature[piece]
+    count = max(pieces.counts[piece], min(expected, pieces.counts[piece] + mature))
+    share = density / (density + pieces.mature[piece] + LEAST_DENSITY)
+    return float((share * count + EVENNESS) / (share * expected + EVENNESS))
 
 
 @kernel
@@ -174,8 +182,8 @@ def _update_levels(
 ) -> None:
     """λ, β and m from the pieces' counts n, and by kind of molecule, the sums for the next mixture.
 
-    With μ = exposure × (λ U + β), the negative binomial's score weighs a piece by 1 / (1 + μ / κ), and
-    m = (n + κ) / (μ + κ). A piece also weighs less the more of it is mature, since n is then only a guess.
+    With μ = exposure × (λ U + β), the negative binomial's score weighs a piece by 1 / (1 + μ / κ). It also weighs
+    by the square of its share that is not mature, since n is only a guess where most is.
     """
     mixture = library.mixture
     for locus in active:
@@ -188,7 +196,7 @@ def _update_levels(
                 continue
             shape = shape_at(pieces, piece, mixture)
             density = nascent * shape + passing + LEAST_DENSITY
-            weight = density / (density + pieces.mature[piece]) / (1 + exposure * density / EVENNESS)
+            weight = (density / (density + pieces.mature[piece])) ** 2 / (1 + exposure * density / EVENNESS)
             per_density = weight * pieces.counts[piece] / density
             nascent_seen += per_density * nascent * shape
             nascent_exposure += weight * exposure * shape
@@ -212,11 +220,7 @@ def _update_levels(
         for piece in range(first, last):
             shape = shape_at(pieces, piece, mixture)
             density = nascent * shape + passing if library.nascency or not pieces.in_exon[piece] else 0.0
-            telling = (density / (density + pieces.mature[piece] + LEAST_DENSITY)) ** POW
-            factor = (telling * pieces.counts[piece] + EVENNESS) / (
-                telling * pieces.exposure[piece] * density + EVENNESS
-            )
-            pieces.density[piece] = factor * density + LEAST_DENSITY
+            pieces.density[piece] = _factor(pieces, piece, density) * density + LEAST_DENSITY
             in_introns += pieces.exposure[piece] * shape
             growing += pieces.exposure[piece] * pieces.shapes[piece, GROWING]
         loci.spliced_limit[locus] = MOST_SPLICED * in_introns / (growing + LEAST_DENSITY)

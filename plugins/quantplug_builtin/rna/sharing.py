@@ -2,20 +2,23 @@
 
 An entry with the weight w gives its class these terms, and the fragments go to the terms in proportion:
 
-    on transcript t:          w × θ[t] × S5 × S3     mature, with the survivals of its two bins
-                              w × z[t] × (e − x) / (e − s)     nascent, but spliced like t
+    on transcript t:          w × S5 × S3 × θ[t]                     mature, with the survivals of its two bins
+                              w × S5 × S3 × z[t] (e − x) / (e − s)   nascent, but spliced like t
     on an unspliced target:   w × the density of its piece, if it is on the gene's strand
 
 DNA adds its density times the greatest w of the unspliced entries: genes that overlap share their DNA.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Floats, Int32s, Int64s, inline, kernel
+from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, parallel_each
 from quantplug_builtin.rna.ends import Slots
 from quantplug_builtin.rna.zones import split_zone
+
+TASK_ENTRIES = 1 << 18
 
 
 class Table(NamedTuple):
@@ -26,6 +29,7 @@ class Table(NamedTuple):
     zones: Int32s
     weights: Floats
     counts: Floats
+    widest: int  # the most entries in one
 
 
 class Sources(NamedTuple):
@@ -41,7 +45,7 @@ class Sources(NamedTuple):
     ends: Slots
     density: Floats  # for each piece
     dna: float
-    antisense: int
+    antisense: int  # the strand, as zones have it, that RNA is not on; or −1
 
 
 class Shared(NamedTuple):
@@ -51,21 +55,43 @@ class Shared(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Room for those of one class."""
+    """Room for the entries of one class."""
 
+    survival: Floats  # S5 × S3, and 0 on an unspliced target
     mature: Floats
     other: Floats
 
 
+def table_of(classes: Classes) -> Table:
+    assert classes.zones is not None
+    widest = int(np.diff(classes.offsets).max())
+    return Table(classes.offsets, classes.transcripts, classes.zones, classes.weights, classes.counts, widest)
+
+
+def tasks_of(classes: Classes) -> list[Int64s]:
+    """Runs of whole components, the largest first. No two add to the same sums, so threads cannot change those."""
+    components = classes.components
+    cuts = np.flatnonzero(np.diff(components.entry_offsets // TASK_ENTRIES, prepend=-1))
+    borders = np.unique(np.append(components.class_offsets[cuts], len(components.classes)))
+    return sorted((np.sort(components.classes[first:last]) for first, last in pairwise(borders)), key=len, reverse=True)
+
+
 def terms_for(table: Table) -> Terms:
-    return Terms(*np.empty((2, int(np.diff(table.offsets).max(initial=0)))))
+    return Terms._make(np.empty((len(Terms._fields), table.widest)))
+
+
+def share_fragments(
+    table: Table, tasks: list[Int64s], sources: Sources, for_ends: bool, shared: Shared, threads: int
+) -> None:
+    """Fills `shared`, and if `for_ends`, adds to the moments of the bins."""
+    for counts in shared:
+        counts[:] = 0
+    parallel_each(lambda rows: _share(table, rows, sources, for_ends, terms_for(table), shared), tasks, threads)
 
 
 @inline
-def survivals(sources: Sources, target: int, zone: int) -> tuple[float, float]:
-    start_bin, end_bin, _ = split_zone(zone)
-    start = sources.starts.survival[sources.starts.offsets[target] + start_bin]
-    return start, sources.ends.survival[sources.ends.offsets[target] + end_bin]
+def _survival(slots: Slots, target: int, number: int) -> float:
+    return float(slots.survival[slots.offsets[target] + number]) if number else 1.0
 
 
 @inline
@@ -74,17 +100,18 @@ def class_terms(table: Table, row: int, sources: Sources, terms: Terms) -> tuple
     first, total, unspliced_weight = table.offsets[row], 0.0, 0.0
     for entry in range(first, table.offsets[row + 1]):
         target, zone, weight = table.targets[entry], table.zones[entry], table.weights[entry]
-        mature = other = 0.0
+        survival = mature = other = 0.0
         if sources.first_piece[target] < 0:
-            start, end = survivals(sources, target, zone)
-            mature = weight * sources.rates[target] * start * end
-            passed = sources.passed[target] - sources.passed_slope[target] * split_zone(zone)[2]
-            other = weight * sources.spliced[target] * min(max(passed, 0.0), 1.0) * start * end
+            start_bin, end_bin, part = split_zone(zone)
+            survival = _survival(sources.starts, target, start_bin) * _survival(sources.ends, target, end_bin)
+            passed = min(max(sources.passed[target] - sources.passed_slope[target] * part, 0.0), 1.0)
+            mature = weight * survival * sources.rates[target]
+            other = weight * survival * sources.spliced[target] * passed
         else:
             unspliced_weight = max(unspliced_weight, weight)
             if zone % 2 != sources.antisense:
                 other = weight * sources.density[sources.first_piece[target] + zone // 2]
-        terms.mature[entry - first], terms.other[entry - first] = mature, other
+        terms.survival[entry - first], terms.mature[entry - first], terms.other[entry - first] = survival, mature, other
         total += mature + other
     dna = sources.dna * unspliced_weight
     return total + dna + 1e-200, dna
@@ -92,16 +119,15 @@ def class_terms(table: Table, row: int, sources: Sources, terms: Terms) -> tuple
 
 @inline
 def _add_moments(slots: Slots, slot: int, count: float, term: float, total: float) -> None:
-    reaching = term / slots.survival[slot]
-    share = reaching / (reaching + max(total - term, 0.0))
+    """q = (term / S) / (term / S + the other terms)."""
+    share = term / (term + slots.survival[slot] * max(total - term, 0.0))
     slots.first_moment[slot] += count * share
     slots.second_moment[slot] += count * share * share
 
 
 @kernel
-def share_fragments(table: Table, sources: Sources, for_ends: bool, terms: Terms, shared: Shared) -> None:
-    """Adds to `shared`, and if `for_ends`, to the moments of the bins."""
-    for row in range(len(table.counts)):
+def _share(table: Table, rows: Int64s, sources: Sources, for_ends: bool, terms: Terms, shared: Shared) -> None:
+    for row in rows:
         total, _ = class_terms(table, row, sources, terms)
         first, count = table.offsets[row], table.counts[row]
         scale = count / total

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import quantplug
-from helpers import column, random_bases, reverse_complement, succeed, write_fasta, write_reads
+from helpers import ROOT, column, log_correlation, random_bases, reverse_complement, succeed, write_fasta, write_reads
 
 GENES, SPACING, READ = 120, 14_000, 75
 EXPRESSED = range(12)  # the other genes are silent
@@ -142,9 +142,9 @@ def test_each_flag_turns_its_part_off(total_rna, tmp_path):
     assert total(modelled, "retained") < 0.15 * total(plain, "retained")
     assert not (tmp_path / "off/out/nascent.tsv").exists()
 
-    output = total_rna.quantify(tmp_path, "--noNascent")
+    output = total_rna.quantify(tmp_path, "--noNascent", "--noEnds")
     assert shares(output)["nascent"] == 0
-    assert total(column(output), "retained") > 0.7 * total(plain, "retained", EXPRESSED)
+    assert total(column(output), "retained") > 0.9 * total(plain, "retained", EXPRESSED)
     assert shares(total_rna.quantify(tmp_path, "--noDNA"))["dna"] == 0
 
 
@@ -259,3 +259,13 @@ def test_a_genome_that_is_not_the_annotations(world, name, shift, said, tmp_path
     genome = write_fasta(tmp_path / "genome.fa", {name: world.genome[shift : 5 * SPACING]})
     sources = ["-t", write_fasta(tmp_path / "transcripts.fa", transcripts), "--genome", genome, *world.sources[2:]]
     assert said in succeed("index", "-q", *sources, "-i", tmp_path / "index").err
+
+
+def test_the_manuals_commands(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for path in (example.genome, example.gtf, *example.mates):
+        (tmp_path / path.name).symlink_to(path)
+    for line in (ROOT / "docs/rna.md").read_text().split("```sh\n")[1].split("```")[0].splitlines():
+        succeed(*line.split()[1:])
+    assert log_correlation(example.truth, column(tmp_path / "sample")) > 0.9
+    assert len(column(tmp_path / "sample", "Nascent", "nascent.tsv")) == 30
