@@ -42,7 +42,7 @@ fetch_emulator() {
 write_launcher() {
     cat >"$WORK/python" <<EOF
 #!/usr/bin/env bash
-unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE QUANTPLUG_CPU
+unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE
 export PYTHONHOME=${root@Q}/usr PYTHONPATH=${WORK@Q}/site PYTHONEXECUTABLE=${WORK@Q}/python
 exec ${*@Q} "\$@"
 EOF
