@@ -88,3 +88,24 @@ def test_a_read_that_mostly_does_not_align_is_not_counted(tmp_path, model):
         (Fate.LOW_SCORE, []),
         (Fate.LOW_SCORE, []),
     ]
+
+
+def test_a_start_before_the_annotated_one_does_not_give_the_reads_to_a_longer_isoform(tmp_path):
+    rng = np.random.default_rng(0)
+    long = random_bases(rng, LONG)
+    sequences = {"long": long, "short": long[800:]} | {
+        f"other{at}": random_bases(rng, 900 + 50 * at) for at in range(30)
+    }
+    lines = []
+    for number in range(10):
+        lines += [
+            line(f"{name}_{number}", 0, name, 0, f"{len(bases)}M", bases)
+            for name, bases in sequences.items()
+            if name != "short"
+        ]
+    for number in range(100):
+        lines.append(line(f"r{number}", 0, "long", 775, "1225M", long[775:]))
+        lines.append(line(f"r{number}", SECONDARY, "short", 0, "25S1200M"))
+    fasta, sam = write_fasta(tmp_path / "t.fa", sequences), write_sam(tmp_path / "a.sam", lines, sequences)
+    succeed("quant", "--ont", "-t", fasta, "-a", sam, "-o", tmp_path / "out")
+    assert column(tmp_path / "out")["short"] == pytest.approx(100, abs=5)

@@ -11,6 +11,7 @@ from quantplug_builtin.mappers.bam.error_model import ErrorModel
 from quantplug_builtin.mappers.bam.files import AlignmentFiles
 from quantplug_builtin.mappers.bam.header import HeaderMatcher, bam_header
 from quantplug_builtin.mappers.bam.options import BamOptions
+from quantplug_builtin.mappers.bam.overhangs import forgive_overhangs
 from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
 from quantplug_builtin.mappers.bam.read_ends import ReadEnds
 from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
@@ -79,6 +80,8 @@ class BamMapper(Mapper):
         paired = pair(batch, self._rules)
         if self._model:
             self._model.score(batch, paired)
+            if self._options.ont:
+                forgive_overhangs(batch.entries, paired.mates, self._rules.lengths, paired.hits)
         return paired
 
     def _write_sample(self, posterior: Callable[[Hits], Floats]) -> None:

@@ -17,6 +17,7 @@ import numpy as np
 from quantplug.api import Int32s, Int64s, inline, subroutine
 from quantplug_builtin.mappers.bam import records
 from quantplug_builtin.mappers.bam.entries import CIGAR, OPERATION_COUNT, READ_LENGTH, SPAN, position_of
+from quantplug_builtin.mappers.bam.overhangs import overhang_cost
 from quantplug_builtin.mappers.bam.pairing import is_most_of
 from quantplug_builtin.mappers.genome.exon_index import BASES_BEFORE, END, START, first_exon_ending_after
 
@@ -40,7 +41,6 @@ class Tolerance(NamedTuple):
 SHORT_READS = Tolerance(False, loose_bases=5, missed_bases=6, miss_cost=7.0, missed_base_cost=1.0, clip_cost=4.0)
 LONG_READS = Tolerance(True, loose_bases=40, missed_bases=60, miss_cost=3.0, missed_base_cost=0.3, clip_cost=0.0)
 LOOSE_BASE_COST = 0.7  # less than log 4, since exons and introns often start or end alike
-LOOSE_SCALE = 5.0  # bases
 LOOSE_JUNCTION_COST = 5.0
 
 
@@ -122,12 +122,12 @@ def _end_cost(loose: int, junctions: int, clip: int, at_edge: bool, at_end: bool
     """For one end of a read. Its last piece may stop at the edge of an exon, which may be the end of the target.
 
     A short read's k loose bases match by chance: cost = LOOSE_BASE_COST × k. A long read's are mostly real, since
-    molecules do not end where the annotation says. Their chance falls as 1 / (1 + k / LOOSE_SCALE)².
+    molecules do not end where the annotation says.
     """
     if tolerance.long_reads:
         if loose > tolerance.loose_bases and not at_end:
             return NO_FIT
-        return float(2 * np.log1p(loose / LOOSE_SCALE) + LOOSE_JUNCTION_COST * junctions)
+        return overhang_cost(loose) + LOOSE_JUNCTION_COST * junctions
     if loose > tolerance.loose_bases:
         return NO_FIT
     return LOOSE_BASE_COST * loose + (tolerance.clip_cost if clip and (at_end or not at_edge) else 0.0)
