@@ -22,6 +22,7 @@ class Assigner:
     def __init__(self, length_model: LengthModel, table: ClassTable, most_waiting: int) -> None:
         self.length_model, self._table, self._most_waiting = length_model, table, most_waiting
         self._first_model = length_model.first_weight_model()
+        self.overhang = length_model.overhang_tally()
         self._learned_model: WeightModel | None = None
         self._sample = FragmentSample(LENGTH_SAMPLE)
         self._arrivals: InOrder[tuple[Sampled, list[Batch]]] = InOrder()
@@ -33,6 +34,8 @@ class Assigner:
         """Returns each fragment's fate, which the length terms do not change."""
         model, waiting = self._learned_model or self._first_model, []
         probabilities, fates, depends_on_lengths = weigh(batch.hits, model)
+        if self.overhang:
+            self.overhang.add(batch.hits, probabilities)
         if model is self._first_model:
             fragments = np.flatnonzero(depends_on_lengths)
             waiting.append(batch.take(fragments))

@@ -14,6 +14,7 @@ from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.hits import join_hits
 from quantplug.online.length_fit import are_whole_fragments, fit_lengths, fit_overhang
 from quantplug.online.library import LAYOUTS, orientation_weights
+from quantplug.online.overhang import OverhangTally
 from quantplug.online.sample import Sampled, Stream, uniforms
 from quantplug.online.weights import OTHER_STRAND, WeightModel, draw_hits, weigh
 from quantplug.support.arrays import Bytes, Floats, Int32s, Int64s, take_rows
@@ -82,6 +83,12 @@ class LengthModel:
         """Before anything is learned. Lengths that are only assumed already give the transcripts' factors."""
         model = self._weight_model(self.prior)
         return model if self._is_assumed else model._replace(transcript_factors=np.ones(0))
+
+    def overhang_tally(self) -> OverhangTally | None:
+        """None where lengths do not matter, or where the index has the genome around the transcripts."""
+        if self._ignores_length or self._options.no_effective_length_correction or not self._is_transcript.all():
+            return None
+        return OverhangTally(self._lengths, self.assumed_length * (self.library_type[0] == "I"))
 
     def learn(self, sample: Sequence[Sampled]) -> Models:
         lengths, counts = self._learn(sample) if sample else (self.prior, np.zeros(len(self._lengths)))

@@ -83,6 +83,9 @@ class OnlinePhase:
         evidence = StrandEvidence(self._sets)
         review_type(models.library_type, self._options.lib_type == "A", evidence)
         classes = self._table.finish(len(self._reference), threads, factors)
+        if overhang := self._assigner.overhang:
+            lengthened = overhang.lengthened(models.effective_lengths, models.fragment_lengths, classes)
+            models = replace(models, effective_lengths=lengthened)
         return Mapped(models, self.fates, evidence, classes, self._bias_sample.parts() if self._bias_sample else [])
 
     def with_own_classes(self, mapped: Mapped, classes: Classes, effective_lengths: Floats) -> Mapped:

@@ -162,3 +162,12 @@ def test_the_same_bytes_for_any_thread_count(tmp_path, sorted_library):
         quantify(tmp_path, transcripts, fragments[::-1] * 2, "--numAuxModelSamples", 12_000, "-p", threads)
         results.append((tmp_path / "out" / "quant.sf").read_bytes())
     assert results[0] == results[1]
+
+
+def test_a_transcript_that_goes_on_past_its_record_keeps_its_tpm(tmp_path):
+    rng = np.random.default_rng(0)
+    molecules = {f"t{number}": random_bases(rng, 1500) for number in range(12)}
+    fragments = [fragment for bases in molecules.values() for fragment in fragments_of(rng, bases, 2)]
+    result = quantify(tmp_path, molecules | {"t0": molecules["t0"][400:1100]}, fragments)
+    assert result.counts[0] / result.counts[1:].mean() > 1.3 * (700 - 250) / (1500 - 250)
+    assert result.tpm[0] / result.tpm[1:].mean() == pytest.approx(1, abs=0.1)

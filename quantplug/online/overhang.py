@@ -1,0 +1,63 @@
+"""Transcripts whose molecules go on past the ends of their records.
+
+Their overhanging fragments are counted, so their effective lengths must grow to match. Of the n fragments that hit a
+transcript of length L, let o overhang it. The others start in the I bases of its effective length without overhang, so
+
+    E = I (n + a) / (n − o + a),    and at most L + the mean fragment length
+
+The pseudo-count a holds E near I where fragments are few.
+"""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from quantplug.contracts.inference import Classes
+from quantplug.contracts.mapping import Hits, Orientation
+from quantplug.jit.decorators import kernel
+from quantplug.online.fragment_lengths import FragmentLengths
+from quantplug.online.weights import OTHER_STRAND
+from quantplug.support.arrays import Floats, Int32s, Int64s
+
+PSEUDO_FRAGMENTS = 5.0
+
+
+class OverhangTally:
+    def __init__(self, lengths: Int64s, lone_reach: int) -> None:
+        """A lone mate with fewer than `lone_reach` bases ahead of it has lost its partner beyond the end."""
+        self._lengths, self._lone_reach = lengths.astype(np.int32), lone_reach
+        self._overhanging = np.zeros(len(lengths), np.int64)
+        self._lock = threading.Lock()
+
+    def add(self, hits: Hits, probabilities: Floats) -> None:
+        transcripts = np.empty(len(probabilities), np.int32)
+        found = _list_overhanging(hits, probabilities, self._lengths, self._lone_reach, transcripts)
+        with self._lock:
+            np.add.at(self._overhanging, transcripts[:found], 1)
+
+    def lengthened(self, effective: Floats, fragment_lengths: FragmentLengths, classes: Classes) -> Floats:
+        """Never below `effective`, which has the overhang that all transcripts share."""
+        if not self._overhanging.any():
+            return effective
+        hitting = np.bincount(classes.transcripts, np.repeat(classes.counts, np.diff(classes.offsets)), len(effective))
+        without_overhang, lengths = replace(fragment_lengths, overhang=0.0), self._lengths.astype(np.int64)
+        # The lesser, since the effective length of a transcript that holds hardly a fragment is only a safe guess.
+        inside = np.minimum(without_overhang.effective_lengths(lengths), without_overhang.expected_starts(lengths))
+        growth = (hitting + PSEUDO_FRAGMENTS) / ((hitting - self._overhanging).clip(0) + PSEUDO_FRAGMENTS)
+        return np.asarray(
+            np.maximum(effective, np.minimum(inside * growth, lengths + fragment_lengths.mean)), np.float64
+        )
+
+
+@kernel
+def _list_overhanging(hits: Hits, probabilities: Floats, lengths: Int32s, lone_reach: int, transcripts: Int32s) -> int:
+    found = 0
+    for hit in range(len(probabilities)):
+        start, length = hits.start[hit], hits.length[hit]
+        to_end = lengths[hits.transcript[hit]] - start
+        ahead = start + length if hits.orientation[hit] & OTHER_STRAND else to_end
+        has_lost_partner = (hits.orientation[hit] >= Orientation.SF.value) & (ahead < lone_reach)
+        transcripts[found] = hits.transcript[hit]
+        found += ((start < 0) | (length > to_end) | has_lost_partner) & (probabilities[hit] > 0)
+    return found
