@@ -65,6 +65,8 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         index = annotated_index(request, mapper_choice)
     fastas = [options.transcripts] if options.transcripts else []
     index, without_gene = _with_genes(request, index or build_index(request, fastas, mapper_choice.entry))
+    bias_names = tuple(choice.entry.plugin.name for choice in bias_choices)
+    bias_models = [CheckedBiasModel(choice, index.reference, bias_names) for choice in bias_choices]
     trial_setup = replace(_mapper_setup(request, index, stage), paired=True, folder=stage.scratch)
     options = request.options = pair_up_mates(options, lambda: CheckedMapper(mapper_choice, trial_setup))
     mapper = CheckedMapper(mapper_choice, _mapper_setup(request, index, stage))
@@ -75,7 +77,7 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         request.apply_options(choice.options, has)
     if factorization.entry.plugin.name != preferred:
         has.require(factorization.entry, ["places"])
-    bias = _bias_correction(request, bias_choices, index.reference, has)
+    bias = _bias_correction(request, bias_models, index.reference, has)
     optional = {kind: request.choose_optional(kind, getattr(options, key), has) for kind, key in NAMED_BY.items()}
     choices += [choice for chosen in optional.values() for choice in chosen]
     if has.meet(["estimates"]) or bias.fragment_models or optional["hit model"] or optional["target model"]:
@@ -137,13 +139,12 @@ def _provisions(request: Request[QuantOptions], reference: Reference, mapper: Ch
 
 
 def _bias_correction(
-    request: Request[QuantOptions], choices: list[Choice], reference: Reference, has: Provisions
+    request: Request[QuantOptions], chosen: list[CheckedBiasModel], reference: Reference, has: Provisions
 ) -> BiasCorrection:
-    names = tuple(choice.entry.plugin.name for choice in choices)
-    for choice in choices:
-        has.require(choice.entry, ["bases", *choice.entry.needs])
-    models = [CheckedBiasModel(choice, reference, names) for choice in choices]
+    """Of the chosen models, and of the covariates that are fitted beside them."""
+    models, names = list(chosen), tuple(model.entry.plugin.name for model in chosen)
     for model in models:
+        has.require(model.entry, ["bases", *model.entry.needs])
         has.require(model.entry, ["places" if model.sees_fragments else "estimates"])
         has.give(["bias", "fragment bias"] if model.sees_fragments else ["bias"])
     for entry in request.registry.of_kind("bias model") if has.meet(["fragment bias"]) else ():
