@@ -1,21 +1,23 @@
 """The density of DNA, from where no RNA is expected.
 
-That is the flanks of exons: on the wrong strand if the library is stranded, and otherwise in genes without spliced
-fragments. Some of those are transcribed all the same, so each locus is either DNA alone or an outlier.
+That is the flanks of exons that lie outside every gene with spliced fragments. In a stranded library it is their wrong
+strand, and only genes on that strand matter. Some are transcribed all the same, so a locus is DNA alone or an outlier.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from quantplug.api import Floats, kernel
-from quantplug_builtin.rna.layout import Layout
+from quantplug.api import Floats, Int64s, kernel
+from quantplug_builtin.rna.layout import COORDINATE_BITS, Layout
 from quantplug_builtin.rna.nascent import Pieces
 from quantplug_builtin.rna.sharing import Table
 
 STEPS = 100
 MOST_COUNTED = 1_000_000
 LEAST_LOCI = 20
+LEAST_WEIGHT = 0.1  # of a class's best, for an entry to count
 
 
 class Dna(NamedTuple):
@@ -25,13 +27,27 @@ class Dna(NamedTuple):
 
 def measure_dna(table: Table, layout: Layout, pieces: Pieces, antisense: int) -> Dna:
     """`antisense` is the strand, as zones have it, that RNA is not on; or −1 in an unstranded library."""
-    in_flanks, spliced = np.zeros((2, len(layout.unspliced)))
-    _count(table, layout, pieces, antisense, in_flanks, spliced)
-    exposures = np.add.reduceat(pieces.exposure * (pieces.in_exon == 0), layout.piece_offsets[:-1])
-    usable = (exposures > 0) & ((spliced == 0) | (antisense >= 0))
+    counts, spliced = np.zeros(len(pieces.size)), np.zeros(len(layout.unspliced))
+    _count(table, layout, antisense, counts, spliced)
+    is_quiet = (pieces.in_exon == 0) & ~_is_transcribed(layout, pieces, np.flatnonzero(spliced), antisense >= 0)
+    counts, exposures = (
+        np.add.reduceat(values * is_quiet, layout.piece_offsets[:-1]) for values in (counts, pieces.exposure)
+    )
+    usable = exposures >= 1
     if usable.sum() < LEAST_LOCI:
         return Dna(0.0, 0)
-    return Dna(even_density(in_flanks[usable], exposures[usable]), int(usable.sum()))
+    return Dna(even_density(counts[usable], exposures[usable]), int(usable.sum()))
+
+
+def _is_transcribed(layout: Layout, pieces: Pieces, expressed: Int64s, is_stranded: bool) -> NDArray[np.bool_]:
+    """Whether each piece's middle is inside an expressed locus: one of the other strand, if the library is stranded."""
+    targets, is_reverse = layout.unspliced[expressed], layout.end[layout.unspliced] <= 0
+    own_strand = (2 * layout.chromosome + is_stranded * is_reverse) << COORDINATE_BITS
+    other_strand = (2 * layout.chromosome + is_stranded * ~is_reverse) << COORDINATE_BITS
+    lows, highs = np.sort(np.abs([layout.start[targets], layout.end[targets]]), axis=0) + own_strand[expressed]
+    middles = np.abs(layout.piece_starts + pieces.size.astype(np.int64) // 2)
+    middles += np.repeat(other_strand, np.diff(layout.piece_offsets))
+    return np.searchsorted(np.sort(lows), middles) > np.searchsorted(np.sort(highs), middles)
 
 
 def even_density(counts: Floats, exposures: Floats) -> float:
@@ -52,7 +68,8 @@ def even_density(counts: Floats, exposures: Floats) -> float:
 
 
 @kernel
-def _count(table: Table, layout: Layout, pieces: Pieces, antisense: int, in_flanks: Floats, spliced: Floats) -> None:
+def _count(table: Table, layout: Layout, antisense: int, in_pieces: Floats, spliced: Floats) -> None:
+    """By piece, the fragments on a strand that could be DNA alone; and by locus, those that only a transcript fits."""
     offsets, targets, zones, weights, counts, _ = table
     for row in range(len(counts)):
         best, is_unspliced = 0.0, False
@@ -61,11 +78,9 @@ def _count(table: Table, layout: Layout, pieces: Pieces, antisense: int, in_flan
             is_unspliced |= targets[entry] >= layout.transcript_count
         for entry in range(offsets[row], offsets[row + 1]):
             locus = layout.locus[targets[entry]]
-            if locus < 0 or weights[entry] < 0.1 * best:
+            if locus < 0 or weights[entry] < LEAST_WEIGHT * best:
                 continue
             if targets[entry] < layout.transcript_count:
                 spliced[locus] += 0 if is_unspliced else counts[row]
             elif antisense < 0 or zones[entry] % 2 == antisense:
-                in_flanks[locus] += (
-                    0 if pieces.in_exon[layout.piece_offsets[locus] + zones[entry] // 2] else counts[row]
-                )
+                in_pieces[layout.piece_offsets[locus] + zones[entry] // 2] += counts[row]

@@ -16,7 +16,7 @@ from quantplug_builtin.rna.unevenness import measure_unevenness
 from quantplug_builtin.rna.zones import PARTS, Bins
 
 OPENING_STEPS, OPENING_LEVEL_STEPS, ROUNDS, ROUND_STEPS = 4, 4, 2, 3
-LEAST_COUNT = 0.1  # given back to a transcript that the optimizer dropped, since other ends may need it
+LEAST_COUNT = 1.0  # given back to a transcript that the optimizer dropped, since other ends may need it
 LEAST_MOVED = 3.0  # fragments that a transcript needs for its ends to be looked at
 # Fragments for each base, to start from. Nascent RNA starts high, or a retained intron would claim its fragments.
 FIRST_MATURE, FIRST_NASCENT, FIRST_PASSING = 0.05, 0.05, 1e-4

@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     exon_places: Int64s
     # For each locus.
     unspliced: Int64s  # the number of that target
+    chromosome: Int64s
     member_offsets: Int64s
     members: Int64s
     # Every edge of an exon or a window cuts a locus into pieces. The last piece of each is empty, and marks its end.
@@ -80,6 +81,7 @@ def layout_of(reference: Reference) -> Layout:
         exon_ends=ends,
         exon_places=running[:-1] - running[offsets[target]],
         unspliced=unspliced,
+        chromosome=exons.chromosome[unspliced].astype(np.int64),
         member_offsets=offsets_of(np.bincount(locus[members], minlength=len(unspliced))),
         members=members[np.argsort(locus[members], kind="stable")],
         piece_offsets=np.searchsorted(edges, np.arange(len(unspliced) + 1) << COORDINATE_BITS),

@@ -65,7 +65,9 @@ def merged_classes(
     parts = zip(*parallel_map(merge_some, range(0, len(table.counts), TASK_CLASSES), threads), strict=True)
     sizes, counts, targets, weights, summed_centres = map(np.concatenate, parts)
     shared = np.bincount(targets, weights, len(levels)) * (sources.first_piece >= 0)
-    anchored, anchors = np.flatnonzero(shared), LEAST_ANCHOR + ANCHOR_PER_SHARED * shared
+    # At least one, so that the fragments of the classes that were dropped still have a kind of target to be counted as.
+    anchored = np.flatnonzero(shared) if shared.any() else layout.unspliced[:1]
+    anchors = LEAST_ANCHOR + ANCHOR_PER_SHARED * shared
     ones = np.ones(len(anchored), np.int32)
     offsets, targets = offsets_of(np.append(sizes, ones)), np.append(targets, anchored.astype(np.int32))
     weights = np.append(weights, ones)
