@@ -47,7 +47,7 @@ def _is_transcribed(layout: Layout, pieces: Pieces, expressed: Int64s, is_strand
     lows, highs = np.sort(np.abs([layout.start[targets], layout.end[targets]]), axis=0) + own_strand[expressed]
     middles = np.abs(layout.piece_starts + pieces.size.astype(np.int64) // 2)
     middles += np.repeat(other_strand, np.diff(layout.piece_offsets))
-    return np.searchsorted(np.sort(lows), middles) > np.searchsorted(np.sort(highs), middles)
+    return np.asarray(np.searchsorted(np.sort(lows), middles) > np.searchsorted(np.sort(highs), middles), np.bool_)
 
 
 def even_density(counts: Floats, exposures: Floats) -> float:
