@@ -43,7 +43,10 @@ def test_a_stopped_rerun_leaves_the_earlier_result(example, earlier, tmp_path, s
         messages = process.communicate(timeout=120)[1]
     assert process.returncode == (-stop if stop == signal.SIGKILL else 128 + stop)
     assert "Traceback" not in messages
-    assert snapshot(earlier) == before
+    after = snapshot(earlier)
+    if stop == signal.SIGKILL:  # it cannot remove its hidden folder, so the next run does
+        after = {name: content for name, content in after.items() if not name.startswith(".quantplug-partial-")}
+    assert after == before
     succeed(*example.quant, "-o", earlier)
     assert not list(earlier.glob(".quantplug-partial-*"))
 
