@@ -91,6 +91,7 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
         except BaseException as error:
             stages.abandon(error)
             raise
+    plan.index.release_pages()  # so that the memory for estimating does not come on top of the mapper's tables
     mapped = online.finish(threads)
     if mapper.entry.plugin.places_fragments:
         return mapped

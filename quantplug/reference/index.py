@@ -37,6 +37,13 @@ class Index:
     data: IndexData
     # type, keep_duplicates, num_decoys, digests (salmon's six), duplicates (pairs of names) and options
     info: dict[str, Any]
+    memory: mmap.mmap | None = None  # the file, if it was loaded from one
+
+    def release_pages(self) -> None:
+        """Take the file's pages off this process's memory. The arrays stay valid, and come back as they are read."""
+        if self.memory is not None:
+            with suppress(AttributeError, OSError):
+                self.memory.madvise(mmap.MADV_DONTNEED)
 
 
 def duplicates_table(duplicates: list[list[str]]) -> str:
@@ -105,7 +112,10 @@ def load_index(path: Path, threads: int) -> Index:
             settings=info.pop("target_settings", {}),
         )
     own = {name.removeprefix("mapper/"): array for name, array in arrays.items() if name.startswith("mapper/")}
-    return Index(reference, IndexData(own, info.pop("settings")), info)
+    index = Index(reference, IndexData(own, info.pop("settings")), info, memory)
+    if reference.stored_targets:  # the checksums read all of it, but a run needs little of the genome that it holds
+        index.release_pages()
+    return index
 
 
 def check_replaceable(folder: Path) -> None:
