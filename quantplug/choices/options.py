@@ -275,8 +275,6 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
         # Beside -i, salmon 2 takes -t and ignores it.
         if (self.index and self.gtf) or not (self.index or self.transcripts or self.gtf):
             raise ValueError("give one reference: -i INDEX, or -t FASTA")
-        if self.index and self.index.resolve() == self.output.resolve():
-            raise ValueError(f"-o {self.output} is the folder of the index. Give each sample a folder of its own")
         if self.index and (self.decoys or self.genome):
             raise ValueError("decoys are part of an index. Give them to `quantplug index`, or use -t in place of -i")
 

@@ -56,8 +56,10 @@ def _list_overhanging(hits: Hits, probabilities: Floats, lengths: Int32s, lone_r
     for hit in range(len(probabilities)):
         start, length = hits.start[hit], hits.length[hit]
         to_end = lengths[hits.transcript[hit]] - start
-        ahead = start + length if hits.orientation[hit] & OTHER_STRAND else to_end
-        has_lost_partner = (hits.orientation[hit] >= Orientation.SF.value) & (ahead < lone_reach)
-        transcripts[found] = hits.transcript[hit]
-        found += ((start < 0) | (length > to_end) | has_lost_partner) & (probabilities[hit] > 0)
+        overhangs = (start < 0) | (length > to_end)
+        if hits.orientation[hit] >= Orientation.SF.value:
+            overhangs |= (start + length if hits.orientation[hit] & OTHER_STRAND else to_end) < lone_reach
+        if overhangs and probabilities[hit] > 0:
+            transcripts[found] = hits.transcript[hit]
+            found += 1
     return found

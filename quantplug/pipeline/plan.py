@@ -1,5 +1,6 @@
 """The parts of a `quant` run, chosen and checked before any read is touched."""
 
+import logging
 from dataclasses import dataclass, replace
 
 from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, CheckedMapper
@@ -23,6 +24,8 @@ from quantplug.reference.index import Index, load_index
 from quantplug.support.arrays import Int64s
 from quantplug.support.errors import QuantplugError
 from quantplug.support.staging import Stage
+
+log = logging.getLogger("quantplug")
 
 # The kinds of which a run may have several, with the option that names them.
 NAMED_BY = {"read filter": "read_filter", "hit model": "hit_model", "target model": "target_model"}
@@ -52,6 +55,8 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
     for path in filter(None, (options.gene_map, options.aux_target_file)):
         check_readable(path)
     index = load_index(options.index, request.threads) if options.index else None
+    if options.index and options.index.resolve() == options.output.resolve():
+        log.warning("-o %s is the folder of the index. Give each sample a folder of its own.", options.output)
     mapper_choice = _choose_mapper(request, index)
     estimator = Estimator(request, mapper_choice.entry.plugin.optimizer)
     preferred = estimator.optimizer.entry.plugin.factorization

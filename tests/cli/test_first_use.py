@@ -1,6 +1,7 @@
 """What a newcomer meets: help, progress, and a helpful line for each usual slip."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -17,7 +18,9 @@ def test_lanes_in_one_word(example, tmp_path, joint, said):
 
 
 def test_the_index_folder_as_output(example, tmp_path):
-    assert "is the folder of the index" in refuse(*example.quant, "-o", f"{example.index}/")
+    index = shutil.copytree(example.index, tmp_path / "index")
+    for _ in range(2):  # the index survives it
+        assert "is the folder of the index" in succeed("quant", "-i", index, *example.reads, "-o", f"{index}/").err
     assert "with -i" in refuse("index", "-t", example.fasta, "-o", tmp_path)
 
 
