@@ -1,6 +1,5 @@
 """The manual's commands run, and its links lead somewhere."""
 
-import gzip
 import os
 import re
 import shutil
@@ -41,7 +40,6 @@ def demo(example, tmp_path):
 
 
 def test_the_readme(example, demo):
-    (demo / "transcripts.fa.gz").write_bytes(gzip.compress(example.fasta.read_bytes()))
     follow("README.md", demo, "sh")
     assert log_correlation(example.truth, column(demo / "sample")) > 0.9
 

@@ -124,8 +124,10 @@ def bar_table(counts: Mapping[str, float]) -> str:
     """Counts with their shares of the total."""
     total = sum(counts.values()) or 1
     decimals = 0 if total >= 100 or all(count == round(count) for count in counts.values()) else 3
+    are_shares = decimals and abs(total - 1) < 1e-6
     rows = (
-        f'<tr><td>{escape(label)}</td><td class="n">{count:,.{decimals}f}</td><td class="n">{count / total:.1%}</td>'
+        f'<tr><td>{escape(label)}</td><td class="n">{"" if are_shares else f"{count:,.{decimals}f}"}</td>'
+        f'<td class="n">{count / total:.1%}</td>'
         f'<td class="bar"><i style="width:{100 * count / total:.1f}%"></i></td></tr>'
         for label, count in counts.items()
     )

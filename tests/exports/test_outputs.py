@@ -10,7 +10,6 @@ import pytest
 
 import quantplug
 from helpers import (
-    ROOT,
     column,
     log_correlation,
     meta_info,
@@ -22,8 +21,6 @@ from helpers import (
     write_reads,
 )
 from helpers import reverse_complement as rc
-
-FORMATS = ROOT / "tests" / "formats"
 
 
 def test_the_example_comes_out_near_its_truth(example):
@@ -209,32 +206,3 @@ def test_the_python_api(example, tmp_path):
         assert len(list(result.replicates())) == 2
     with pytest.raises(quantplug.QuantplugError, match="no option 'gcBias'"):
         quantplug.quantify(index=index, unmated_reads=example.mates[0], output=tmp_path, gcBias=True)
-
-
-def test_files_of_every_format_version_open_whole(tmp_path):
-    """tests/formats holds files as each released format wrote them. They are never regenerated."""
-    stored = FORMATS / "1"
-    expected = column(stored, file="quant.sf")
-    for kind in ("quasi", "fmd", "kmer"):
-        succeed(
-            "quant",
-            "-i",
-            stored / f"index-{kind}",
-            "-1",
-            stored / "reads_1.fq.gz",
-            "-2",
-            stored / "reads_2.fq.gz",
-            "-o",
-            tmp_path / kind,
-        )
-        assert column(tmp_path / kind) == pytest.approx(expected, abs=25)
-        assert meta_info(tmp_path / kind)["percent_mapped"] > 95
-
-    succeed("export", stored / "quant.h5", "--kallisto", "--dumpEq", "-o", tmp_path / "export")
-    assert (tmp_path / "export/quant.sf").read_bytes() == (stored / "quant.sf").read_bytes()
-    succeed("infer", stored / "quant.h5", "-o", tmp_path / "infer")
-    assert column(tmp_path / "infer") == pytest.approx(expected, abs=1)
-    with quantplug.open(stored / "quant.h5") as result, quantplug.open_cohort(stored / "cohort.h5") as merged:
-        assert (len(list(result.replicates())), len(result.learned["gc"].curves)) == (3, 1)
-        assert np.array_equal(merged.matrix("count"), [result.counts] * 2)
-        assert np.array_equal(merged.matrix("tpm", genes=True), [result.genes.tpm] * 2)

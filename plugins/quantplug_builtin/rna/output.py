@@ -101,7 +101,7 @@ def _composition(shares: Mapping[str, float], found: Arrays) -> Section:
 def _coverage(found: Arrays) -> list[Section]:
     profile = found["coverage"]
     moved = f"{len(found['start_transcript']):,} starts and {len(found['end_transcript']):,} ends"
-    text = f"In ends.tsv are {moved} that differ from the annotation."
+    text = f"ends.tsv lists {moved} that differ from the annotation."
     if not len(profile):
         return [Section("Ends of transcripts", text)]
     places = 100 * (np.arange(len(profile)) + 0.5) / len(profile)

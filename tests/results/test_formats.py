@@ -1,0 +1,66 @@
+"""Every format opens whole. tests/formats holds files as each format wrote them, and they are never regenerated."""
+
+import numpy as np
+import pytest
+
+import quantplug
+from helpers import ROOT, column, meta_info, succeed
+
+STORED = ROOT / "tests/formats/2"
+
+
+def test_an_index_with_genes_exons_and_added_targets(tmp_path):
+    reads = ["-1", STORED / "reads_1.fq.gz", "-2", STORED / "reads_2.fq.gz"]
+    succeed("quant", "-i", STORED / "index-genome", *reads, "-o", tmp_path)
+    assert column(tmp_path) == pytest.approx(column(STORED), abs=25)
+    assert list(column(tmp_path, "Mature", "nascent.tsv")) == ["gene1", "gene2"]
+
+
+def test_a_result_with_targets_a_prior_and_outputs(tmp_path):
+    succeed("export", STORED / "quant.h5", "--kallisto", "--dumpEq", "-o", tmp_path / "export")
+    for name in ("quant.sf", "nascent.tsv"):
+        assert (tmp_path / "export" / name).read_bytes() == (STORED / name).read_bytes()
+    succeed("infer", STORED / "quant.h5", "-o", tmp_path / "infer")
+    assert column(tmp_path / "infer") == pytest.approx(column(STORED), abs=1)
+    with quantplug.open(STORED / "quant.h5") as result:
+        assert (len(list(result.replicates())), len(result.learned["gc"].curves)) == (3, 1)
+        assert result.targets.kinds == ("transcript", "unspliced")
+        assert len(result.exons.offsets) - 1 == len(result.target_counts) == len(result.names) + 2
+        assert result.genes.names == ["gene1", "gene2"]
+
+
+def test_a_cohort_with_summaries_and_outputs():
+    with quantplug.open(STORED / "quant.h5") as result, quantplug.open_cohort(STORED / "cohort.h5") as cohort:
+        assert np.array_equal(cohort.matrix("count"), [result.counts] * 2)
+        assert np.array_equal(
+            cohort.arrays("rna-tables", "mature"), [result.outputs["rna-tables"].arrays["mature"]] * 2
+        )
+        assert [summary["fragments"] for summary in cohort.info["summaries"]] == [400, 400]
+
+
+def test_the_files_of_format_1(tmp_path):
+    stored = STORED.with_name("1")
+    expected = column(stored, file="quant.sf")
+    for kind in ("quasi", "fmd", "kmer"):
+        succeed(
+            "quant",
+            "-i",
+            stored / f"index-{kind}",
+            "-1",
+            stored / "reads_1.fq.gz",
+            "-2",
+            stored / "reads_2.fq.gz",
+            "-o",
+            tmp_path / kind,
+        )
+        assert column(tmp_path / kind) == pytest.approx(expected, abs=25)
+        assert meta_info(tmp_path / kind)["percent_mapped"] > 95
+
+    succeed("export", stored / "quant.h5", "--kallisto", "--dumpEq", "-o", tmp_path / "export")
+    assert (tmp_path / "export/quant.sf").read_bytes() == (stored / "quant.sf").read_bytes()
+    succeed("infer", stored / "quant.h5", "-o", tmp_path / "infer")
+    assert column(tmp_path / "infer") == pytest.approx(expected, abs=1)
+    with quantplug.open(stored / "quant.h5") as result, quantplug.open_cohort(stored / "cohort.h5") as merged:
+        assert (len(list(result.replicates())), len(result.learned["gc"].curves)) == (3, 1)
+        assert np.array_equal(merged.matrix("count"), [result.counts] * 2)
+        assert np.array_equal(merged.matrix("tpm", genes=True), [result.genes.tpm] * 2)
