@@ -22,8 +22,7 @@ ARG CPU
 # Further levels, for older machines: "x86-64-v2 x86-64".
 ARG OLDER_CPUS=""
 RUN for level in $CPU $OLDER_CPUS; do \
-        QUANTPLUG_CACHE_DIR=/opt/quantplug/kernels QUANTPLUG_CPU=$level \
-            python /opt/quantplug/share/compile_kernels.py || exit; \
+        QUANTPLUG_CACHE_DIR=/opt/quantplug/kernels QUANTPLUG_CPU=$level quantplug compile || exit; \
     done \
     && chmod -R a+rX /opt/quantplug
 

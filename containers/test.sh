@@ -42,7 +42,7 @@ inside() {
 }
 
 compiled_nothing() {
-    if grep "Compiling kernels" "$WORK/$1.log"; then fail "$1: add a run like this one to compile_kernels.py"; fi
+    if grep "Compiling kernels" "$WORK/$1.log"; then fail "$1: add a run like this one to quantplug/cli/compile.py"; fi
 }
 
 # same_inside NAME FLAGS...: a run in the container compiles nothing, and gives the host's quant.sf.
@@ -78,6 +78,7 @@ echo "ok: the image is built, and holds $(du -sm "$root" | cut -f1) MB"
 
 mkdir "$WORK/empty"
 python examples/make_example.py "$WORK/data" --pairs 5000 --genes 40 --seed 2
+cp -r galaxy/test-data "$WORK/data/tiny"
 chmod a+rwx "$WORK/data"
 pairs=(-1 reads_1.fq.gz -2 reads_2.fq.gz)
 launcher=(quantplug) host_flags=()
@@ -91,7 +92,7 @@ echo "ok: bash, ps, no entry point, and every package is pinned"
 declared=$(grep -rh -A1 '^@kernel' quantplug plugins/quantplug_builtin | sed -nE 's/^def (\w+).*/\1/p' | sort)
 baked=$(find "$root/opt/quantplug/kernels" -name '*.kernel' -printf '%f\n' | cut -d- -f1 | sort)
 unreached=$(comm -23 <(echo "$declared") <(echo "$baked"))
-[[ -n $declared && -z $unreached ]] || fail "compile_kernels.py has no run that reaches these kernels: $unreached"
+[[ -n $declared && -z $unreached ]] || fail "quantplug/cli/compile.py has no run that reaches these kernels: $unreached"
 echo "ok: every kernel is in the image"
 
 inside quantplug index -t transcripts.fa -i index 2>"$WORK/index.log"
@@ -99,8 +100,14 @@ compiled_nothing index
 same_inside pairs -i index "${pairs[@]}" -g annotation.gtf
 same_inside single -i index -r reads_2.fq.gz -l SF -p 1
 same_inside decoys -t transcripts.fa --genome genome.fa "${pairs[@]}"
+same_inside nascent --genome genome.fa --gtf annotation.gtf "${pairs[@]}"
+cmp "$WORK"/data/{host-,}nascent/nascent.tsv
 same_inside models -i index "${pairs[@]}" --gcBias --seqBias --numGibbsSamples 3 --writeMappings=mapped.bam
 same_inside alignments -t transcripts.fa -a mapped.bam
+same_inside genome-bam -a tiny/genome.bam --annotation tiny/annotation.gtf --genome tiny/annotated_genome.fa
+same_inside long-reads -a tiny/long.bam -t tiny/transcripts.fa --ont
+inside quantplug quantmerge --quants pairs single models -o cohort.h5 2>"$WORK/merge.log"
+compiled_nothing merge
 for type in fmd kmer; do
     inside quantplug quant -t transcripts.fa --type $type -r reads_1.fq.gz -o $type 2>"$WORK/$type.log"
     compiled_nothing $type

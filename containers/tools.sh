@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by the three test.sh scripts, to install the outside tools and keep them between runs.
+# Sourced by the test scripts, to install the outside tools and keep them between runs.
 
 TOOLS=${QUANTPLUG_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/quantplug-tools}
 mkdir -p "$TOOLS"

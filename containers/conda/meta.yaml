@@ -5,7 +5,7 @@ package:
   version: {{ version }}
 
 source:
-  # For Bioconda, give a release's url and sha256 in place of the path.
+  # For Bioconda, give a release's url and sha256 in place of the path, and call this folder quantplug.
   path: ../..
 
 build:
@@ -41,12 +41,23 @@ test:
   source_files:
     - examples/make_example.py
   commands:
+    - quantplug --version
     - python examples/make_example.py sample --pairs 1000
     - quantplug quant -t sample/transcripts.fa -1 sample/reads_1.fq.gz -2 sample/reads_2.fq.gz -o result
     - test -s result/quant.sf
 
 about:
+  # Bioconda also asks for `home`, the project's address.
   license: MIT
   license_family: MIT
   license_file: LICENSE
   summary: Fast RNA-seq transcript quantification that takes salmon's commands, with plugins
+  description: |
+    quantplug estimates transcript and gene abundances from RNA-seq reads, or from alignments of short or long reads
+    to transcripts or to a genome. It takes salmon's commands and writes salmon's files. With a genome and its
+    annotation, it also models nascent RNA, DNA and the true ends of transcripts. Its mappers, models and optimizers
+    are plugins written in Python.
+
+extra:
+  notes: |
+    The first run compiles quantplug's kernels. Run `quantplug compile` to do so ahead of time.
