@@ -1,12 +1,20 @@
 <macros>
     <token name="@TOOL_VERSION@">0.1.0</token>
-    <token name="@VERSION_SUFFIX@">0</token>
+    <token name="@VERSION_SUFFIX@">1</token>
     <token name="@PROFILE@">24.0</token>
     <token name="@FASTA@">fasta,fasta.gz</token>
     <token name="@READS@">fastqsanger,fastqsanger.gz,fastqsanger.bz2,fastq,fastq.gz,fastq.bz2,fasta,fasta.gz</token>
+    <token name="@ANNOTATION@">gtf,gff3,gff</token>
+    <token name="@ALIGNMENTS@">unsorted.bam,qname_input_sorted.bam,qname_sorted.bam,bam,sam</token>
     <token name="@THREADS@">--threads "\${GALAXY_SLOTS:-1}"</token>
 
     <xml name="requirements">
+        <edam_topics>
+            <edam_topic>topic_3170</edam_topic> <!-- RNA-Seq -->
+        </edam_topics>
+        <edam_operations>
+            <edam_operation>operation_3800</edam_operation> <!-- RNA-Seq quantification -->
+        </edam_operations>
         <requirements>
             <!-- Not published: build it from containers/conda, or put quantplug on the jobs' PATH. -->
             <requirement type="package" version="@TOOL_VERSION@">quantplug</requirement>
@@ -19,6 +27,7 @@
             <param name="source" type="select" label="Transcript sequences">
                 <option value="history" selected="true">From the history</option>
                 <option value="table">Built in</option>
+                <yield name="options"/>
             </param>
             <when value="history">
                 <param name="dataset" type="data" format="@FASTA@" label="Transcript FASTA"/>
@@ -30,26 +39,36 @@
                     </options>
                 </param>
             </when>
+            <yield name="cases"/>
         </conditional>
     </xml>
     <!-- The tokens read their parameters from $reference. -->
     <token name="@TRANSCRIPTS@"><![CDATA[
         #if $reference.fasta.source == 'history'
             -t '$reference.fasta.dataset'
-        #else
+        #elif $reference.fasta.source == 'table'
             -t '$reference.fasta.entry.fields.path'
         #end if
     ]]></token>
 
     <xml name="index_options">
-        <expand macro="fasta_source"/>
+        <expand macro="fasta_source">
+            <token name="options">
+                <option value="genome">Take them from the genome and its annotation</option>
+            </token>
+            <token name="cases">
+                <when value="genome"/>
+            </token>
+        </expand>
         <param argument="--type" type="select" label="Mapper">
             <option value="quasi" selected="true">Quasi-mapping with selective alignment</option>
             <option value="fmd">Lightweight alignment by chains of exact matches</option>
             <option value="kmer">K-mer counting</option>
         </param>
-        <param argument="--genome" type="data" format="@FASTA@" optional="true" label="Genome, as decoy"
-               help="Reads that fit the genome better than any transcript are not counted."/>
+        <param argument="--genome" type="data" format="@FASTA@" optional="true" label="Genome"
+               help="It is a decoy: reads that fit it better than any transcript are not counted."/>
+        <param argument="--gtf" type="data" format="@ANNOTATION@" optional="true" label="The genome's annotation"
+               help="It gives the genes. With the genome, nascent RNA, DNA and the true ends of transcripts are modelled too."/>
         <param argument="--gencode" type="boolean" truevalue="--gencode" falsevalue="" label="Cut names at their first |"/>
         <param argument="--keepDuplicates" type="boolean" truevalue="--keepDuplicates" falsevalue=""
                label="Keep transcripts whose sequence repeats an earlier one"/>
@@ -60,9 +79,22 @@
         #if $reference.genome
             --genome '$reference.genome'
         #end if
+        #if $reference.gtf
+            --gtf '$reference.gtf'
+        #end if
         $reference.gencode
         $reference.keepDuplicates
     ]]></token>
+
+    <!-- Galaxy lists a job's outputs before it runs, and so cannot look into the index. -->
+    <xml name="annotated_index">
+        <param name="annotated" type="boolean" label="The index has a genome and its annotation"
+               help="Such an index always models nascent RNA, DNA and ends. This adds their tables and that of genes to the history."/>
+    </xml>
+    <xml name="long_reads">
+        <param argument="--ont" type="boolean" truevalue="--ont" falsevalue="" label="Long reads"
+               help="Nanopore or PacBio. They take no bias models."/>
+    </xml>
 
     <xml name="reads_reference">
         <conditional name="reference">
@@ -76,6 +108,7 @@
             </when>
             <when value="history">
                 <param name="index" type="data" format="directory" label="Index" help="Made by quantplug index."/>
+                <expand macro="annotated_index"/>
             </when>
             <when value="table">
                 <param name="entry" type="select" label="Index">
@@ -83,6 +116,7 @@
                         <validator type="no_options" message="This server has no built-in index"/>
                     </options>
                 </param>
+                <expand macro="annotated_index"/>
             </when>
         </conditional>
         <param argument="--sketch" type="boolean" truevalue="--sketch" falsevalue="" label="Map by exact matches alone"
@@ -123,6 +157,19 @@
         </actions>
     </xml>
 
+    <!-- Whether the job models nascent RNA, DNA and ends. -->
+    <xml name="if_modelled">
+        <filter><![CDATA[
+            len(leave_out or []) < 3 and (
+                sample['genome'] and not sample['ont'] if sample['layout'] == 'genome'
+                else sample['reference'].get('annotated') or (
+                    sample['reference'].get('genome') and sample['reference']['type'] != 'kmer'
+                    and (sample['reference']['gtf'] or (geneMap and geneMap.ext in '@ANNOTATION@'.split(',')))
+                )
+            )
+        ]]></filter>
+    </xml>
+
     <xml name="built_in_transcripts" tokens="mapper">
         <conditional name="reference">
             <conditional name="fasta">
@@ -140,6 +187,30 @@
                 <has_line_matching expression="txA\t400\t[\d.]+\t[\d.]+\t30\.000"/>
                 <has_line_matching expression="txB\t500\t[\d.]+\t[\d.]+\t20\.000"/>
                 <has_line_matching expression="txC\t600\t[\d.]+\t[\d.]+\t10\.000"/>
+            </assert_contents>
+        </output>
+    </xml>
+
+    <xml name="true_genes">
+        <output name="genes" ftype="tabular">
+            <assert_contents>
+                <has_line_matching expression="gene1\t.*\t50\.000"/>
+                <has_line_matching expression="gene2\t.*\t10\.000"/>
+            </assert_contents>
+        </output>
+    </xml>
+    <!-- The test reads are all of mature RNA, with the annotated ends. -->
+    <xml name="only_mature_rna">
+        <output name="nascent" ftype="tabular">
+            <assert_contents>
+                <has_line_matching expression="gene1\t(49\.9|50\.0)\d+\t0\.\d+\t0\.\d+"/>
+                <has_line_matching expression="gene2\t(9\.9|10\.0)\d+\t0\.\d+\t0\.\d+"/>
+            </assert_contents>
+        </output>
+        <output name="ends" ftype="tabular">
+            <assert_contents>
+                <has_n_lines n="1"/>
+                <has_text text="LengthChange"/>
             </assert_contents>
         </output>
     </xml>

@@ -59,6 +59,9 @@ building the index here saves doing so for every sample.
 The mapper is chosen here, since each has its own kind of index. With a genome as decoy, reads from introns and
 unannotated loci are not given to transcripts that resemble them.
 
+Give the genome's annotation too. The index then knows the genes, and every sample gets the model of nascent RNA, DNA
+and the true ends of transcripts. The transcripts themselves can then be taken from the genome.
+
 **Output**
 
 A directory dataset that holds the index, with the digests of the reference in ``info.json``.

@@ -15,6 +15,7 @@
         #else
             --output merged.h5
         #end if
+        --report report.html
     ]]></command>
     <inputs>
         <param argument="--quants" type="data" format="tabular,h5" multiple="true" label="Results of quantplug quant"
@@ -44,9 +45,10 @@
         <data name="cohort" format="h5" from_work_dir="merged.h5" label="${tool.name} on ${on_string}: cohort">
             <filter>product['kind'] == 'cohort'</filter>
         </data>
+        <data name="report" format="html" from_work_dir="report.html" label="${tool.name} on ${on_string}: report"/>
     </outputs>
     <tests>
-        <test expect_num_outputs="1">
+        <test expect_num_outputs="2">
             <param name="quants" value="liver.sf,brain.sf" ftype="tabular"/>
             <conditional name="product">
                 <param name="column" value="numreads"/>
@@ -57,6 +59,12 @@
                     <has_line_matching expression="Name\tliver.sf\tbrain.sf"/>
                     <has_line_matching expression="txA\t30(\.0+)?\t2\.50*"/>
                     <has_line_matching expression="txB\t20(\.0+)?\t15(\.0+)?"/>
+                </assert_contents>
+            </output>
+            <output name="report" ftype="html">
+                <assert_contents>
+                    <has_text text="liver.sf"/>
+                    <has_text text="brain.sf"/>
                 </assert_contents>
             </output>
         </test>
@@ -71,6 +79,9 @@ Joins the results of **quantplug quant** for several samples. It takes their tab
 
 Either a table with a row for each transcript or gene and a column for each sample, or one HDF5 file with the
 matrices of the whole cohort.
+
+A report compares the samples on one page, and names those that stand apart. Tables hold only the abundances, so give it
+the HDF5 results to see each sample's assigned share, library type, fragment length, bias and composition too.
     ]]></help>
     <expand macro="citations"/>
 </tool>

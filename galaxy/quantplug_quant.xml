@@ -6,14 +6,25 @@
     <expand macro="requirements"/>
     <!-- With a home of its own, each job would compile its kernels again. -->
     <command detect_errors="exit_code" use_shared_home="true"><![CDATA[
-        #set $reference = $sample.reference
         quantplug quant @THREADS@ --libType $sample.libType
-        #if $sample.layout == 'alignments'
+        #set $gene_map = $geneMap
+        #if $sample.layout == 'genome'
+            --alignments '$sample.alignments' --annotation '$sample.annotation' $sample.ont
+            #if $sample.genome
+                --genome '$sample.genome'
+            #end if
+        #elif $sample.layout == 'alignments'
+            #set $reference = $sample.reference
             @TRANSCRIPTS@
-            --alignments '$sample.alignments'
+            --alignments '$sample.alignments' $sample.ont
         #else
+            #set $reference = $sample.reference
             #if $reference.kind == 'fasta'
                 @INDEX_OPTIONS@
+                #if $reference.genome and not $reference.gtf and $geneMap and $geneMap.ext in '@ANNOTATION@'.split(',')
+                    --gtf '$geneMap'
+                    #set $gene_map = None
+                #end if
             #elif $reference.kind == 'history'
                 --index '$reference.index.extra_files_path'
             #else
@@ -34,9 +45,12 @@
                 --mates1 '$sample.pair.forward' --mates2 '$sample.pair.reverse'
             #end if
         #end if
-        #if $geneMap
-            --geneMap '$geneMap'
+        #if $gene_map
+            --geneMap '$gene_map'
         #end if
+        #for $flag in $leave_out or []
+            --$flag
+        #end for
         #for $model in $bias or []
             #if $model == 'regression'
                 --bias regression
@@ -52,6 +66,12 @@
         #end if
         --minAssignedFrags $minAssignedFrags
         --output result
+        #if $sample.layout not in ('genome', 'alignments') and $reference.kind != 'fasta' and $reference.annotated and len(list($leave_out or [])) < 3
+            && if [ ! -f result/nascent.tsv ]; then
+                echo 'The index was not built with a genome and its annotation. Build it with both, or do not say that it has them.' >&2;
+                exit 1;
+            fi
+        #end if
     ]]></command>
     <inputs>
         <conditional name="sample">
@@ -60,6 +80,7 @@
                 <option value="paired">Paired reads in two datasets</option>
                 <option value="single">Single reads</option>
                 <option value="alignments">Alignments to the transcripts</option>
+                <option value="genome">Alignments to a genome</option>
             </param>
             <when value="collection">
                 <param name="pair" type="data_collection" collection_type="paired" format="@READS@" label="Reads"/>
@@ -88,8 +109,9 @@
                 <expand macro="reads_reference"/>
             </when>
             <when value="alignments">
-                <param argument="--alignments" type="data" format="unsorted.bam,qname_input_sorted.bam,qname_sorted.bam,bam,sam"
+                <param argument="--alignments" type="data" format="@ALIGNMENTS@"
                        label="Alignments" help="To transcripts, not to a genome. They may be in any order."/>
+                <expand macro="long_reads"/>
                 <expand macro="library_type">
                     <expand macro="paired_types"/>
                     <expand macro="single_types"/>
@@ -98,9 +120,27 @@
                     <expand macro="fasta_source"/>
                 </section>
             </when>
+            <when value="genome">
+                <param argument="--alignments" type="data" format="@ALIGNMENTS@,cram" label="Alignments"
+                       help="Spliced, as STAR, HISAT2 and minimap2 write them. They may be in any order."/>
+                <expand macro="long_reads"/>
+                <expand macro="library_type">
+                    <expand macro="paired_types"/>
+                    <expand macro="single_types"/>
+                </expand>
+                <param argument="--annotation" type="data" format="@ANNOTATION@" label="The genome's annotation"/>
+                <param argument="--genome" type="data" format="@FASTA@" optional="true" label="Genome"
+                       help="Bias models need it. With it, short reads also get the model of nascent RNA, DNA and ends."/>
+            </when>
         </conditional>
-        <param argument="--geneMap" type="data" format="gtf,gff3,gff,tabular,csv" optional="true" label="Gene map"
-               help="An annotation, or a table of transcripts and their genes. It adds a table of genes."/>
+        <param argument="--geneMap" type="data" format="@ANNOTATION@,tabular,csv" optional="true" label="Gene map"
+               help="An annotation, or a table of transcripts and their genes. It adds a table of genes. It is not needed if an annotation is given above."/>
+        <param name="leave_out" type="select" multiple="true" display="checkboxes" optional="true" label="Do not model"
+               help="With a genome and its annotation, all three are modelled unless they are chosen here.">
+            <option value="noNascent">Nascent RNA (--noNascent)</option>
+            <option value="noDNA">Genomic DNA (--noDNA)</option>
+            <option value="noEnds">Ends that differ from the annotation (--noEnds)</option>
+        </param>
         <param name="bias" type="select" multiple="true" display="checkboxes" optional="true" label="Bias models">
             <option value="seqBias">Sequence at the fragments' ends (--seqBias)</option>
             <option value="gcBias">GC content of the fragments (--gcBias)</option>
@@ -134,8 +174,14 @@
             <expand macro="quant_columns"/>
         </data>
         <data name="genes" format="tabular" from_work_dir="result/quant.genes.sf" label="${tool.name} on ${on_string}: genes">
-            <filter>geneMap</filter>
+            <filter>geneMap or sample['layout'] == 'genome' or sample['reference'].get('gtf') or sample['reference'].get('annotated')</filter>
             <expand macro="quant_columns"/>
+        </data>
+        <data name="nascent" format="tabular" from_work_dir="result/nascent.tsv" label="${tool.name} on ${on_string}: nascent RNA">
+            <expand macro="if_modelled"/>
+        </data>
+        <data name="ends" format="tabular" from_work_dir="result/ends.tsv" label="${tool.name} on ${on_string}: ends">
+            <expand macro="if_modelled"/>
         </data>
         <data name="result" format="h5" from_work_dir="result/quant.h5" label="${tool.name} on ${on_string}: HDF5 result"/>
         <data name="report" format="html" from_work_dir="result/report.html" label="${tool.name} on ${on_string}: report"/>
@@ -160,12 +206,7 @@
                 <param name="number" value="5"/>
             </conditional>
             <expand macro="true_counts"/>
-            <output name="genes" ftype="tabular">
-                <assert_contents>
-                    <has_line_matching expression="gene1\t.*\t50(\.0+)?"/>
-                    <has_line_matching expression="gene2\t.*\t10(\.0+)?"/>
-                </assert_contents>
-            </output>
+            <expand macro="true_genes"/>
             <output name="result" ftype="h5">
                 <assert_contents>
                     <has_h5_keys keys="transcripts/count,genes/name,replicates/counts"/>
@@ -242,6 +283,65 @@
             </conditional>
             <expand macro="true_counts"/>
         </test>
+        <!-- With a genome, a gene map that is an annotation turns the model on. -->
+        <test expect_num_outputs="6">
+            <conditional name="sample">
+                <param name="layout" value="paired"/>
+                <param name="mates1" value="reads_1.fq.gz" ftype="fastqsanger.gz"/>
+                <param name="mates2" value="reads_2.fq.gz" ftype="fastqsanger.gz"/>
+                <conditional name="reference">
+                    <conditional name="fasta">
+                        <param name="dataset" value="transcripts.fa" ftype="fasta"/>
+                    </conditional>
+                    <param name="genome" value="annotated_genome.fa" ftype="fasta"/>
+                </conditional>
+            </conditional>
+            <param name="geneMap" value="annotation.gtf" ftype="gtf"/>
+            <expand macro="only_mature_rna"/>
+        </test>
+        <test expect_num_outputs="6">
+            <conditional name="sample">
+                <param name="layout" value="genome"/>
+                <param name="alignments" value="genome.bam" ftype="bam"/>
+                <param name="annotation" value="annotation.gtf" ftype="gtf"/>
+                <param name="genome" value="annotated_genome.fa" ftype="fasta"/>
+            </conditional>
+            <param name="leave_out" value="noDNA,noEnds"/>
+            <param name="bias" value="gcBias"/>
+            <expand macro="only_mature_rna"/>
+            <assert_command>
+                <has_text_matching expression="--noDNA\s+--noEnds\s+--gcBias"/>
+            </assert_command>
+        </test>
+        <test expect_num_outputs="4">
+            <conditional name="sample">
+                <param name="layout" value="genome"/>
+                <param name="alignments" value="genome_long.bam" ftype="bam"/>
+                <param name="ont" value="true"/>
+                <param name="annotation" value="annotation.gtf" ftype="gtf"/>
+            </conditional>
+            <expand macro="true_counts"/>
+            <expand macro="true_genes"/>
+            <assert_command>
+                <has_text text="--ont"/>
+            </assert_command>
+        </test>
+        <test expect_num_outputs="3">
+            <conditional name="sample">
+                <param name="layout" value="alignments"/>
+                <param name="alignments" value="long.bam" ftype="bam"/>
+                <param name="ont" value="true"/>
+                <section name="reference">
+                    <conditional name="fasta">
+                        <param name="dataset" value="transcripts.fa" ftype="fasta"/>
+                    </conditional>
+                </section>
+            </conditional>
+            <expand macro="true_counts"/>
+            <assert_command>
+                <has_text text="--ont"/>
+            </assert_command>
+        </test>
         <!-- The wrong strand assigns nothing, and the job must say so. -->
         <test expect_failure="true">
             <conditional name="sample">
@@ -259,8 +359,14 @@
 **What it does**
 
 Estimates how many of a sample's RNA-seq fragments came from each transcript. It maps reads itself, or takes
-alignments to the transcripts. Its tables have salmon's format, so tools such as tximport and DESeq2 take them as
-salmon's.
+alignments of short or long reads to the transcripts or to a genome. Its tables have salmon's format, so tools such as
+tximport and DESeq2 take them as salmon's.
+
+**Give a genome and its annotation**
+
+Real libraries also hold unspliced RNA and some DNA, and their transcripts do not always end where the annotation says.
+With a genome and its annotation, given here or to **quantplug index**, all three are modelled for short reads. The
+counts of transcripts and genes are then of mature RNA only.
 
 **Many samples**
 
@@ -273,7 +379,13 @@ Transcripts
   ``quant.sf``: Name, Length, EffectiveLength, TPM (transcripts per million) and NumReads (estimated fragments).
 
 Genes
-  The same for genes, if a gene map is given.
+  The same for genes, if an annotation or a gene map is given.
+
+Nascent RNA
+  ``nascent.tsv``: each gene's mature and nascent fragments.
+
+Ends
+  ``ends.tsv``: the starts and ends of transcripts that differ from the annotation.
 
 HDF5 result
   ``quant.h5``: the estimates, replicates, equivalence classes, learned models and options of the run.

@@ -4,8 +4,8 @@ set -euo pipefail
 source containers/tools.sh
 
 need_venv planemo planemo==0.75.47
-# The tools have no entry in bio.tools, and the check of one needs the network.
-"$TOOLS/planemo/bin/planemo" lint --skip BioToolsValid --fail_level warn galaxy/quantplug_*.xml
+# The Tool Shed's checks of the folder, and those of each tool. The two that are skipped need the network.
+"$TOOLS/planemo/bin/planemo" shed_lint --tools --skip BioToolsValid,version_bumped --fail_level warn galaxy
 [[ ${1:-} == lint ]] && exit
 
 command -v quantplug >/dev/null || fail "quantplug is not on the PATH. Run \`make test-galaxy\`"

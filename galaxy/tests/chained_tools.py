@@ -16,9 +16,9 @@ galaxy = GalaxyInstance(*sys.argv[1:])
 history = galaxy.histories.create_history()["id"]
 
 
-def finished(submitted):
+def finished(submitted, state="ok"):
     job = galaxy.jobs.wait_for_job(submitted["jobs"][0]["id"], maxwait=1800, interval=1, check=False)
-    assert job["state"] == "ok", galaxy.jobs.show_job(job["id"], full_details=True)
+    assert job["state"] == state, galaxy.jobs.show_job(job["id"], full_details=True)
     return {output["output_name"]: {"src": "hda", "id": output["id"]} for output in submitted["outputs"]}
 
 
@@ -27,8 +27,8 @@ def upload(name, datatype):
     return finished(submitted)["output0"]
 
 
-def run(tool, inputs):
-    return finished(galaxy.tools.run_tool(history, f"quantplug_{tool}", inputs))
+def run(tool, inputs, state="ok"):
+    return finished(galaxy.tools.run_tool(history, f"quantplug_{tool}", inputs), state)
 
 
 def content(dataset):
@@ -65,7 +65,22 @@ merged = table(run("merge", {**quants, "product|column": "numreads", "product|ge
 assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
 print("ok: indexes from the history and a data table give the true counts, and names stay text")
 
-with h5py.File(io.BytesIO(content(run("merge", {**quants, "product|kind": "cohort"})["cohort"]))) as file:
+merged = run("merge", {**quants, "product|kind": "cohort"})
+with h5py.File(io.BytesIO(content(merged["cohort"]))) as file:
     assert [name.decode() for name in file["samples"]] == AWKWARD_NAMES
     assert file["transcripts/count"][()].round(3).tolist() == [[30, 20, 10], [30, 20, 10], [0, 0, 0]]
-print("ok: the cohort file holds the same")
+assert b"--genes" in content(merged["report"])
+print("ok: the cohort file holds the same, and has its report")
+
+genome = {
+    "reference|fasta|source": "genome",
+    "reference|genome": upload("annotated_genome.fa", "fasta"),
+    "reference|gtf": upload("annotation.gtf", "gtf"),
+}
+said_annotated = {**sample, **from_history, "geneMap": None, "sample|reference|annotated": True}
+outputs = run("quant", said_annotated | {"sample|reference|index": run("index", genome)["index"]})
+assert {name: round(row[-1]) for name, row in table(outputs["genes"])[1].items()} == {"gene1": 50, "gene2": 10}
+assert {name: round(row[0]) for name, row in table(outputs["nascent"])[1].items()} == {"gene1": 50, "gene2": 10}
+failed = galaxy.datasets.show_dataset(run("quant", said_annotated, state="error")["nascent"]["id"])
+assert "not built with a genome" in galaxy.jobs.show_job(failed["creating_job"], full_details=True)["stderr"]
+print("ok: an index of a genome and its annotation gives genes and nascent RNA, and another does not pass for one")
