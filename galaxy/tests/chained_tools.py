@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from pathlib import Path
+from zipfile import ZipFile
 
 import h5py
 from bioblend.galaxy import GalaxyInstance
@@ -69,7 +70,8 @@ merged = run("merge", {**quants, "product|kind": "cohort"})
 with h5py.File(io.BytesIO(content(merged["cohort"]))) as file:
     assert [name.decode() for name in file["samples"]] == AWKWARD_NAMES
     assert file["transcripts/count"][()].round(3).tolist() == [[30, 20, 10], [30, 20, 10], [0, 0, 0]]
-assert b"--genes" in content(merged["report"])
+with ZipFile(io.BytesIO(content(merged["report"]))) as archive:  # Galaxy packs a page for download
+    assert b"--genes" in archive.read(archive.namelist()[0])
 print("ok: the cohort file holds the same, and has its report")
 
 genome = {

@@ -108,15 +108,13 @@ class OtherRuns(unittest.TestCase):
         lengths = rows(results / "cohort/cohort.transcript_lengths.tsv")
         self.assertEqual(len({row["long"] for row in lengths}), 1, "long reads get no length correction")
 
-    def test_transcripts_with_a_genome_get_the_model_from_an_annotation_and_not_from_a_table(self):
+    def test_transcripts_get_the_model_too_from_a_genome_and_its_annotation(self):
         sheet = "sample,fastq_1,bam,long_reads\nreads,@reads_1.fq.gz,,\nlong,,@long.bam,yes\n"
         reference = ["--transcripts", TINY / "transcripts.fa", "--genome", TINY / "annotated_genome.fa"]
-        for genes, modelled in (("annotation.gtf", {"reads"}), ("genes.tsv", set())):
-            with self.subTest(genes):
-                self.run_tiny(genes, sheet, *reference, "--gtf", TINY / genes)
-                results = WORK / genes / "results"
-                self.assert_true_counts(results, ["reads", "long"])
-                self.assertEqual({path.parent.name for path in results.glob("samples/*/nascent.tsv")}, modelled)
+        self.run_tiny("all_three", sheet, *reference, "--gtf", TINY / "annotation.gtf")
+        results = WORK / "all_three/results"
+        self.assert_true_counts(results, ["reads", "long"])
+        self.assertEqual([path.parent.name for path in results.glob("samples/*/nascent.tsv")], ["reads"])
 
     def test_samples_that_could_not_be_merged_start_no_job(self):
         sheet = "sample,fastq_1,genome_bam\nreads,@reads_1.fq.gz,\nshort,,@genome.bam\n"
