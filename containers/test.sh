@@ -106,7 +106,7 @@ same_inside models -i index "${pairs[@]}" --gcBias --seqBias --numGibbsSamples 3
 same_inside alignments -t transcripts.fa -a mapped.bam
 same_inside genome-bam -a tiny/genome.bam --annotation tiny/annotation.gtf --genome tiny/annotated_genome.fa
 same_inside long-reads -a tiny/long.bam -t tiny/transcripts.fa --ont
-inside quantplug quantmerge --quants pairs single models -o cohort.h5 2>"$WORK/merge.log"
+inside quantplug quantmerge --quants single models -o cohort.h5 2>"$WORK/merge.log"
 compiled_nothing merge
 for type in fmd kmer; do
     inside quantplug quant -t transcripts.fa --type $type -r reads_1.fq.gz -o $type 2>"$WORK/$type.log"
