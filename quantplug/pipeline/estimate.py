@@ -68,13 +68,15 @@ def _adjusted(
             contents = replace(contents, prior_before_models=before.prior)
         ratios = problem.effective_lengths / before.effective_lengths
         is_lasting = problem.classes is not before.classes or (ratios != 1).any()
+        # The usual start follows from the classes, so with new ones `infer` could not make it again.
+        has_own_start = problem.classes is not before.classes or not np.array_equal(problem.start, before.start)
         contents = replace(
             contents,
             info=contents.info
             | {"lasting_models": [*contents.info.get("lasting_models", ()), *[name] * bool(is_lasting)]},
             problem=problem,
             effective_lengths=contents.effective_lengths * ratios,
-            has_own_start=contents.has_own_start or not np.array_equal(problem.start, before.start),
+            has_own_start=contents.has_own_start or has_own_start,
             learned={**contents.learned, name: model.learned()},
         )
     return contents

@@ -36,7 +36,7 @@ class Contents:
     exons: Exons | None
     without_gene: Int64s  # the transcripts that the gene map lacks
     prior_before_models: Floats | None = None  # the problem's prior before any target model changed it
-    has_own_start: bool = False  # a plugin set the problem's start, so it does not follow from the online counts
+    has_own_start: bool = False  # the problem's start does not follow from its classes and the online counts
     learned: Mapping[str, Learned] = field(default_factory=dict)  # by plugin name
     counts: Floats | None = None
     replicates: Replicates | None = None
