@@ -113,7 +113,8 @@ for type in fmd kmer; do
     compiled_nothing $type
 done
 
-launcher=(/tools/qemu-x86_64-static -cpu Haswell-v4 /opt/quantplug/bin/python -m quantplug)
+# qemu 7.2 runs numpy's own AVX2 argsort wrongly, and at times crashes in it. Our kernels still use AVX2.
+launcher=(/tools/qemu-x86_64-static -E NPY_DISABLE_CPU_FEATURES=X86_V3 -cpu Haswell-v4 /opt/quantplug/bin/python -m quantplug)
 same_inside other-cpu -i index "${pairs[@]}"
 
 strays=$(find "$root" -xdev -uid $STRANGER ! -path "$root/data")
