@@ -43,14 +43,12 @@ class Profiles:
 
 
 def findings(fit: Fit, reference: Reference, profiles: Profiles, fragments: int) -> Learned:
-    genes = reference.genes
-    assert genes
     near_exons, further_in = _nascent_by_locus(fit)
-    gene = genes.of_transcript[fit.layout.unspliced]
     arrays = {
         "fragments": np.array([fragments]),
-        "nascent": np.bincount(gene, near_exons + further_in, len(genes.names)),
-        "nascent_near_exons": np.bincount(gene, near_exons, len(genes.names)),
+        # By unspliced target and not by gene, since `infer -g` may give other genes.
+        "nascent": near_exons + further_in,
+        "nascent_near_exons": near_exons,
         "nascent_mixture": fit.library.mixture,
         "dna": np.array([fit.dna.density * int(reference.settings[GENOME_BASES]) * (2 if fit.is_stranded else 1)]),
         "dna_density": np.array([fit.dna.density]),

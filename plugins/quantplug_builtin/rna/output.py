@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.api import Curve, Output, Published, Result, Section
+from quantplug_builtin.rna.regions import KIND
 
 log = logging.getLogger("quantplug")
 
@@ -28,10 +29,11 @@ class RnaOutput(Output):
             return Published()
         genes, found = result.gene_map, learned.arrays
         assert genes
+        gene_of_locus = genes.of_transcript[result.targets.of_kind(KIND)]
         by_gene = {
             "mature": np.bincount(genes.of_transcript[: len(result.counts)], result.counts, len(genes.names)),
-            "nascent": found["nascent"],
-            "nascent_near_exons": found["nascent_near_exons"],
+            "nascent": np.bincount(gene_of_locus, found["nascent"], len(genes.names)),
+            "nascent_near_exons": np.bincount(gene_of_locus, found["nascent_near_exons"], len(genes.names)),
         }
         gene_rows = zip(
             genes.names, *([f"{count:.3f}" for count in column] for column in by_gene.values()), strict=True

@@ -269,3 +269,12 @@ def test_the_manuals_commands(example, tmp_path, monkeypatch):
         succeed(*line.split()[1:])
     assert log_correlation(example.truth, column(tmp_path / "sample")) > 0.9
     assert len(column(tmp_path / "sample", "Nascent", "nascent.tsv")) == 30
+
+
+def test_infer_sums_nascent_rna_by_its_own_gene_map(total_rna, tmp_path):
+    first = total_rna.quantify(tmp_path / "first")
+    (tmp_path / "genes.tsv").write_text("".join(f"{name}\tall\n" for name in column(first)))
+    succeed("infer", first, "-g", tmp_path / "genes.tsv", "-o", tmp_path / "again")
+    expected = sum(column(first, "Nascent", "nascent.tsv").values())
+    assert expected > 100
+    assert column(tmp_path / "again", "Nascent", "nascent.tsv") == pytest.approx({"all": expected}, abs=0.5)
