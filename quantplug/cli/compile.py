@@ -12,6 +12,7 @@ from quantplug.choices.request import Request
 from quantplug.cli.commands import Job, parse_command
 from quantplug.cli.compile_sample import write_sample
 from quantplug.jit.folders import cache_folders, is_usable
+from quantplug.reads.gzip.plain import compile_inflating
 from quantplug.support.errors import QuantplugError
 
 log = logging.getLogger("quantplug")
@@ -72,6 +73,8 @@ def run_compile(request: Request[CompileOptions]) -> None:
             log.info("Compiling for %s.", subject)
             for command in commands:
                 _run(command, Path(folder), plugin_files)
+        log.info("Compiling for inflating on several threads.")
+        compile_inflating()
         log.info("Compiling for each plugin.")
         for entry in request.registry.entries:
             try:

@@ -14,12 +14,22 @@ from quantplug.reads.files import FileList, Piece
 from quantplug.reads.in_step import InStep
 from quantplug.reads.mate_names import Names, are_mates
 from quantplug.reads.pipes import PipeGroup
-from quantplug.reads.streams import is_pipe
+from quantplug.reads.streams import Sharing, is_pipe
 from quantplug.reads.work import Work
 
 log = logging.getLogger("quantplug")
 
 BATCH_FRAGMENTS = 16_384
+# With fewer threads for each file, mapping is what holds a run back, and isal on one thread takes less CPU time.
+SHARING_THREADS = 4
+MOST_PARTS = 16  # of a file's text in memory. Parsing cannot keep up with more threads than that
+
+
+def sharing_for(threads: int, files: int) -> Sharing | None:
+    """For a run that reads so many files at once."""
+    if threads < SHARING_THREADS * files:
+        return None
+    return Sharing(threading.Condition(), min(threads // files, MOST_PARTS))
 
 
 class ReadSource:
@@ -30,15 +40,18 @@ class ReadSource:
         unpaired: Sequence[Path] = (),
         check_names: bool = True,
         batch_fragments: int | None = None,
+        threads: int = 1,
     ) -> None:
         """`files` has one list for single or interleaved reads, and two for mates. `unpaired` follows the pairs."""
         pipes, size = PipeGroup(), batch_fragments or BATCH_FRAGMENTS
         self._interleaved, self._check_names = interleaved, check_names
         self._records_per_fragment = 2 if interleaved else 1
-        self._lists = [FileList(paths, size * self._records_per_fragment, pipes) for paths in files]
-        self._unpaired_list = FileList(unpaired, size + size % 2, pipes)  # even, as a file may be interleaved
-        self._main = InStep([files.read for files in self._lists])
-        self._unpaired = InStep([self._unpaired_list.read])
+        sharing = sharing_for(threads, max(len(files), 1))
+        changed = sharing.changed if sharing else threading.Condition()
+        self._lists = [FileList(paths, size * self._records_per_fragment, pipes, sharing) for paths in files]
+        self._unpaired_list = FileList(unpaired, size + size % 2, pipes, sharing)  # even, as a file may be interleaved
+        self._main = InStep(self._lists, changed)
+        self._unpaired = InStep([self._unpaired_list], changed)
         self._first_names: dict[Path, Names] = {}  # of the files of -r that have been started
         self._first_names_lock = threading.Lock()
 

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quantplug.contracts.mapping import Reads
+from quantplug.reads.in_step import Task
 from quantplug.reads.mate_names import Names
 from quantplug.reads.pipes import PipeGroup
 from quantplug.reads.records import RecordReader
-from quantplug.reads.streams import check_readable, is_pipe, open_input, source_path
+from quantplug.reads.streams import Input, Sharing, check_readable, is_pipe, open_input, source_path
 from quantplug.support.errors import QuantplugError
 
 FIRST_NAMES = 100  # the records of a file that show how its reads are named
@@ -41,8 +42,9 @@ class Piece(NamedTuple):
 
 
 class FileList:
-    def __init__(self, paths: Sequence[Path], piece_records: int, pipes: PipeGroup) -> None:
+    def __init__(self, paths: Sequence[Path], piece_records: int, pipes: PipeGroup, sharing: Sharing | None) -> None:
         self._paths, self._piece_records = list(paths), piece_records
+        self._pipes, self._sharing = pipes, sharing
         self._reader: RecordReader | None = None
         self._first_names: Names = ()
         # All pipes are opened now: their writer may be waiting on any of them.
@@ -56,7 +58,7 @@ class FileList:
             if not self._paths:
                 return None
             path = self._paths.pop(0)
-            self._reader = RecordReader(self._pipe_inputs.get(path) or open_input(path))
+            self._reader = RecordReader(self._pipe_inputs.get(path) or Input(path, True, self._pipes, self._sharing))
         reader = self._reader
         records_before, bytes_before = reader.records, reader.source.position() or 0
         reads = reader.read(self._piece_records)
@@ -69,6 +71,16 @@ class FileList:
             reader.source.close()
             self._reader = None
         return piece
+
+    def is_ready(self) -> bool:
+        reader = self._reader
+        if reader is None or reader.source.inflater is None:
+            return True
+        return reader.source.inflater.has_ready(reader.text_needed(self._piece_records))
+
+    def task(self, may_guess: bool) -> Task | None:
+        reader = self._reader
+        return reader.source.inflater.task(may_guess) if reader and reader.source.inflater else None
 
     def close(self) -> None:
         for source in self._pipe_inputs.values():

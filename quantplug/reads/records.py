@@ -67,6 +67,10 @@ class RecordReader:
             self._record_bytes = min(at / count, 2.0 * MAX_READ_LENGTH)
         return Reads(text, *columns[:, :count])
 
+    def text_needed(self, wanted: int) -> int:
+        """About how many more bytes the next `wanted` records will take from the source."""
+        return int(wanted * self._record_bytes) - len(self._unparsed) + MIN_CHUNK_BYTES
+
     def _marker(self) -> int:
         """The letter that starts each record."""
         head = self.source.head

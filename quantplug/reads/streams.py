@@ -7,17 +7,22 @@ import lzma
 import os
 import stat
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from isal import isal_zlib
 
 from quantplug.reads.pipes import Pipe, PipeGroup
 from quantplug.support.errors import QuantplugError
 
+if TYPE_CHECKING:
+    from quantplug.reads.gzip.inflater import Inflater
+
 SNIFF_BYTES = 4096
 COMPRESSED_CHUNK_BYTES = 512 << 10
+GZIP_START = b"\x1f\x8b"
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
@@ -99,9 +104,13 @@ def _fill(source: Any, target: memoryview) -> int:
     return filled
 
 
+def _is_bgzf(head: bytes) -> bool:
+    return head[:4] == BGZF_END[:4] and head[12:14] == b"BC"
+
+
 def _decompressed(raw: Any) -> Any:
     """The stream inside, by the first bytes of gzip, bzip2, xz or zstd. Else `raw` itself."""
-    if raw.head.startswith(b"\x1f\x8b"):
+    if raw.head.startswith(GZIP_START):
         return isal_zlib._GzipReader(raw, COMPRESSED_CHUNK_BYTES)  # inflates in place, without the GIL
     if raw.head.startswith(b"BZh") and raw.head[3:4].isdigit():
         return bz2.BZ2File(raw)
@@ -141,13 +150,21 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
+class Sharing(NamedTuple):
+    """How the threads of a run share the inflating of a file."""
+
+    changed: threading.Condition
+    most_parts: int  # of text in memory
+
+
 class Input:
     """The content of a file. Any failure to read it is a `QuantplugError` that names it."""
 
-    def __init__(self, path: Path, decode: bool, pipes: PipeGroup) -> None:
+    def __init__(self, path: Path, decode: bool, pipes: PipeGroup, sharing: Sharing | None = None) -> None:
         check_readable(path)
         self.path = path
-        self._decode = decode
+        self._decode, self._sharing = decode, sharing
+        self.inflater: Inflater | None = None  # once it has been found to be a gzip file, if the work is shared
         source = source_path(path)
         self._file: Any = self._guarded(lambda: io.FileIO(source)) if source.is_file() else Pipe(source, pipes)
         self._raw: _Replay
@@ -172,6 +189,8 @@ class Input:
 
     def position(self) -> int | None:
         """How much of the file has been taken, before decompression. None for a pipe."""
+        if self.inflater:
+            return self.inflater.position()
         return None if isinstance(self._file, Pipe) or self._file.closed else self._file.tell()
 
     def close(self) -> None:
@@ -188,16 +207,27 @@ class Input:
         if self._content is None:
             self._content = self._raw = _Replay(self._file)
             if self._decode:
-                content = self._raw
+                content = self._inflated_in_parts() or self._raw
                 while (inner := _decompressed(content)) is not content:  # a file may be compressed twice
                     content = _Replay(inner)
                 self._content = _as_plain_text(content)
         return self._content
 
+    def _inflated_in_parts(self) -> _Replay | None:
+        if not self._sharing or isinstance(self._file, Pipe) or not self._raw.head.startswith(GZIP_START):
+            return None
+        from quantplug.reads.gzip.inflater import BgzfInflater  # not above, since it loads numba
+        from quantplug.reads.gzip.plain import GzipInflater
+
+        kind = BgzfInflater if _is_bgzf(self._raw.head) else GzipInflater
+        self.inflater = kind(self._file, self._file.tell() - len(self._raw.head), *self._sharing)
+        self._file.seek(max(self._file.seek(0, os.SEEK_END) - len(BGZF_END), 0))
+        self._raw.tail = self._file.read()
+        return _Replay(self.inflater)
+
     def _is_cut_bgzf(self) -> bool:
         """A BGZF file that is cut between blocks is valid gzip, and only the lack of its last block shows it."""
-        head = self._raw.head
-        return head[:4] == BGZF_END[:4] and head[12:14] == b"BC" and self._raw.tail != BGZF_END
+        return _is_bgzf(self._raw.head) and self._raw.tail != BGZF_END
 
     def _cut(self) -> QuantplugError:
         return QuantplugError(

@@ -283,7 +283,7 @@ def test_the_bytes_do_not_depend_on_the_threads(tmp_path):
     flags += ["--numAuxModelSamples", 20_000, "--numBiasSamples", 20_000, *EVERYTHING, "--writeUnmappedNames", "-d"]
     for sampler in ("--numBootstraps", "--numGibbsSamples"):
         outputs = set()
-        for threads in (1, 2, 8, 8):
+        for threads in (1, 2, 8, 16):
             shutil.rmtree(tmp_path / "out", ignore_errors=True)
             succeed("quant", *flags, sampler, 12, "-p", threads, "-o", tmp_path / "out")
             names = (
