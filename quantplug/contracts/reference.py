@@ -96,6 +96,7 @@ class Reference:
     exons: Exons | None = None
     stored_targets: Targets | None = None  # None where all are transcripts
     settings: Mapping[str, int | float | str | bool] = field(default_factory=dict)  # from plugins that added targets
+    indexed_genes: Genes | None = None  # where -g replaced `genes`, those with which the targets were made
 
     def __len__(self) -> int:
         return len(self.full_lengths)

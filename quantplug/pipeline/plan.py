@@ -122,7 +122,7 @@ def _with_genes(request: Request[QuantOptions], index: Index) -> tuple[Index, In
     genes, without_gene = genes_from_map(
         request.options.gene_map, names, index.info["duplicates"], reference.genes, reference.targets
     )
-    return replace(index, reference=replace(reference, genes=genes)), without_gene
+    return replace(index, reference=replace(reference, genes=genes, indexed_genes=reference.genes)), without_gene
 
 
 def _provisions(request: Request[QuantOptions], reference: Reference, mapper: CheckedMapper) -> Provisions:

@@ -46,9 +46,10 @@ def findings(fit: Fit, reference: Reference, profiles: Profiles, fragments: int)
     near_exons, further_in = _nascent_by_locus(fit)
     arrays = {
         "fragments": np.array([fragments]),
-        # By unspliced target and not by gene, since `infer -g` may give other genes.
-        "nascent": near_exons + further_in,
-        "nascent_near_exons": near_exons,
+        # By isoform and not by gene, since -g may split or join the index's genes.
+        "nascent_targets": fit.layout.members,
+        "nascent": _by_isoform(fit, near_exons + further_in),
+        "nascent_near_exons": _by_isoform(fit, near_exons),
         "nascent_mixture": fit.library.mixture,
         "dna": np.array([fit.dna.density * int(reference.settings[GENOME_BASES]) * (2 if fit.is_stranded else 1)]),
         "dna_density": np.array([fit.dna.density]),
@@ -68,6 +69,11 @@ def _nascent_by_locus(fit: Fit) -> tuple[Floats, Floats]:
     spliced = np.bincount(layout.locus[layout.members], fit.shared.spliced[layout.members], len(layout.unspliced))
     unseen = np.bincount(locus, density * (pieces.size - pieces.exposure).clip(0))
     return (unspliced + spliced).astype(float), unseen.astype(float)
+
+
+def _by_isoform(fit: Fit, by_locus: Floats) -> Floats:
+    members = fit.layout.members
+    return by_locus[fit.layout.locus[members]] * fit.isoform_shares[members]
 
 
 def _moved_ends(fit: Fit, name: str, side: Side) -> dict[str, NDArray[Any]]:

@@ -46,7 +46,7 @@ class Fit:
         self.loci.nascent[self._active], self.loci.passing[self._active] = FIRST_NASCENT * nascent_rna, FIRST_PASSING
         self.pieces.density[:] = np.repeat(self.loci.nascent + self.loci.passing, np.diff(layout.piece_offsets))
         self.library = nascent.Library(np.full(nascent.SHAPES, 1 / nascent.SHAPES), FIRST_NASCENCY * nascent_rna)
-        self._isoform_shares = np.zeros(targets)
+        self.isoform_shares = np.zeros(targets)  # of their locus's nascent RNA
 
         antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)  # as the last bit of an orientation
         self.is_stranded = antisense >= 0
@@ -117,7 +117,7 @@ class Fit:
         self._sources.rates[:] = np.maximum(self.shared.mature, 1e-30) / self.effective_lengths
         if reshapes:
             nascent.lay_shapes(
-                self.layout, self._active, self._sources.rates, self.pieces, self.loci, self._isoform_shares
+                self.layout, self._active, self._sources.rates, self.pieces, self.loci, self.isoform_shares
             )
         self._update_nascent()
 
@@ -134,5 +134,5 @@ class Fit:
         layout, loci, members = self.layout, self.loci, self.layout.members
         library = nascent.update(layout, self._active, self.library, self.pieces, loci, self._threads)
         spliced = loci.nascent * np.minimum(self.library.mixture[nascent.SPLICING], loci.spliced_limit)
-        self._sources.spliced[members] = self._isoform_shares[members] * spliced[layout.locus[members]]
+        self._sources.spliced[members] = self.isoform_shares[members] * spliced[layout.locus[members]]
         self.library = library

@@ -44,7 +44,7 @@ def offsets_of(sizes: Int64s) -> Int64s:
 
 
 def layout_of(reference: Reference) -> Layout:
-    genes, exons = reference.genes, reference.exons
+    genes, exons = reference.indexed_genes or reference.genes, reference.exons
     assert genes and exons
     transcript_count, unspliced = reference.targets.transcript_count, reference.targets.of_kind(KIND)
     offsets, sizes = exons.offsets, np.diff(exons.offsets)

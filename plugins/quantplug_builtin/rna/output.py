@@ -29,11 +29,12 @@ class RnaOutput(Output):
             return Published()
         genes, found = result.gene_map, learned.arrays
         assert genes
-        gene_of_locus = genes.of_transcript[result.targets.of_kind(KIND)]
+        # A result that names no targets for its nascent RNA has it by unspliced target.
+        gene_of_row = genes.of_transcript[found.get("nascent_targets", result.targets.of_kind(KIND))]
         by_gene = {
             "mature": np.bincount(genes.of_transcript[: len(result.counts)], result.counts, len(genes.names)),
-            "nascent": np.bincount(gene_of_locus, found["nascent"], len(genes.names)),
-            "nascent_near_exons": np.bincount(gene_of_locus, found["nascent_near_exons"], len(genes.names)),
+            "nascent": np.bincount(gene_of_row, found["nascent"], len(genes.names)),
+            "nascent_near_exons": np.bincount(gene_of_row, found["nascent_near_exons"], len(genes.names)),
         }
         gene_rows = zip(
             genes.names, *([f"{count:.3f}" for count in column] for column in by_gene.values()), strict=True

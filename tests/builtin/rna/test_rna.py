@@ -278,3 +278,20 @@ def test_infer_sums_nascent_rna_by_its_own_gene_map(total_rna, tmp_path):
     expected = sum(column(first, "Nascent", "nascent.tsv").values())
     assert expected > 100
     assert column(tmp_path / "again", "Nascent", "nascent.tsv") == pytest.approx({"all": expected}, abs=0.5)
+
+
+def test_a_gene_map_that_splits_and_joins_genes_changes_only_the_sums(total_rna, tmp_path):
+    plain = total_rna.quantify(tmp_path / "plain")
+    by_kind = tmp_path / "kinds.tsv"
+    by_kind.write_text("".join(f"{name}{gene}\t{name}\n" for gene in range(GENES) for name in ISOFORMS))
+    mapped = total_rna.quantify(tmp_path / "mapped", "-g", by_kind)
+    for name in ("quant.sf", "ends.tsv"):
+        assert (mapped / name).read_bytes() == (plain / name).read_bytes()
+    nascent, by_gene = column(mapped, "Nascent", "nascent.tsv"), column(plain, "Nascent", "nascent.tsv")
+    assert sum(nascent.values()) == pytest.approx(sum(by_gene.values()), abs=0.5)
+    assert nascent["main"] > 0.9 * sum(nascent.values())
+
+    succeed("infer", plain, "-g", by_kind, "-o", tmp_path / "joined")
+    assert column(tmp_path / "joined", "Nascent", "nascent.tsv") == nascent
+    succeed("infer", mapped, "-g", total_rna.world.sources[-1], "-o", tmp_path / "parted")
+    assert column(tmp_path / "parted", "Nascent", "nascent.tsv") == by_gene
