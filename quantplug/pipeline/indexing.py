@@ -83,7 +83,7 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
         genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
         reference = replace(reference, genes=genes, exons=exons)
     reference = with_added_targets(request, reference, mapper)
-    decoys = Decoys(decoy_records, reader.digests) if decoy_records and index_type.takes_decoys else None
+    decoys = Decoys(decoy_records, reader.digests, reference) if decoy_records and index_type.takes_decoys else None
     data = IndexData()
     if index_type:
         what = "targets" if reference.stored_targets else "transcripts"

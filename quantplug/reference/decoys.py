@@ -1,12 +1,15 @@
 """Decoys: sequence that reads may come from, but that is not quantified."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
+from quantplug.contracts.reference import UNKNOWN, Reference
 from quantplug.reference.fasta import Record, read_names
 from quantplug.reference.names import bare_name
 from quantplug.reference.tables import read_lines, split_rows
@@ -16,6 +19,7 @@ from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 
+OVERLAP = 400  # bases that a decoy shares with a target beside it, so that one of them holds all of a usual fragment
 TITLE_ROWS = 4
 HEADER_WORDS = {
     "decoy",
@@ -142,10 +146,18 @@ class DecoyList:
 
 
 class Decoys:
-    """The base codes of each decoy. It counts them and takes their digests as they go by."""
+    """The base codes of each decoy. It counts them and takes their digests as they go by.
 
-    def __init__(self, records: Iterable[Record], digests: Digests) -> None:
-        self._records, self._digests = iter(records), digests
+    A stretch that a target of the `reference` holds for both strands competes as that target. It is blanked here,
+    or every read from it would be found twice.
+    """
+
+    def __init__(self, records: Iterable[Record], digests: Digests, reference: Reference | None = None) -> None:
+        self._records, self._digests, self._reference = iter(records), digests, reference
+        self._targets_on: dict[str, list[int]] = defaultdict(list)
+        if reference and (exons := reference.exons):
+            for target in np.flatnonzero(reference.targets.either_strand & (exons.chromosome >= 0)).tolist():
+                self._targets_on[exons.chromosomes[exons.chromosome[target]]].append(target)
         self.count = 0
 
     def __iter__(self) -> "Decoys":
@@ -156,4 +168,20 @@ class Decoys:
         self._digests.add("DecoySeq", record.letters)
         self._digests.add("DecoyName", record.name.encode())
         self.count += 1
-        return record.codes()
+        codes = record.codes()
+        held = [stretch for target in self._targets_on.get(record.name, ()) for stretch in self._held_by(target, codes)]
+        codes = codes.copy() if held else codes
+        for start, end in held:
+            codes[start + OVERLAP : max(end - OVERLAP, 0)] = UNKNOWN
+        return codes
+
+    def _held_by(self, target: int, chromosome: Bytes) -> list[tuple[int, int]]:
+        """Its exons, if it has the chromosome's own bases there."""
+        assert self._reference and self._reference.exons
+        exons, own = self._reference.exons, self._reference.codes(target)
+        rows = slice(exons.offsets[target], exons.offsets[target + 1])
+        stretches = list(zip(exons.starts[rows].tolist(), exons.ends[rows].tolist(), strict=True))
+        if exons.is_reverse[target]:
+            own = np.where(own < UNKNOWN, 3 - own, own)[::-1]
+        is_copy = np.array_equal(own, np.concatenate([chromosome[start:end] for start, end in stretches]))
+        return stretches if is_copy else []

@@ -27,6 +27,7 @@ from quantplug.support.version import SALMON_FORMAT_VERSION, __version__
 FORMAT = "quantplug index"
 FORMAT_VERSION = 2
 INDEX_FILE = "index.h5"
+WORDS, MAPPER_WORDS = "reference/words", "mapper/words"
 CHECKSUM_BLOCK_BYTES = 32 << 20
 REBUILD = "Build the index again with `quantplug index`."
 
@@ -56,6 +57,10 @@ def write_index(index: Index, folder: Path) -> None:
     arrays |= {f"reference/{name}": array for name, array in reference.packed._asdict().items()}
     arrays |= annotation_arrays(reference.genes, reference.exons, reference.targets)
     arrays |= {f"mapper/{name}": np.ascontiguousarray(array) for name, array in index.data.arrays.items()}
+    # A mapper with decoys continues the reference's words with theirs, and one dataset then serves for both.
+    shares_words = _starts_with(arrays.get(MAPPER_WORDS), reference.packed.words)
+    if shares_words:
+        arrays[WORDS] = arrays[MAPPER_WORDS]
     checksums = {name: [isal_zlib.crc32(block) for block in _blocks(array)] for name, array in arrays.items()}
     info = {**index.info, "quantplug_version": __version__}
     with create_file(folder / INDEX_FILE, FORMAT, FORMAT_VERSION, alignment=4096) as file:
@@ -70,7 +75,7 @@ def write_index(index: Index, folder: Path) -> None:
             },
         )
         for name, array in arrays.items():
-            file[name] = array
+            file[name] = file[WORDS] if shares_words and name == MAPPER_WORDS else array
 
     (folder / "duplicate_clusters.tsv").write_text(duplicates_table(info.pop("duplicates")), "utf-8")
     transcripts = reference.targets.transcript_count
@@ -87,6 +92,10 @@ def write_index(index: Index, folder: Path) -> None:
     (folder / "info.json").write_text(json.dumps(summary, indent=4) + "\n")
 
 
+def _starts_with(array: NDArray[Any] | None, words: NDArray[Any]) -> bool:
+    return array is not None and array.dtype == words.dtype and np.array_equal(array[: len(words)], words)
+
+
 def load_index(path: Path, threads: int) -> Index:
     file_path = _locate(path)
     file = open_file(file_path, FORMAT, FORMAT_VERSION, REBUILD)
@@ -97,7 +106,9 @@ def load_index(path: Path, threads: int) -> Index:
             memory.madvise(mmap.MADV_HUGEPAGE)
         checksums = info.pop("checksums")
         arrays = {name: _mapped(file[name], memory) for name in checksums}
-        blocks = [block for array in arrays.values() for block in _blocks(array)]
+        if MAPPER_WORDS in checksums and file[MAPPER_WORDS] == file[WORDS]:
+            del checksums[MAPPER_WORDS]
+        blocks = [block for name in checksums for block in _blocks(arrays[name])]
         found = list(parallel_map(isal_zlib.crc32, blocks, threads))
         packed = PackedSequences(*(arrays[f"reference/{name}"] for name in PackedSequences._fields))
         reference = Reference(arrays["reference/names"], arrays["reference/full_lengths"], packed)

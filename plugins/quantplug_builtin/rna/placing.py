@@ -60,6 +60,17 @@ def _has_unspliced_mate(hits: Hits, first: int, last: int, layout: Layout) -> bo
 
 
 @inline
+def _best_unspliced(hits: Hits, first: int, last: int, layout: Layout) -> float:
+    """Its log probability. Like a decoy, it takes the place of the hits that fit worse."""
+    best, hit = -np.inf, last - 1
+    while hit >= first and hits.transcript[hit] >= layout.transcript_count:  # hits are in the order of their targets
+        if layout.locus[hits.transcript[hit]] >= 0:
+            best = max(best, hits.log_probability[hit])
+        hit -= 1
+    return best
+
+
+@inline
 def _is_in_one_window(hits: Hits, hit: int, layout: Layout, rules: Rules) -> bool:
     """Windows are joined end to end, and a hit across a joint is none. A lone read needs room for a fragment."""
     end = hits.start[hit] + hits.length[hit]
@@ -149,9 +160,11 @@ def _place(hits: Hits, layout: Layout, rules: Rules, work: Work, out: Hits) -> i
         if is_orphan and _has_unspliced_mate(hits, first, last, layout):
             last = first
 
-        loci = 0
+        loci, least = 0, _best_unspliced(hits, first, last, layout)
         for hit in range(first, last):
             target = hits.transcript[hit]
+            if hits.log_probability[hit] < least:
+                continue
             if _is_unspliced(layout, target) and (is_orphan or not _is_in_one_window(hits, hit, layout, rules)):
                 continue
             _copy_hit(hits, hit, out, size)

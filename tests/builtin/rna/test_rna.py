@@ -4,6 +4,7 @@ import csv
 from collections import Counter
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -295,3 +296,8 @@ def test_a_gene_map_that_splits_and_joins_genes_changes_only_the_sums(total_rna,
     assert column(tmp_path / "joined", "Nascent", "nascent.tsv") == nascent
     succeed("infer", mapped, "-g", total_rna.world.sources[-1], "-o", tmp_path / "parted")
     assert column(tmp_path / "parted", "Nascent", "nascent.tsv") == by_gene
+
+
+def test_the_index_holds_no_base_twice(world):
+    with h5py.File(world.index / "index.h5") as file:
+        assert file["reference/words"] == file["mapper/words"]

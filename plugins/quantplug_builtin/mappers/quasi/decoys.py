@@ -1,8 +1,11 @@
 """The parts of decoys that can compete with a transcript.
 
 A fragment has a hit only through a seed of a transcript. So a decoy can take it only where the decoy has that
-seed too. Those places are kept, with enough on each side for the rest of a fragment, and only their shared
-seeds are listed. A mate that lies in a flank is found by searching next to the other.
+seed too. Those places are kept with their flanks, and only their shared seeds are listed. A mate that lies in a flank
+is found by searching next to the other.
+
+Where a read could fit the decoy and a transcript equally, its mate decides, so the flank has room for any fragment.
+In a diverged copy of a repeat the read decides by itself, so a short flank will do. Much of a genome is near one.
 """
 
 from collections.abc import Iterator
@@ -19,13 +22,16 @@ from quantplug.api import (
     prefetch,
     reverse_complement,
     shift_right,
+    trailing_zeros,
     wrapping_multiply,
 )
 from quantplug_builtin.mappers.quasi.scan import scan
 from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, TAG_FACTOR, SeedTable, bucket_of, entry_at, occurrences
 from quantplug_builtin.mappers.quasi.table import sorted_keys
 
-FLANK = 1000
+LONG_FLANK, SHORT_FLANK = 1000, 300
+LONG_MATCH = 50  # exact bases around a seed, as many as a short read has, that earn it the long flank
+SHORTEST_GAP = 64  # unknown bases, for a piece to end at them
 SLICE_BASES = 1 << 25
 LOOK_AHEAD = 16
 SURROUNDINGS = 256  # bases on each side
@@ -35,15 +41,21 @@ MOST_COPIES = 200  # of one seed in the decoys; more would crowd out the transcr
 
 def shared_keys(pieces: PackedSequences, own: PackedSequences, table: SeedTable, threads: int) -> Int64s:
     """The keys of those seeds of `pieces` that `own` has too, as its `table` shows. Common ones are thinned."""
-    keys = sorted_keys(_shared(pieces, own, table, threads), threads)
+
+    def keep(keys: Int64s) -> Int64s:
+        return keys[_match_lengths(pieces, keys, own, table, table.shape.length) > 0]
+
+    keys = sorted_keys(scan(pieces, table.shape, threads, keep), threads)
     tags = keys >> (table.shape.position_bits + 1)
     is_surplus = np.zeros(len(keys), bool)
     is_surplus[MOST_COPIES:] = tags[MOST_COPIES:] == tags[:-MOST_COPIES]
     # A hash of each copy's surroundings says which stay, so that the order of the decoys does not.
-    common = np.flatnonzero(np.isin(tags, np.unique(tags[is_surplus])))
-    hashes = np.empty(len(common), np.int64)
-    _hash_surroundings(pieces.words, keys[common] >> 1 & (1 << table.shape.position_bits) - 1, hashes)
-    keys[common] = keys[common[np.lexsort((hashes, tags[common].view(np.uint64)))]]
+    firsts = np.flatnonzero(is_surplus[1:] & ~is_surplus[:-1]) + 1 - MOST_COPIES
+    lasts = np.flatnonzero(is_surplus & ~np.append(is_surplus[1:], False)) + 1
+    for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
+        copies, hashes = keys[first:last], np.empty(last - first, np.int64)
+        _hash_surroundings(pieces.words, _positions(copies, table), hashes)
+        copies[:MOST_COPIES] = copies[np.argsort(hashes, kind="stable")[:MOST_COPIES]]
     return keys[~is_surplus]
 
 
@@ -56,24 +68,52 @@ def _hash_surroundings(words: Int64s, positions: Int64s, hashes: Int64s) -> None
         hashes[at] = hashed
 
 
-def _shared(sequences: PackedSequences, own: PackedSequences, table: SeedTable, threads: int) -> Iterator[Int64s]:
-    def keep(keys: Int64s) -> Int64s:
-        return keys[: _keep_shared(sequences.words, keys, own.words, table)]
-
-    return scan(sequences, table.shape, threads, keep)
-
-
 def competing_pieces(decoy: Bytes, own: PackedSequences, table: SeedTable, threads: int) -> Iterator[Bytes]:
-    near = np.zeros(len(decoy) // FLANK + 2, bool)  # blocks of FLANK bases that hold a shared seed
+    """The stretches around shared seeds, without the long runs of N."""
+    near, gaps = [np.zeros((2, 0), np.int64)], [np.zeros((2, 0), np.int64)]
     for first in range(0, len(decoy), SLICE_BASES):
         part = PackedSequences.of([decoy[first : first + SLICE_BASES + 32]])
-        for keys in _shared(part, own, table, threads):
-            positions = keys >> 1 & (1 << table.shape.position_bits) - 1
-            near[(positions + (first - part.starts[0])) // FLANK] = True
-    kept = near | np.roll(near, 1) | np.append(near[1:], False)
-    edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)) * FLANK
-    for start, end in edges.reshape(-1, 2).tolist():
+        shift = first - part.starts[0]
+        near += [stretches + shift for stretches in _around_shared_seeds(part, own, table, threads)]
+        runs = (np.array([part.unknown_starts, part.unknown_ends]) + shift).clip(max=first + SLICE_BASES)
+        gaps.append(runs[:, runs[1] - runs[0] >= SHORTEST_GAP])
+    (near_starts, near_ends), (gap_starts, gap_ends) = _union(*np.hstack(near)), np.hstack(gaps)
+    # A base is kept if it is both near a seed and between gaps: after two starts, and before their ends.
+    starts = np.sort(np.concatenate([near_starts, [0], gap_ends]))[1:]
+    ends = np.sort(np.concatenate([near_ends, gap_starts, [len(decoy)]]))[:-1]
+    for start, end in zip(starts[starts < ends].tolist(), ends[starts < ends].tolist(), strict=True):
         yield decoy[start:end]
+
+
+def _around_shared_seeds(
+    part: PackedSequences, own: PackedSequences, table: SeedTable, threads: int
+) -> Iterator[Int64s]:
+    def stretches(keys: Int64s) -> Int64s:
+        matches = _match_lengths(part, keys, own, table, LONG_MATCH)
+        shared = np.flatnonzero(matches)
+        positions = _positions(keys[shared], table)
+        flanks = np.where(matches[shared] >= LONG_MATCH, LONG_FLANK, SHORT_FLANK)
+        return _union(positions - flanks, positions + table.shape.length + flanks)
+
+    return scan(part, table.shape, threads, stretches)
+
+
+def _union(starts: Int64s, ends: Int64s) -> Int64s:
+    """The starts, and the ends, of the stretches that any of the given ones cover."""
+    starts, ends = np.sort(starts), np.sort(ends)
+    is_apart = starts[1:] > ends[:-1]
+    return np.array([np.append(starts[:1], starts[1:][is_apart]), np.append(ends[:-1][is_apart], ends[-1:])])
+
+
+def _positions(keys: Int64s, table: SeedTable) -> Int64s:
+    return keys >> 1 & (1 << table.shape.position_bits) - 1
+
+
+def _match_lengths(decoys: PackedSequences, keys: Int64s, own: PackedSequences, table: SeedTable, enough: int) -> Bytes:
+    """For each seed, the longest exact match through it that is found in `own`, or 0 if it is not shared."""
+    lengths = np.zeros(len(keys), np.uint8)
+    _find_matches(decoys.words, keys, own.words, table, enough, lengths)
+    return lengths
 
 
 @inline
@@ -82,10 +122,21 @@ def _canonical(words: Int64s, position: int, length: int) -> int:
     return min(bases & (1 << 2 * length) - 1, shift_right(reverse_complement(bases), 64 - 2 * length))
 
 
+@inline
+def _outward(words: Int64s, position: int, length: int, strand: int) -> tuple[int, int]:
+    """The 32 bases on each side of a seed, read away from it. Their order is that of the canonical strand."""
+    before, after = reverse_complement(bases_at(words, position - 32)), bases_at(words, position + length)
+    return (after, before) if strand else (before, after)
+
+
+@inline
+def _equal_bases(first: int, second: int) -> int:
+    return 32 if first == second else trailing_zeros(first ^ second) // 2
+
+
 @kernel
-def _keep_shared(words: Int64s, keys: Int64s, own_words: Int64s, table: SeedTable) -> int:
-    """Move the keys of shared seeds to the front, and count them."""
-    found, below = 0, (2 << table.shape.position_bits) - 1
+def _find_matches(words: Int64s, keys: Int64s, own_words: Int64s, table: SeedTable, enough: int, out: Bytes) -> None:
+    length, below = table.shape.length, (2 << table.shape.position_bits) - 1
     for at in range(len(keys)):
         if at + 2 * LOOK_AHEAD < len(keys):
             prefetch(table.buckets, bucket_of(keys[at + 2 * LOOK_AHEAD]))
@@ -94,10 +145,10 @@ def _keep_shared(words: Int64s, keys: Int64s, own_words: Int64s, table: SeedTabl
         position = (keys[at] & below) >> 1
         for entry in range(first, min(last, first + MOST_COMPARED)):
             own_position = (entry_at(table, entry) & below) >> 1
-            if _canonical(words, position, table.shape.length) == _canonical(
-                own_words, own_position, table.shape.length
-            ):
-                keys[found] = keys[at]
-                found += 1
-                break
-    return found
+            if _canonical(words, position, length) == _canonical(own_words, own_position, length):
+                sides = _outward(words, position, length, keys[at] & 1)
+                own_sides = _outward(own_words, own_position, length, entry_at(table, entry) & 1)
+                match = length + _equal_bases(sides[0], own_sides[0]) + _equal_bases(sides[1], own_sides[1])
+                out[at] = max(out[at], match)
+                if match >= enough:
+                    break

@@ -35,19 +35,27 @@ def build_index(k: int, setup: IndexSetup) -> IndexData:
     _report_short(k, setup.reference)
     arrays = {}
     if setup.decoys is not None:
-        kept = _decoy_pieces(k, transcripts, setup)
-        sequences = PackedSequences.of(chain([own.codes(own.starts[0], own.starts[-1])], kept))
-        starts = np.concatenate([own.starts, sequences.starts[2:]])
-        sequences = sequences._replace(starts=starts)
+        sequences = _joined(own, PackedSequences.of(_decoy_pieces(k, transcripts, setup)))
         arrays = sequences._asdict()
-        log.info("Kept %s bases of decoy that could compete with a transcript.", f"{starts[-1] - own.starts[-1]:,}")
+        pieces = sequences._replace(starts=sequences.starts[len(own.starts) :])
+        log.info("Kept %s bases of decoy that could compete with a transcript.", f"{np.ptp(pieces.starts):,}")
     shape = seed_shape(k, int(own.starts[-1]), int(sequences.starts[-1]))
     shared = []
     if setup.decoys is not None:
-        pieces = sequences._replace(starts=sequences.starts[len(setup.reference) :])
         shared = [shared_keys(pieces, transcripts, _table_of(transcripts, shape, setup.threads), setup.threads)]
     table = seed_table(sorted_keys(chain(shared, scan(own, shape, setup.threads)), setup.threads), shape)
     return IndexData({"buckets": table.buckets, "entries": table.entries, **arrays}, {"k": k, **shape._asdict()})
+
+
+def _joined(own: PackedSequences, pieces: PackedSequences) -> PackedSequences:
+    """The reference's words stay whole, so the index stores them once. Their padding becomes a piece without seeds."""
+    padding = int(pieces.starts[0]) // 32
+    shift = 32 * (len(own.words) - padding)
+    positions = (np.append(first, second + shift) for first, second in zip(own[1:], pieces[1:], strict=True))
+    joined = PackedSequences(np.append(own.words, pieces.words[padding:]), *positions)
+    for array in joined:
+        array.flags.writeable = False
+    return joined
 
 
 def _report_short(k: int, reference: Reference) -> None:
