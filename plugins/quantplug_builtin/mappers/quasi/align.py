@@ -1,22 +1,12 @@
-"""Banded affine alignment, outward from a seed, by wavefronts (Marco-Sola et al., 2021).
-
-For each penalty in turn, and each diagonal, it keeps how far along the read that penalty can get. Runs of
-matches are crossed 32 bases at a time, so the work grows with the penalty and hardly with the read.
-
-With s a penalty, d a diagonal, x the penalty of a mismatch, o that of opening a gap, and i and e those of an inserted
-and a deleted base, the furthest offsets in the read are
-
-    I[s, d] = max(M[s − o − i, d + 1], I[s − i, d + 1]) + 1      ending in an insertion
-    D[s, d] = max(M[s − o − e, d − 1], D[s − e, d − 1])          ending in a deletion
-    M[s, d] = max(M[s − x, d] + 1, I[s, d], D[s, d]) + the matches that follow
-"""
+"""Aligning a candidate with gaps: outward from its seed on each side, and once for the isoforms that share it."""
 
 from quantplug.api import first_bases, inline, leading_zeros, shift_right, subroutine, trailing_zeros, wrapping_multiply
+from quantplug_builtin.mappers.quasi.band import Side, align_in_band
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring
 from quantplug_builtin.mappers.quasi.verify import both_bits, copy_window, mismatches_at, on_target, usable_span
 from quantplug_builtin.mappers.quasi.workspace import (
-    CELLS_USED,
+    BAND_TURNS,
     FRAGMENT_NUMBER,
     MEMO_SIZE,
     WINDOW_MARGIN,
@@ -27,9 +17,6 @@ from quantplug_builtin.mappers.quasi.workspace import (
     strand_of,
 )
 
-UNREACHED = -(1 << 20)
-BEST, INSERTING, DELETING = 0, 64, 128  # the parts of a row, each with a cell for every diagonal
-ROW, MIDDLE = 192, 32
 MEMO_PROBES = 16
 MIX = 0x2545F4914F6CDD1D
 
@@ -51,44 +38,21 @@ def _slide(work: Workspace, read_at: int, window_at: int, backward: bool, most: 
 
 @inline
 def _extend(
-    work: Workspace, read_at: int, window_at: int, backward: bool, bases: int, bound: int, scoring: Scoring
+    work: Workspace, read: int, strand: int, anchor: int, backward: bool, bases: int, bound: int, scoring: Scoring
 ) -> int:
-    """The least penalty at which `bases` of the read align from an anchor, or FAILED above `bound`."""
-    unit, fronts, way = scoring.unit, work.wavefronts, -1 if backward else 1
-    mismatch, gap_open = scoring.mismatch // unit, scoring.gap_open // unit
-    deleted, inserted = scoring.deleted_base // unit, scoring.inserted_base // unit
-    row_mask = len(fronts) // ROW - 1
-    best = bound // unit + 1
-    widest = min(scoring.bandwidth, max(best - gap_open, 0) // deleted)
-    for row in range(row_mask + 1):
-        cells = fronts[row * ROW + MIDDLE - widest - 1 :]
-        for cell in range(2 * widest + 3):
-            cells[BEST + cell] = cells[INSERTING + cell] = cells[DELETING + cell] = UNREACHED
-
-    penalty = 0
-    while penalty < best:
-        here = (penalty & row_mask) * ROW + MIDDLE
-        after_mismatch = (penalty - mismatch & row_mask) * ROW + MIDDLE
-        insertion_opened = (penalty - gap_open - inserted & row_mask) * ROW + MIDDLE
-        insertion_extended = (penalty - inserted & row_mask) * ROW + MIDDLE + INSERTING
-        deletion_opened = (penalty - gap_open - deleted & row_mask) * ROW + MIDDLE
-        deletion_extended = (penalty - deleted & row_mask) * ROW + MIDDLE + DELETING
-        gap = max(penalty - gap_open, 0)
-        for diagonal in range(-min(widest, gap // inserted), min(widest, gap // deleted) + 1):
-            inserting = max(fronts[insertion_opened + diagonal + 1], fronts[insertion_extended + diagonal + 1]) + 1
-            deleting = max(fronts[deletion_opened + diagonal - 1], fronts[deletion_extended + diagonal - 1])
-            reach = max(fronts[after_mismatch + diagonal] + 1, inserting, deleting) if penalty else 0
-            if reach >= 0:
-                reach += _slide(
-                    work, read_at + way * reach, window_at + way * (reach + diagonal), backward, bases - reach
-                )
-                if reach >= bases or scoring.softclip:
-                    best = min(best, penalty + (bases - reach) * (scoring.match // unit))
-            fronts[here + diagonal] = reach
-            fronts[here + INSERTING + diagonal], fronts[here + DELETING + diagonal] = inserting, deleting
-        work.counters[CELLS_USED] += 1 + 3 * min(widest, gap // deleted) // 2
-        penalty += 1
-    return best * unit if best * unit <= bound else FAILED
+    """The least penalty at which `bases` of the oriented read align from its anchor, or FAILED above `bound`."""
+    # No alignment gains by leaving a run of matches, so the band starts where the first one ends.
+    matched = _slide(work, 32 * first_word(read, strand) + anchor, WINDOW_MARGIN + anchor, backward, bases)
+    if matched == bases:
+        return 0
+    start = anchor - matched if backward else anchor + matched
+    on_other_strand = 32 * first_word(read, 1 - strand) + work.reads[read]["length"] - start
+    own = Side(work.bases, work.known, on_other_strand, scoring.inserted_base)
+    window = Side(work.window, work.window_known, WINDOW_MARGIN + start, scoring.deleted_base)
+    first, second = (own, window) if backward else (window, own)
+    penalty, turns = align_in_band(first, second, backward, bases - matched, bound, scoring)
+    work.counters[BAND_TURNS] += turns
+    return penalty
 
 
 @inline
@@ -147,11 +111,10 @@ def gapped_penalty(
         if memo["penalty"] < FAILED or bound <= memo["bound"]:
             return FAILED
 
-    read_at = 32 * first_word(read, strand) + anchor
     for side in range(2):
         if penalty <= bound:
             bases = anchor - low if side else high - anchor
-            penalty += _extend(work, read_at, WINDOW_MARGIN + anchor, side == 1, bases, bound - penalty, scoring)
+            penalty += _extend(work, read, strand, anchor, side == 1, bases, bound - penalty, scoring)
     penalty = penalty if penalty <= bound else FAILED
     memo["fragment"], memo["digest"], memo["bound"], memo["penalty"] = fragment, digest, bound, penalty
     return penalty

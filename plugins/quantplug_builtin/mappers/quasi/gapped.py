@@ -5,12 +5,12 @@ from quantplug_builtin.mappers.quasi.align import gapped_penalty
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import LEFT_OUT, is_wrong_strand, total_penalty, worst_for
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, worst_good_penalty
-from quantplug_builtin.mappers.quasi.workspace import CELLS_USED, Cap, Workspace, note_cap
+from quantplug_builtin.mappers.quasi.workspace import BAND_TURNS, Cap, Workspace, note_cap
 
 ROUNDS = 3
 LEADERS, GOOD_FITS, POOR_FITS = range(ROUNDS)
-# The cells of wavefront that one round may fill, which bounds the work on a repeat. A poor fit takes some 500.
-MOST_CELLS, MOST_CELLS_FOR_FEW = 6000, 20_000
+# The turns of the band that one round may take, which bounds the work on a repeat. A poor fit takes 30 to 80.
+MOST_TURNS, MOST_TURNS_FOR_FEW = 1500, 4000
 FEW = 32  # placements
 HANDFUL = 4  # so few placements need no round of good fits first
 UNLIMITED = 1 << 62
@@ -20,7 +20,7 @@ UNLIMITED = 1 << 62
 def _budget(turn: int, count: int) -> int:
     if turn == LEADERS:
         return UNLIMITED
-    return MOST_CELLS_FOR_FEW if count <= FEW else MOST_CELLS
+    return MOST_TURNS_FOR_FEW if count <= FEW else MOST_TURNS
 
 
 @inline
@@ -82,7 +82,7 @@ def score_gapped(
         work.placements[placed]["is_leader"] = _summed(work, placed, mates) <= lead + scoring.mismatch
     cheapest_gap = min(scoring.gap_open + scoring.deleted_base, scoring.match if scoring.softclip else FAILED)
     for turn in range(ROUNDS):
-        work.counters[CELLS_USED], was_held_back = 0, False
+        work.counters[BAND_TURNS], was_held_back = 0, False
         for placed in range(count):
             placement = work.placements[placed]
             if placement["is_leader"] != (turn == LEADERS):
@@ -100,8 +100,8 @@ def score_gapped(
                     penalty = min(penalty, aligned)
                 placement["gapped"][mate] = penalty
                 allowance = allowance - penalty if penalty <= worst else -1
-            if work.counters[CELLS_USED] > _budget(turn, count):
-                note_cap(work, read, Cap.GAPPED_CELLS.value)
+            if work.counters[BAND_TURNS] > _budget(turn, count):
+                note_cap(work, read, Cap.GAPPED_PLACES.value)
                 return
         for placed in range(count):
             if work.placements[placed]["is_leader"] == (turn == LEADERS):

@@ -29,7 +29,7 @@ CAP_WORDS = {
     Cap.COMMON_SEED: "a seed skipped as too common",
     Cap.PLACES: "too many places to try",
     Cap.MATE_SEARCHES: "too many places to search for a mate",
-    Cap.GAPPED_CELLS: "too many places to align with gaps",
+    Cap.GAPPED_PLACES: "too many places to align with gaps",
 }
 # A counter of lost fragments, the share of all above which it deserves a warning, and the cause and remedy.
 ALARMS = {

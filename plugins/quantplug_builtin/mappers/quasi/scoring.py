@@ -24,7 +24,6 @@ class Scoring(NamedTuple):
     gap_open: int
     deleted_base: int
     inserted_base: int
-    unit: int  # their greatest common divisor
     bandwidth: int
     min_fraction: float
     margin: int  # the most that a kept hit may be worse than the best
@@ -54,7 +53,6 @@ def scoring_of(options: QuasiOptions, setup: MapperSetup) -> Scoring:
     return Scoring(
         match,
         *costs,
-        unit=math.gcd(match, *costs),
         bandwidth=0 if options.mimic_strict_bt2 else options.bandwidth,
         min_fraction=options.min_score_fraction,
         margin=0 if options.hard_filter or options.sketch else int(min(margin, FAILED // 2)),

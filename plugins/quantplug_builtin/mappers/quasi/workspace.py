@@ -37,7 +37,7 @@ class Cap(IntEnum):
     COMMON_SEED = 0
     PLACES = 1
     MATE_SEARCHES = 2
-    GAPPED_CELLS = 3
+    GAPPED_PLACES = 3
 
 
 READ = np.dtype(
@@ -93,20 +93,14 @@ class Workspace(NamedTuple):
     placements: NDArray[np.void]
     window: Int64s  # a copy of the target around a candidate
     window_known: Int64s
-    wavefronts: Int32s
     memo: NDArray[np.void]
     counters: Int64s
 
 
 # The counters. From REJECTED_HITS on they are of one batch. The last two are followed by one for each strand or `Cap`.
-FRAGMENT_NUMBER, CELLS_USED, REJECTED_HITS, LOST_TO_COMMON_SEEDS, LOST_TO_POOR_MATE, ON_STRAND = range(6)
+FRAGMENT_NUMBER, BAND_TURNS, REJECTED_HITS, LOST_TO_COMMON_SEEDS, LOST_TO_POOR_MATE, ON_STRAND = range(6)
 CAPS_MET = ON_STRAND + 2
 COUNTERS = CAPS_MET + len(Cap)
-
-
-def wavefront_rows(scoring: Scoring) -> int:
-    """A power of two above the largest step that an alignment takes."""
-    return 1 << (max(scoring.mismatch, scoring.gap_open + scoring.inserted_base) // scoring.unit).bit_length()
 
 
 def new_workspace(scoring: Scoring, is_large: bool) -> Workspace:
@@ -128,7 +122,6 @@ def new_workspace(scoring: Scoring, is_large: bool) -> Workspace:
         placements=np.zeros(2 * capacity, PLACEMENT),
         window=np.zeros(window_words, np.int64),
         window_known=np.zeros(window_words, np.int64),
-        wavefronts=np.zeros(3 * 64 * wavefront_rows(scoring), np.int32),
         memo=np.zeros(MEMO_SIZE, MEMO),
         counters=np.zeros(COUNTERS, np.int64),
     )
