@@ -35,6 +35,7 @@ from quantplug_builtin.mappers.quasi.lanes import (
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring
 
 MIDDLE = LANES // 2
+HIGHEST_BOUND = FULL - 128  # more than a clipped base below what a lane can hold
 
 
 class Side(NamedTuple):
@@ -65,7 +66,7 @@ def align_in_band(
     first: Side, second: Side, read_is_first: bool, bases: int, bound: int, scoring: Scoring
 ) -> tuple[int, int]:
     """The least penalty at which `bases` of the read align, or FAILED above `bound`; and the turns that it took."""
-    bound, band = min(bound, FULL - 1), scoring.bandwidth
+    bound, band = min(bound, HIGHEST_BOUND), scoring.bandwidth
     outside_odd = _full_outside(MIDDLE - (band + 1) // 2, MIDDLE + (band + 1) // 2 - 1)
     outside_even = _full_outside(MIDDLE - band // 2, MIDDLE + band // 2)
     e, f = in_each_lane(first.gap_base), in_each_lane(second.gap_base)

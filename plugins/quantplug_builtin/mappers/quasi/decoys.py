@@ -19,14 +19,20 @@ from quantplug.api import (
     bases_at,
     inline,
     kernel,
-    prefetch,
     reverse_complement,
     shift_right,
     trailing_zeros,
     wrapping_multiply,
 )
+from quantplug_builtin.mappers.quasi.lookup import (
+    SeedTable,
+    look_up,
+    occurrence_count,
+    position_of,
+    prefetch_slots,
+)
 from quantplug_builtin.mappers.quasi.scan import scan
-from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, TAG_FACTOR, SeedTable, bucket_of, entry_at, occurrences
+from quantplug_builtin.mappers.quasi.seeds import HASH_FACTOR, position_in
 from quantplug_builtin.mappers.quasi.table import sorted_keys
 
 LONG_FLANK, SHORT_FLANK = 1000, 300
@@ -64,7 +70,7 @@ def _hash_surroundings(words: Int64s, positions: Int64s, hashes: Int64s) -> None
     for at in range(len(positions)):
         hashed = 0
         for position in range(positions[at] - SURROUNDINGS, positions[at] + SURROUNDINGS, 32):
-            hashed = wrapping_multiply(hashed ^ shift_right(hashed, 31) ^ bases_at(words, position), TAG_FACTOR)
+            hashed = wrapping_multiply(hashed ^ shift_right(hashed, 31) ^ bases_at(words, position), HASH_FACTOR)
         hashes[at] = hashed
 
 
@@ -123,10 +129,11 @@ def _canonical(words: Int64s, position: int, length: int) -> int:
 
 
 @inline
-def _outward(words: Int64s, position: int, length: int, strand: int) -> tuple[int, int]:
+def _outward(words: Int64s, position: int, length: int) -> tuple[int, int]:
     """The 32 bases on each side of a seed, read away from it. Their order is that of the canonical strand."""
     before, after = reverse_complement(bases_at(words, position - 32)), bases_at(words, position + length)
-    return (after, before) if strand else (before, after)
+    is_canonical = bases_at(words, position) & (1 << 2 * length) - 1 == _canonical(words, position, length)
+    return (before, after) if is_canonical else (after, before)
 
 
 @inline
@@ -136,18 +143,16 @@ def _equal_bases(first: int, second: int) -> int:
 
 @kernel
 def _find_matches(words: Int64s, keys: Int64s, own_words: Int64s, table: SeedTable, enough: int, out: Bytes) -> None:
-    length, below = table.shape.length, (2 << table.shape.position_bits) - 1
+    length = table.shape.length
     for at in range(len(keys)):
-        if at + 2 * LOOK_AHEAD < len(keys):
-            prefetch(table.buckets, bucket_of(keys[at + 2 * LOOK_AHEAD]))
-            prefetch(table.entries, table.buckets[bucket_of(keys[at + LOOK_AHEAD])] * ENTRY_BYTES)
-        first, last = occurrences(table, keys[at] & ~below)
-        position = (keys[at] & below) >> 1
-        for entry in range(first, min(last, first + MOST_COMPARED)):
-            own_position = (entry_at(table, entry) & below) >> 1
+        if at + LOOK_AHEAD < len(keys):
+            prefetch_slots(table, keys[at + LOOK_AHEAD])
+        found, position = look_up(table, keys[at]), position_in(keys[at], table.shape)
+        for occurrence in range(min(occurrence_count(table, found), MOST_COMPARED)):
+            own_position = position_of(table, found, occurrence)
             if _canonical(words, position, length) == _canonical(own_words, own_position, length):
-                sides = _outward(words, position, length, keys[at] & 1)
-                own_sides = _outward(own_words, own_position, length, entry_at(table, entry) & 1)
+                sides = _outward(words, position, length)
+                own_sides = _outward(own_words, own_position, length)
                 match = length + _equal_bases(sides[0], own_sides[0]) + _equal_bases(sides[1], own_sides[1])
                 out[at] = max(out[at], match)
                 if match >= enough:

@@ -1,19 +1,15 @@
-"""Mapping a batch: the stages of the ring, and then the search and the rules for each fragment."""
+"""Mapping a batch: the stages that a group takes together, and then the search and the rules for each fragment."""
 
-from quantplug.api import Fate, Hits, Reads, inline, kernel, prefetch, widen
+from quantplug.api import Fate, Hits, Reads, inline, kernel, widen
 from quantplug_builtin.mappers.quasi.acceptance import fate_of, write_hits
+from quantplug_builtin.mappers.quasi.candidates import follow_seeds
 from quantplug_builtin.mappers.quasi.index import Targets
+from quantplug_builtin.mappers.quasi.lookup import SeedTable
+from quantplug_builtin.mappers.quasi.packing import pack_read
 from quantplug_builtin.mappers.quasi.scoring import EITHER_STRAND, FAILED, Scoring
-from quantplug_builtin.mappers.quasi.search import Found, search
-from quantplug_builtin.mappers.quasi.seeding import (
-    choose_quick_seeds,
-    follow_quick_seeds,
-    pack_read,
-    prefetch_entries,
-    prefetch_sequence,
-)
-from quantplug_builtin.mappers.quasi.seeds import SeedTable, bucket_of
-from quantplug_builtin.mappers.quasi.verify import verify_candidates
+from quantplug_builtin.mappers.quasi.search import Found, fits_well, search
+from quantplug_builtin.mappers.quasi.seeding import list_all_seeds, list_quick_seeds, look_up_seeds
+from quantplug_builtin.mappers.quasi.verify import prefetch_sequence, prefetch_starts, verify_candidates
 from quantplug_builtin.mappers.quasi.workspace import (
     CAPS_MET,
     COUNTERS,
@@ -21,9 +17,7 @@ from quantplug_builtin.mappers.quasi.workspace import (
     GROUP,
     LOST_TO_COMMON_SEEDS,
     ON_STRAND,
-    QUICK_SEEDS,
-    SLOTS,
-    STAGES,
+    SEEDS_LISTED,
     Cap,
     Workspace,
 )
@@ -57,14 +51,39 @@ def _tally(work: Workspace, read: int, mates: int, found: Found, fate: int) -> N
 
 
 @inline
-def _group(lead: int, stage: int, done: int, total: int) -> range:
-    """The fragments that are at a stage."""
-    return range(max(lead - stage * GROUP, done), min(lead - (stage - 1) * GROUP, total))
-
-
-@inline
-def _read_of(fragment: int, mate: int) -> int:
-    return 2 * (fragment & SLOTS - 1) + mate
+def _find_candidates(
+    reads: tuple[Reads, ...],
+    first: int,
+    size: int,
+    work: Workspace,
+    table: SeedTable,
+    targets: Targets,
+    scoring: Scoring,
+) -> None:
+    """Follow and verify the quick seeds of a group, and look up the other seeds of those that will likely need them."""
+    mates = widen(len(reads))
+    group = range(0, 2 * size, 3 - mates)  # single reads have the even numbers
+    work.counters[SEEDS_LISTED] = 0
+    for member in range(size):
+        for mate in range(mates):
+            pack_read(reads[mate], first + member, work, 2 * member + mate, scoring)
+    for read in group:
+        list_quick_seeds(work, read, table.shape, scoring.k)
+    look_up_seeds(work, widen(0), table)
+    for read in group:
+        follow_seeds(work, read, table, scoring)
+    for read in group:
+        prefetch_sequence(work, read, targets)
+    for read in group:
+        prefetch_starts(work, read, targets)
+    quick_seeds = work.counters[SEEDS_LISTED]
+    for read in range(0, 2 * size, 2):
+        is_doubtful = False
+        for mate in range(mates):
+            is_doubtful |= not fits_well(work, read + mate, verify_candidates(work, read + mate, targets, scoring))
+        for mate in range(mates if is_doubtful else 0):
+            list_all_seeds(work, read + mate, table.shape, scoring.k)
+    look_up_seeds(work, quick_seeds, table)
 
 
 @kernel
@@ -79,35 +98,15 @@ def map_fragments(
 ) -> int:
     """Map the fragments from `done` on, while `hits` has room for any. Returns how many are then done."""
     total, mates = len(hits.fate), widen(len(reads))  # compiled apart for single reads and for pairs
-    for lead in range(done, total + (STAGES - 1) * GROUP, GROUP):
-        # Prefetches come in bursts of their own, so that their walks of the page table overlap.
-        for fragment in _group(lead, 0, done, total):
-            for mate in range(mates):
-                pack_read(reads[mate], fragment, work, _read_of(fragment, mate), scoring)
-                choose_quick_seeds(work, _read_of(fragment, mate), table, scoring.k)
-        for fragment in _group(lead, 0, done, total):
-            for mate in range(mates):
-                for seed in range(QUICK_SEEDS):
-                    prefetch(table.buckets, bucket_of(work.reads[_read_of(fragment, mate)]["key"][seed]))
-        for fragment in _group(lead, 1, done, total):
-            for mate in range(mates):
-                for seed in range(QUICK_SEEDS):
-                    prefetch_entries(table, work.reads[_read_of(fragment, mate)]["key"][seed])
-        for fragment in _group(lead, 2, done, total):
-            for mate in range(mates):
-                follow_quick_seeds(work, _read_of(fragment, mate), table, scoring)
-        for fragment in _group(lead, 2, done, total):
-            for mate in range(mates):
-                prefetch_sequence(work, _read_of(fragment, mate), targets)
-        for fragment in _group(lead, 3, done, total):
-            for mate in range(mates):
-                verify_candidates(work, _read_of(fragment, mate), targets, scoring)
-        for fragment in _group(lead, 3, done, total):
+    for leader in range(done, total, GROUP):
+        size = min(GROUP, total - leader)
+        _find_candidates(reads, leader, size, work, table, targets, scoring)
+        for fragment in range(leader, leader + size):
             first = hits.offsets[fragment]
             if first + len(work.placements) > len(hits.transcript):
                 return fragment
             work.counters[FRAGMENT_NUMBER] += 1
-            read, last = _read_of(fragment, 0), first
+            read, last = 2 * (fragment - leader), first
             found = search(reads, fragment, work, read, _likely_strand(work, scoring), table, targets, scoring)
             fate = fate_of(work, read, mates, found, targets, scoring)
             if fate == Fate.ASSIGNED.value:

@@ -9,9 +9,10 @@ import numpy as np
 
 from quantplug.api import Bytes, IndexData, IndexSetup, Int32s, PackedSequences, QuantplugError, Reference
 from quantplug_builtin.mappers.quasi.decoys import SLICE_BASES, competing_pieces, shared_keys
+from quantplug_builtin.mappers.quasi.lookup import LINE, WINDOW, SeedTable
 from quantplug_builtin.mappers.quasi.scan import scan
-from quantplug_builtin.mappers.quasi.seeds import ENTRY_BYTES, SeedShape, SeedTable
-from quantplug_builtin.mappers.quasi.table import seed_shape, seed_table, sorted_keys
+from quantplug_builtin.mappers.quasi.seeds import LOW_KEY_BITS, SeedShape
+from quantplug_builtin.mappers.quasi.table import converted_table, seed_shape, seed_table, sorted_keys
 
 log = logging.getLogger("quantplug")
 
@@ -44,7 +45,8 @@ def build_index(k: int, setup: IndexSetup) -> IndexData:
     if setup.decoys is not None:
         shared = [shared_keys(pieces, transcripts, _table_of(transcripts, shape, setup.threads), setup.threads)]
     table = seed_table(sorted_keys(chain(shared, scan(own, shape, setup.threads)), setup.threads), shape)
-    return IndexData({"buckets": table.buckets, "entries": table.entries, **arrays}, {"k": k, **shape._asdict()})
+    settings = {"k": k, **shape._asdict(), "lines": table.lines}
+    return IndexData({"slots": table.slots, "copies": table.copies, **arrays}, settings)
 
 
 def _joined(own: PackedSequences, pieces: PackedSequences) -> PackedSequences:
@@ -81,17 +83,25 @@ def _decoy_pieces(k: int, transcripts: PackedSequences, setup: IndexSetup) -> It
         yield from competing_pieces(decoy, transcripts, table, setup.threads)
 
 
-def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Targets]:
+def _stored_table(data: IndexData) -> SeedTable:
     shape = SeedShape(*(int(data.settings[name]) for name in SeedShape._fields))
-    table = SeedTable(shape, data.arrays["buckets"], data.arrays["entries"])
+    if "slots" in data.arrays:
+        table = SeedTable(shape, int(data.settings["lines"]), data.arrays["slots"], data.arrays["copies"])
+        if 0 < table.lines * LINE <= len(table.slots) - WINDOW:
+            return table
+    else:
+        buckets, entries = data.arrays["buckets"], data.arrays["entries"]
+        if len(buckets) == (1 << shape.bucket_bits) + 1 and len(entries) == int(buckets[-1]) * LOW_KEY_BITS // 8 + 8:
+            log.info("This index is of an earlier release. Built anew, it would load faster and take less memory.")
+            return converted_table(buckets, entries, shape)
+    raise QuantplugError("the index's seed table does not fit its settings. Build the index anew.")
+
+
+def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Targets]:
+    table = _stored_table(data)
     sequences = reference.packed
     if "words" in data.arrays:
         sequences = PackedSequences(*(data.arrays[name] for name in PackedSequences._fields))
-    if (
-        len(table.buckets) != (1 << shape.bucket_bits) + 1
-        or len(table.entries) != int(table.buckets[-1]) * ENTRY_BYTES + 8
-    ):
-        raise QuantplugError("the index's seed table does not fit its settings. Build the index anew.")
 
     starts = sequences.starts
     first_blocks = (starts + (1 << BLOCK_BITS) - 1) >> BLOCK_BITS

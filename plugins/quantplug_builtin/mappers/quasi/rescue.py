@@ -1,11 +1,11 @@
 """Finding a mate that has no usable seed, by searching the target next to the other mate."""
 
 from quantplug.api import bases_at, inline, subroutine, widen
+from quantplug_builtin.mappers.quasi.candidates import insert_sorted, merge_spare
 from quantplug_builtin.mappers.quasi.clipping import is_blank
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import ungapped_penalty
 from quantplug_builtin.mappers.quasi.scoring import Scoring
-from quantplug_builtin.mappers.quasi.seeding import insert_sorted, merge_spare
 from quantplug_builtin.mappers.quasi.workspace import (
     Cap,
     Workspace,

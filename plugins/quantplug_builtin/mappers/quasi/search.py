@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from quantplug.api import Reads, inline, widen
+from quantplug.api import Reads, inline, subroutine, widen
+from quantplug_builtin.mappers.quasi.candidates import follow_rarest_common_seed, follow_seeds, is_in_large_family
 from quantplug_builtin.mappers.quasi.clipping import FOREIGN, SOUND, legible_length, score_clipped
 from quantplug_builtin.mappers.quasi.gapped import score_gapped
 from quantplug_builtin.mappers.quasi.index import Targets
+from quantplug_builtin.mappers.quasi.lookup import SeedTable
 from quantplug_builtin.mappers.quasi.placing import (
     TOO_MANY,
     place_alone,
@@ -14,8 +16,7 @@ from quantplug_builtin.mappers.quasi.placing import (
 )
 from quantplug_builtin.mappers.quasi.rescue import rescue_mate
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, worst_trusted_penalty
-from quantplug_builtin.mappers.quasi.seeding import follow_all_seeds, follow_rarest_common_seed, is_in_large_family
-from quantplug_builtin.mappers.quasi.seeds import SeedTable
+from quantplug_builtin.mappers.quasi.seeding import list_all_seeds, look_up_seeds
 from quantplug_builtin.mappers.quasi.verify import verify_again
 from quantplug_builtin.mappers.quasi.workspace import LOST_TO_POOR_MATE, Cap, Workspace, note_cap
 
@@ -93,6 +94,14 @@ def _is_settled(work: Workspace, read: int, mates: int, found: Found, step: int,
     return fits_well(work, read, best) and not skipped_seeds(work, read, mates)
 
 
+@subroutine
+def _follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
+    if not work.reads[read]["has_all_seeds"]:
+        list_all_seeds(work, read, table.shape, scoring.k)
+        look_up_seeds(work, work.reads[read]["first_seed"], table)
+    follow_seeds(work, read, table, scoring)
+
+
 @inline
 def search(
     reads: tuple[Reads, ...],
@@ -132,7 +141,7 @@ def search(
             for mate in range(mates):
                 had = work.reads[read + mate]["candidates"]
                 if step == (SEEDS_OF_ONE_MATE if mate == first_mate else SEEDS_OF_OTHER_MATE):
-                    follow_all_seeds(work, read + mate, table, scoring)
+                    _follow_all_seeds(work, read + mate, table, scoring)
                 elif step == COMMON_SEEDS and is_in_large_family(work, read + mate):
                     follow_rarest_common_seed(work, read + mate, table, scoring)
                 elif step == NEXT_TO_MATE and mates == 2 and work.reads[read + 1 - mate]["candidates"]:

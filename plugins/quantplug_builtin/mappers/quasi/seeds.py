@@ -1,36 +1,20 @@
-"""Seeds: canonical minimizers, and the table that lists where each occurs.
+"""Seeds: canonical minimizers.
 
-Of the `window` overlapping `length`-mers in any k bases, the one that ranks lowest is their seed. The table
-has a bucket for the top bits of each seed's tag. A bucket's entries are sorted, and take five bytes each:
-the rest of the tag, the position, and the strand. Tags may collide, since every candidate is verified.
+Of the `window` overlapping `length`-mers in any k bases, the one that ranks lowest is their seed. An occurrence of a
+seed is a key: from the top, the seed's hash, its position, and its strand. So sorted keys are grouped by seed.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from quantplug.api import Int64s, bases_at, inline, reverse_complement, shift_right, wrapping_multiply
 
-from quantplug.api import (
-    Bytes,
-    Int64s,
-    bases_at,
-    inline,
-    load_word,
-    reverse_complement,
-    shift_right,
-    widen,
-    wrapping_multiply,
-)
-
-ENTRY_BYTES = 5
-ENTRY_BITS = 8 * ENTRY_BYTES
-ENTRY_MASK = (1 << ENTRY_BITS) - 1
-RANK_SALT, RANK_FACTOR, TAG_FACTOR = 0x1B873593CC9E2D51, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
+LOW_KEY_BITS = 40  # a key has these, and above them the bits of its bucket
+RANK_SALT, RANK_FACTOR, HASH_FACTOR = 0x1B873593CC9E2D51, 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 PLACE_BITS = 5  # a rank leaves room for a seed's place in its window, and its strand
 PLACE_MASK = (1 << PLACE_BITS) - 1
 MAX_WINDOW = 11
 VECTOR_TURNS = 16  # at least MAX_WINDOW; a power of two compiles to vector instructions
-SCAN_LIMIT = 16  # a bucket of more entries is searched by halves
+RANKS_IN_WORD = 8  # so many seeds of up to 21 bases start in one packed word, and fill a vector
 
 
 class SeedShape(NamedTuple):
@@ -38,12 +22,6 @@ class SeedShape(NamedTuple):
     window: int
     bucket_bits: int
     position_bits: int
-
-
-class SeedTable(NamedTuple):
-    shape: SeedShape
-    buckets: NDArray[np.uint32]  # where each starts in the entries
-    entries: Bytes
 
 
 def seed_length_and_window(k: int) -> tuple[int, int]:
@@ -71,57 +49,43 @@ def minimizer(bases: int, shape: SeedShape) -> int:
 
 
 @inline
-def all_minimizers(words: Int64s, position: int, shape: SeedShape, ranks: Int64s, lowest: Int64s) -> None:
-    """Fill `lowest` with the `minimizer` of each offset from `position` on. `ranks` is room for window − 1 more."""
-    mask = (1 << 2 * shape.length) - 1
-    for at in range(len(lowest) + shape.window - 1):
-        bases = bases_at(words, position + at)
-        ranks[at] = rank(bases & mask, shift_right(reverse_complement(bases), 64 - 2 * shape.length))
-    for at in range(len(lowest)):
-        lowest[at] = ranks[at]
-    for offset in range(1, shape.window):
-        shifted = ranks[offset:]
-        for at in range(len(lowest)):
-            lowest[at] = min(lowest[at], shifted[at] | offset << 1)
+def all_minimizers(words: Int64s, position: int, count: int, shape: SeedShape, ranks: Int64s, lowest: Int64s) -> None:
+    """Fill `lowest` with the `minimizer` of `count` offsets from `position` on.
+
+    `count` is rounded up to whole vectors. `ranks` is room for that and two vectors more.
+    """
+    mask, vectors = (1 << 2 * shape.length) - 1, (count + RANKS_IN_WORD - 1) // RANKS_IN_WORD
+    for first in range(0, (vectors + 2) * RANKS_IN_WORD, RANKS_IN_WORD):
+        bases = bases_at(words, position + first)
+        reverse = shift_right(reverse_complement(bases), 2 * (33 - shape.length - RANKS_IN_WORD))
+        for at in range(RANKS_IN_WORD):
+            ranks[first + at] = rank(bases >> 2 * at & mask, reverse >> 2 * (RANKS_IN_WORD - 1 - at) & mask)
+    for at in range(vectors * RANKS_IN_WORD):
+        least = ranks[at]
+        for offset in range(1, MAX_WINDOW):
+            least = min(least, ranks[at + offset] | offset << 1 if offset < shape.window else least)
+        lowest[at] = least
+
+
+@inline
+def hash_bits(shape: SeedShape) -> int:
+    return shape.bucket_bits + LOW_KEY_BITS - (shape.position_bits + 1)
 
 
 @inline
 def seed_key(ranked: int, shape: SeedShape) -> int:
-    """The bucket, above an entry whose position and strand are zero."""
-    # Minimizers all have low ranks, so the tag mixes them again.
+    """A key whose position and strand are zero."""
+    # Minimizers all have low ranks, so the hash mixes them again.
     mixed = ranked >> PLACE_BITS
-    tag = wrapping_multiply(mixed ^ mixed >> 31, TAG_FACTOR)
-    below = shape.position_bits + 1
-    return shift_right(tag, 64 - (shape.bucket_bits + ENTRY_BITS - below)) << below
+    hashed = wrapping_multiply(mixed ^ mixed >> 31, HASH_FACTOR)
+    return shift_right(hashed, 64 - hash_bits(shape)) << shape.position_bits + 1
 
 
 @inline
-def bucket_of(key: int) -> int:
-    return shift_right(key, ENTRY_BITS)
+def hash_of(key: int, shape: SeedShape) -> int:
+    return shift_right(key, shape.position_bits + 1)
 
 
 @inline
-def entry_at(table: SeedTable, entry: int) -> int:
-    return load_word(table.entries, entry * ENTRY_BYTES) & ENTRY_MASK
-
-
-@inline
-def _first_from(table: SeedTable, low: int, high: int, value: int) -> int:
-    while high - low > SCAN_LIMIT:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if entry_at(table, middle) < value else (low, middle)
-    while low < high and entry_at(table, low) < value:
-        low += 1
-    return low
-
-
-@inline
-def occurrences(table: SeedTable, key: int) -> tuple[int, int]:
-    """The range of entries with this seed's tag."""
-    bucket, tag = bucket_of(key), key & ENTRY_MASK
-    low, high = widen(table.buckets[bucket]), widen(table.buckets[bucket + 1])
-    next_tag = tag + (2 << table.shape.position_bits)
-    first = _first_from(table, low, high, tag)
-    if first < high and entry_at(table, high - 1) < next_tag:
-        return first, high
-    return first, _first_from(table, first, high, next_tag)
+def position_in(key: int, shape: SeedShape) -> int:
+    return key >> 1 & (1 << shape.position_bits) - 1

@@ -13,7 +13,7 @@ from quantplug.api import (
     widen,
 )
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
-from quantplug_builtin.mappers.quasi.scoring import UNSCORED, Scoring
+from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring
 from quantplug_builtin.mappers.quasi.workspace import (
     WINDOW_MARGIN,
     Workspace,
@@ -98,16 +98,31 @@ def _order_by_target(work: Workspace, first: int, count: int) -> None:
 
 
 @inline
-def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
+def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
+    state = work.reads[read]
+    for index in range(state["candidates"]):
+        diagonal = diagonal_of(work.candidates[read * work.capacity + index])
+        prefetch(targets.of_block, diagonal >> BLOCK_BITS)
+        prefetch(targets.sequences.words, diagonal >> 5)
+        prefetch(targets.sequences.words, (diagonal + state["length"] >> 5) + 1)
+
+
+@inline
+def prefetch_starts(work: Workspace, read: int, targets: Targets) -> None:
+    for index in range(work.reads[read]["candidates"]):
+        diagonal = diagonal_of(work.candidates[read * work.capacity + index])
+        prefetch(targets.sequences.starts, targets.of_block[diagonal >> BLOCK_BITS] + 1)
+
+
+@inline
+def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> int:
     """Find each candidate's target, and score those that lie within one that has no N: nearly all.
 
-    No branch depends on a load, so the waits for many candidates' memory overlap.
+    Returns the least penalty. No branch depends on a load, so the waits for many candidates' memory overlap.
     """
     state, base, sequences = work.reads[read], read * work.capacity, targets.sequences
     length, unknown_bases, count = state["length"], state["unknown_bases"], state["candidates"]
     candidates, penalties = work.candidates[base:], work.penalties[base:]
-    for index in range(count):
-        prefetch(sequences.starts, targets.of_block[diagonal_of(candidates[index]) >> BLOCK_BITS] + 1)
     for offset in range(0, length, 128):
         for index in range(count):
             first = first_word(read, strand_of(candidates[index])) + (offset >> 5)
@@ -117,7 +132,7 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
             penalties[index] = scoring.mismatch * found + (
                 penalties[index] if offset else scoring.mismatch * unknown_bases
             )
-    is_unordered, previous = False, 0
+    is_unordered, previous, least = False, 0, FAILED
     for index in range(count):
         work.targets[base + index] = target = target_of(candidates[index], targets)
         diagonal = diagonal_of(candidates[index])
@@ -125,14 +140,16 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         if len(sequences.unknown_starts):
             is_odd |= targets.has_unknown[target] > 0
         is_unordered |= target < previous
-        previous = target
+        previous, least = target, min(least, widen(penalties[index]))
         penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
     if is_unordered:
         _order_by_target(work, base, count)
+    return least
 
 
 @subroutine
 def verify_again(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
+    prefetch_sequence(work, read, targets)
     verify_candidates(work, read, targets, scoring)
 
 

@@ -1,7 +1,7 @@
 """A thread's working memory, and the layout of the records in it.
 
-Groups of fragments pass through a ring of slots, a stage at a time, so that what one stage prefetches has
-arrived for the next. Each mate of a slot is a `read`, numbered 2 × slot + mate.
+A group of fragments takes each stage together, so that their waits for memory overlap. Each mate of the group is a
+`read`, numbered 2 × the fragment's place in the group + the mate.
 """
 
 from enum import IntEnum
@@ -13,10 +13,8 @@ from numpy.typing import NDArray
 from quantplug.api import MAX_READ_LENGTH, Int32s, Int64s, inline
 from quantplug_builtin.mappers.quasi.scoring import Scoring
 
-GROUP = 4  # fragments that take a stage together
-STAGES = 4
-SLOTS = GROUP * STAGES
-READS = 2 * SLOTS
+GROUP = 16
+READS = 2 * GROUP
 STRAND_WORDS = MAX_READ_LENGTH // 32 + 6  # a spare word before a read, and SPARE_WORDS after
 SPARE_WORDS = 3
 QUICK_SEEDS = 2
@@ -49,16 +47,25 @@ READ = np.dtype(
         ("legible", np.int64),  # its length without a tail of low quality; set only before clipping
         ("seeds", np.int64),  # looked up so far
         ("common_seeds", np.int64),  # of those, skipped as too common
-        ("rarest_first", np.int64),  # the rarest of the skipped that is no simple repeat: its first entry,
-        ("rarest_count", np.int64),  # its number of entries, or 0 if there is no such seed,
-        ("rarest_site", np.int64),  # and its site
+        ("rarest_seed", np.int64),  # the rarest of the skipped that is no simple repeat,
+        ("rarest_count", np.int64),  # and its number of occurrences, or 0 if there is no such seed
         ("in_decoy_repeat", np.int64),  # 1 if a seed has copies in the decoys that are not among the candidates
         ("caps", np.int64),  # a bit for each `Cap` that it met
-        ("key", np.int64, QUICK_SEEDS),
-        ("site", np.int64, QUICK_SEEDS),  # 2 × the seed's offset in the read + its strand; −1 for no seed
+        ("first_seed", np.int64),  # the range of the seeds that it listed last:
+        ("last_seed", np.int64),
+        ("has_all_seeds", np.int64),  # 1 if those are all its seeds, and 0 if they are the quick ones
+        ("followed_list", np.int64),  # the last list of copies that gave candidates,
+        ("followed_shift", np.int64),  # and how the read lay against them
     ]
 )
-SEED = np.dtype([("key", np.int64), ("site", np.int64), ("first", np.int64), ("count", np.int64)])  # of its entries
+SEED = np.dtype(
+    [
+        ("key", np.int64),
+        ("site", np.int64),  # 2 × its offset in the read + its strand
+        ("found", np.int64),  # what the table says of it
+        ("count", np.int64),  # of its occurrences
+    ]
+)
 # One way to place a fragment: a candidate for each mate, or −1 for a mate that is left out.
 PLACEMENT = np.dtype(
     [
@@ -89,7 +96,7 @@ class Workspace(NamedTuple):
     targets: Int32s  # alongside
     penalties: Int32s  # alongside: of the whole read without gaps, or UNSCORED where that needs more care
     spare: Int64s
-    seeds: NDArray[np.void]  # all those of one read
+    seeds: NDArray[np.void]  # of the whole group
     placements: NDArray[np.void]
     window: Int64s  # a copy of the target around a candidate
     window_known: Int64s
@@ -98,7 +105,7 @@ class Workspace(NamedTuple):
 
 
 # The counters. From REJECTED_HITS on they are of one batch. The last two are followed by one for each strand or `Cap`.
-FRAGMENT_NUMBER, BAND_TURNS, REJECTED_HITS, LOST_TO_COMMON_SEEDS, LOST_TO_POOR_MATE, ON_STRAND = range(6)
+FRAGMENT_NUMBER, SEEDS_LISTED, BAND_TURNS, REJECTED_HITS, LOST_TO_COMMON_SEEDS, LOST_TO_POOR_MATE, ON_STRAND = range(7)
 CAPS_MET = ON_STRAND + 2
 COUNTERS = CAPS_MET + len(Cap)
 
@@ -118,7 +125,7 @@ def new_workspace(scoring: Scoring, is_large: bool) -> Workspace:
         targets=np.zeros(READS * capacity, np.int32),
         penalties=np.zeros(READS * capacity, np.int32),
         spare=np.zeros(2 * capacity, np.int64),
-        seeds=np.zeros(MAX_READ_LENGTH, SEED),
+        seeds=np.zeros(READS * (QUICK_SEEDS + MAX_READ_LENGTH), SEED),
         placements=np.zeros(2 * capacity, PLACEMENT),
         window=np.zeros(window_words, np.int64),
         window_known=np.zeros(window_words, np.int64),
