@@ -59,6 +59,7 @@ if TYPE_CHECKING:
         widen,
         wrapping_multiply,
     )
+    from quantplug.reads.gzip.bgzf import bgzf_runs
     from quantplug.reads.streams import describe_content, open_input
     from quantplug.reference.fasta import read_fasta
     from quantplug.reference.names import match_names
@@ -126,6 +127,7 @@ __all__ = [
     "TargetSetup",
     "Targets",
     "bases_at",
+    "bgzf_runs",
     "describe_content",
     "examples",
     "find_byte",
@@ -165,6 +167,7 @@ _LOADED_ON_USE = (
     "jit.decorators",
     "jit.intrinsics",
     "contracts.bases",
+    "reads.gzip.bgzf",
     "results.result",
 )
 

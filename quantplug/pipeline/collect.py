@@ -68,7 +68,9 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
     )
     progress, files = Progress(), MappingFiles(options, reference, mapper.scores, stage)
     source: Source = (
-        IteratorSource(mapper.batches()) if options.alignments else open_reads(options, mapper, pacing.batch_fragments)
+        IteratorSource(mapper.batches())
+        if options.alignments
+        else open_reads(options, mapper, pacing.batch_fragments, threads)
     )
 
     def map_next_batch() -> bool:

@@ -28,7 +28,7 @@ CLEAR_DEVIATIONS = 4
 CLEAR_PAIRS = 20
 
 
-def open_reads(options: QuantOptions, mapper: CheckedMapper, batch_fragments: int | None = None) -> ReadSource:
+def open_reads(options: QuantOptions, mapper: CheckedMapper, batch_fragments: int | None, threads: int) -> ReadSource:
     if options.unpaired_files and not mapper.entry.plugin.places_fragments and not options.lib_type.endswith("U"):
         for path in options.unpaired_files:
             if is_pipe(path) or not mate_numbers(_first_reads(path)).all():
@@ -40,7 +40,7 @@ def open_reads(options: QuantOptions, mapper: CheckedMapper, batch_fragments: in
                 )
     check_names = not options.ignore_mate_names
     return ReadSource(
-        options.read_files, bool(options.interleaved), options.unpaired_files, check_names, batch_fragments
+        options.read_files, bool(options.interleaved), options.unpaired_files, check_names, batch_fragments, threads
     )
 
 
