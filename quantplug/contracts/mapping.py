@@ -122,6 +122,8 @@ class IndexSetup:
     reference: Reference
     decoys: Iterator[Bytes] | None  # the base codes of each decoy, read as they are asked for
     threads: int
+    # Call it with about how many more bytes the build is going to hold. It raises if --ramLimit is too low for that.
+    check_memory: Callable[[int], None] = lambda more: None
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ from mapping_helpers import as_loaded, mutated, reads_of, reference_of
 from quantplug.api import Fate, MapperSetup, ReadBatch
 from quantplug.choices.options import LIBRARY_TYPES
 from quantplug.online.library import compatible
+from quantplug_builtin.mappers.kmer import index as kmer_index
+from quantplug_builtin.mappers.kmer.census import distinct_kmers
 from quantplug_builtin.mappers.kmer.index import build_index
 from quantplug_builtin.mappers.kmer.mapper import KmerMapper
 
@@ -160,3 +162,19 @@ def test_the_example_from_end_to_end(example, tmp_path, monkeypatch):
     lengths = column(tmp_path / "1", "Length")
     assert column(tmp_path / "1", "EffectiveLength") == {name: length - 21 for name, length in lengths.items()}
     assert "does not place fragments" in refuse(*quant, "-o", tmp_path / "refused", "--gcBias")
+
+
+def test_the_census_counts_repeats_and_other_strands_once():
+    genes = [random_bases(np.random.default_rng(seed), 5019) for seed in range(100)]
+    reference = reference_of([*genes, *genes, *map(reverse_complement, genes)])
+    assert 500_000 <= distinct_kmers(20, reference) <= 510_000
+
+
+def test_the_table_grows_if_the_census_is_too_low(monkeypatch):
+    reference = reference_of([ONE, TWO, OTHER, ONE + TWO])
+    expected = build_index(20, reference).arrays
+    monkeypatch.setattr(kmer_index, "distinct_kmers", lambda *_: 0)
+    found = build_index(20, reference).arrays
+    filled = [sorted(slot for slot in each["slots"].reshape(-1, 2).tolist() if slot[0]) for each in (found, expected)]
+    assert filled[0] == filled[1]
+    assert len(filled[0]) > 1200

@@ -10,7 +10,7 @@ class KmerIndexOptions(Options):
 def _build(options: KmerIndexOptions, setup: IndexSetup) -> IndexData:
     from quantplug_builtin.mappers.kmer.index import build_index
 
-    return build_index(options.kmer_len, setup.reference)
+    return build_index(options.kmer_len, setup.reference, setup.check_memory)
 
 
 def _create(options: Options, setup: MapperSetup) -> Mapper:

@@ -5,6 +5,7 @@ absent k-mers: each occurrence moves a k-mer from its node to the child for this
 node to the root lists its transcripts, each as often as it holds the k-mer.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from quantplug.api import (
     reverse_complement,
     shift_right,
 )
+from quantplug_builtin.mappers.kmer.census import distinct_kmers
 from quantplug_builtin.mappers.kmer.table import (
     LOOK_AHEAD,
     MAX_SLOTS,
@@ -35,6 +37,7 @@ from quantplug_builtin.mappers.kmer.table import (
 
 MAX_LOAD = 0.7
 GROWTH = 1.5
+CLASS_BYTES_PER_BASE = 1  # more than the tree and the classes take on whole transcriptomes
 # `child` is the newest, or 0; `kmers` is how many are at the node now.
 NODE = np.dtype([(name, np.int32) for name in ("parent", "transcript", "child", "kmers")])
 
@@ -47,14 +50,20 @@ class KmerIndex(NamedTuple):
     kmer_counts: Int64s  # of each transcript
 
 
-def build_index(k: int, reference: Reference) -> IndexData:
-    slots, nodes = np.zeros(1, SLOT), np.zeros(1, NODE)
+def build_index(k: int, reference: Reference, check_memory: Callable[[int], None] = lambda more: None) -> IndexData:
+    # A table that grows is held twice for a moment, so it starts at the size that it will most likely need.
+    expected = distinct_kmers(k, reference) + reference.lengths.max(initial=0)
+    slot_count = _within_limit(expected / MAX_LOAD)
+    check_memory(slot_count * SLOT.itemsize + CLASS_BYTES_PER_BASE * int(reference.lengths.sum()))
+    slots, nodes = np.zeros(slot_count, SLOT), np.zeros(1, NODE)
     used_slots, used_nodes = 0, 1
     kmer_counts = np.zeros(len(reference), np.int64)
     kmers = np.empty(reference.lengths.max(initial=0) + LOOK_AHEAD, np.int64)
     for transcript, length in enumerate(reference.lengths.tolist()):
         if used_slots + length > MAX_LOAD * len(slots):
-            old, slots = slots, np.zeros(_grown((used_slots + length) / MAX_LOAD), SLOT)
+            slot_count = _grown((used_slots + length) / MAX_LOAD)
+            check_memory(slot_count * SLOT.itemsize)
+            old, slots = slots, np.zeros(slot_count, SLOT)
             move_slots(old, slots)
             del old
         if used_nodes + length > len(nodes):
@@ -69,6 +78,7 @@ def build_index(k: int, reference: Reference) -> IndexData:
     classes = np.flatnonzero(is_class)
     offsets = np.zeros(len(classes) + 1, np.int64)
     _count_members(nodes, classes, offsets)
+    check_memory(2 * 4 * int(offsets[-1]))
     transcripts, multiplicities = np.empty(offsets[-1], np.int32), np.zeros(offsets[-1], np.int32)
     _list_members(nodes, classes, offsets, transcripts, multiplicities)
     index = KmerIndex(slots.view(np.int64), offsets, transcripts, multiplicities, kmer_counts)
@@ -82,10 +92,14 @@ def load_index(reference: Reference, data: IndexData) -> KmerIndex:
     return index._replace(slots=index.slots.view(SLOT))
 
 
-def _grown(needed: float) -> int:
+def _within_limit(needed: float) -> int:
     if needed >= MAX_SLOTS:
         raise QuantplugError("the reference has too many k-mers for a kmer index. Use the default type of index.")
-    return min(int(GROWTH * needed) + 1, MAX_SLOTS)
+    return int(needed) + 1
+
+
+def _grown(needed: float) -> int:
+    return min(int(GROWTH * _within_limit(needed)), MAX_SLOTS)
 
 
 @inline

@@ -16,10 +16,16 @@ MIXERS = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 
 
 @inline
+def hash_of(key: int) -> int:
+    """32 bits."""
+    mixed = wrapping_multiply(key, MIXERS[0])
+    return shift_right(wrapping_multiply(mixed ^ shift_right(mixed, 32), MIXERS[1]), 32)
+
+
+@inline
 def home_of(key: int, slots: Slots) -> int:
     """Keys keep their order of slots in a table of any size, so that growing it misses no cache."""
-    mixed = wrapping_multiply(key, MIXERS[0])
-    return shift_right(shift_right(wrapping_multiply(mixed ^ shift_right(mixed, 32), MIXERS[1]), 32) * len(slots), 32)
+    return shift_right(hash_of(key) * len(slots), 32)
 
 
 @inline

@@ -14,8 +14,9 @@ class SmemOptions(Options):
 
 
 def _build(options: Options, setup: IndexSetup) -> IndexData:
-    from quantplug_builtin.mappers.smem.index import build_index
+    from quantplug_builtin.mappers.smem.index import build_index, memory_needed
 
+    setup.check_memory(memory_needed(setup.reference))
     return build_index(setup.reference, setup.threads)
 
 

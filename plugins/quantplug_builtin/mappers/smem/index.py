@@ -59,6 +59,16 @@ def build_index(reference: Reference, threads: int) -> IndexData:
     return IndexData({"ranks": ranks, "suffixes": suffixes})
 
 
+def memory_needed(reference: Reference) -> int:
+    """The bytes that `build_index` holds at its peak.
+
+    Each row has a letter, a suffix of 4 bytes and a byte of ranks. From 2³¹ rows on, suffixes are sorted as 8 bytes,
+    and then copied.
+    """
+    rows = 2 * int(_text_starts(reference)[-1])
+    return rows * (1 + 4 + 1 if rows < 2**31 else 1 + 8 + 4)
+
+
 def load_index(reference: Reference, data: IndexData) -> FmdIndex:
     starts, ranks, suffixes = _text_starts(reference), data.arrays["ranks"], data.arrays["suffixes"]
     if len(suffixes) != 2 * starts[-1] or len(ranks) != _rank_words(len(suffixes)):
