@@ -10,6 +10,7 @@ import numpy as np
 from quantplug.api import Bytes, IndexData, IndexSetup, Int32s, PackedSequences, QuantplugError, Reference
 from quantplug_builtin.mappers.quasi.decoys import SLICE_BASES, competing_pieces, shared_keys
 from quantplug_builtin.mappers.quasi.lookup import LINE, WINDOW, SeedTable
+from quantplug_builtin.mappers.quasi.memory import table_memory
 from quantplug_builtin.mappers.quasi.scan import scan
 from quantplug_builtin.mappers.quasi.seeds import LOW_KEY_BITS, SeedShape
 from quantplug_builtin.mappers.quasi.table import converted_table, seed_shape, seed_table, sorted_keys
@@ -34,6 +35,7 @@ def build_index(k: int, setup: IndexSetup) -> IndexData:
     # Decoys compete through the transcripts' seeds alone. Other targets may themselves be stretches of the genome.
     transcripts = own._replace(starts=own.starts[: setup.reference.targets.transcript_count + 1])
     _report_short(k, setup.reference)
+    setup.check_memory(table_memory(k, int(own.starts[-1]), setup.threads))
     arrays = {}
     if setup.decoys is not None:
         sequences = _joined(own, PackedSequences.of(_decoy_pieces(k, transcripts, setup)))
@@ -44,6 +46,7 @@ def build_index(k: int, setup: IndexSetup) -> IndexData:
     shared = []
     if setup.decoys is not None:
         shared = [shared_keys(pieces, transcripts, _table_of(transcripts, shape, setup.threads), setup.threads)]
+        setup.check_memory(table_memory(k, int(own.starts[-1]), setup.threads) + 2 * shared[0].nbytes)
     table = seed_table(sorted_keys(chain(shared, scan(own, shape, setup.threads)), setup.threads), shape)
     settings = {"k": k, **shape._asdict(), "lines": table.lines}
     return IndexData({"slots": table.slots, "copies": table.copies, **arrays}, settings)
