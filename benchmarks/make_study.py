@@ -4,7 +4,9 @@
 The reference folder holds genome.fa, annotation.gtf and transcripts.fa. Samples s1, s2, ... are
 written as by make_reads.py; odd and even ones are two conditions. truth.tsv credits a fragment to
 a transcript only if it came from that mature transcript, whatever its real ends. changes.tsv names
-the genes whose level, or whose main isoform, differs between the conditions.
+the genes whose level, or whose main isoform, differs between the conditions. origins.tsv counts the fragments
+by their kind of molecule. Its shares of nascent RNA and DNA are above the ones asked for, since a fragment
+that would run past the end of its molecule is drawn again, and mature molecules are the shortest.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from isal import igzip
 from make_reads import BATCH, MAX_INSERT, MIN_INSERT, draw_batch, molecule_shares, read_fasta, with_snps
 
 Exons = list[tuple[int, int]]
+KINDS = ("mature", "skipped exon", "retained intron", "nascent")
 
 
 class Transcript(NamedTuple):
@@ -98,7 +101,9 @@ def molecules(
         exons = with_real_ends(rng, transcript.exons) if args.ends else transcript.exons
         forms = [(exons, 1.0, "mature")]
         if len(exons) > 2 and rng.random() < args.novel:
-            forms.append((unannotated(rng, exons), rng.beta(1, 5), "novel"))
+            variant = unannotated(rng, exons)
+            kind = "skipped exon" if set(variant) < set(exons) else "retained intron"
+            forms.append((variant, rng.beta(1, 5), kind))
         if args.nascent and len(exons) > 1:
             spliced = rng.beta(4, 2, len(exons) - 1)
             forms += [(nascent(rng, exons, spliced), gene_nascency[transcript.gene], "nascent") for _ in range(8)]
@@ -174,6 +179,8 @@ def simulate(args: argparse.Namespace) -> None:
         weights = np.append(weights, [args.dna * len(window) / sum(map(len, dna)) for window in dna])
         folder = args.folder / f"s{sample + 1}"
         drawn = write_sample(rng, args, folder, sources + dna, weights)[: len(sources)]
+        origins = {name: drawn[np.equal(kind, name)].sum() for name in KINDS} | {"DNA": args.pairs - drawn.sum()}
+        (folder / "origins.tsv").write_text("".join(f"{name}\t{count}\n" for name, count in origins.items()))
         counts = np.bincount(parent, drawn * is_mature, len(names))
         rows = (
             f"{name}\t{count:.0f}\t{tpm:.6g}\n"
