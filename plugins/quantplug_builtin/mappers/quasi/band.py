@@ -20,7 +20,7 @@ from quantplug_builtin.mappers.quasi.lanes import (
     FULL,
     LANES,
     Lanes,
-    any_at_most,
+    at_most,
     from_next_lane,
     from_previous_lane,
     in_each_lane,
@@ -86,7 +86,7 @@ def align_in_band(
     h_even = _full_outside(MIDDLE, MIDDLE)
     h_odd = gap_e = gap_f = in_each_lane(FULL)
     ended, turn = plus(h_even, times(least(left, most_clipped), clipped_base)), 0
-    while turn <= bases + band // 2 and any_at_most(least(h_odd, h_even), limit):
+    while turn <= bases + band // 2 and at_most(least(h_odd, h_even), limit):
         opened = plus(h_even, opening)
         gap_e, gap_f = plus(least(opened, gap_e), e_odd), plus(from_next_lane(least(opened, gap_f)), f_odd)
         step = _mismatch_penalties(first, second, turn - MIDDLE, -turn - MIDDLE, mismatch)

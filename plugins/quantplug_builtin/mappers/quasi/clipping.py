@@ -112,6 +112,9 @@ def _judge_mate(
 ) -> tuple[int, int]:
     """The penalty of a candidate with its ends clipped, and what it says of the fragment."""
     length, candidate, target = work.reads[read]["length"], work.candidates[index], widen(work.targets[index])
+    whole = widen(work.penalties[index])
+    if usable >= length and 0 <= whole <= CLIP_OPENING * scoring.mismatch and not scoring.softclip_overhangs:
+        return whole, SOUND if whole <= work.reads[read]["worst_penalty"] else UNINFORMATIVE  # no clip could pay
     strand, diagonal = strand_of(candidate), diagonal_of(candidate)
     read_at = 32 * first_word(read, strand)
     low, high = usable_span(length, usable, strand)

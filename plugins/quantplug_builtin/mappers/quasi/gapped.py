@@ -12,7 +12,7 @@ LEADERS, GOOD_FITS, POOR_FITS = range(ROUNDS)
 # The turns of the band that one round may take, which bounds the work on a repeat. A poor fit takes 30 to 80.
 MOST_TURNS, MOST_TURNS_FOR_FEW = 1500, 4000
 FEW = 32  # placements
-HANDFUL = 4  # so few placements need no round of good fits first
+HANDFUL = 12  # so few placements need no round of good fits first
 UNLIMITED = 1 << 62
 
 
@@ -89,7 +89,9 @@ def score_gapped(
                 continue
             usable, target = widen(placement["usable"]), widen(placement["target"])
             allowance = bar - _left_out_penalty(work, read, mates, placed, scoring)
-            for mate in range(mates):
+            worse = 1 if mates == 2 and placement["penalty"][1] > placement["penalty"][0] else 0
+            for order in range(mates):
+                mate = order ^ worse  # if the worse mate fails, the other needs no alignment
                 penalty, worst = widen(placement["penalty"][mate]), worst_for(work, read + mate, usable, scoring)
                 bound = min(worst, allowance, penalty - 1)
                 if turn == GOOD_FITS and count > HANDFUL and bound > worst // 2:

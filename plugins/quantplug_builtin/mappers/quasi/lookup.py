@@ -12,10 +12,10 @@ a copy that is flipped against the first. So all the seeds of an exon share one 
 from typing import NamedTuple
 
 from quantplug.api import Bytes, Int64s, inline, load_word, prefetch, shift_right
+from quantplug_builtin.mappers.quasi.lanes import WINDOW, word_with_top
 from quantplug_builtin.mappers.quasi.seeds import SeedShape, hash_bits, hash_of
 
-LINE = 8  # slots
-WINDOW = 2 * LINE  # searched at once
+LINE = 8  # slots; a window is two lines
 IS_LIST = 2
 FLAG_BITS = 2  # IS_LIST and the strand
 OFFSET_BITS = 8
@@ -56,10 +56,7 @@ def look_up(table: SeedTable, key: int) -> int:
     tag_mask = shift_right(-1, below)
     tag = hash_of(key, table.shape) & tag_mask
     while True:
-        found = ABSENT
-        for at in range(WINDOW):  # without an early exit, so that it is a few vector instructions
-            slot = table.slots[first + at]
-            found |= slot if shift_right(slot, below) == tag else ABSENT
+        found = word_with_top(table.slots, first, tag, below)
         # Tags wrap round, but those of nearby slots are less than half their range apart.
         last = table.slots[first + WINDOW - 1]
         is_passed = (shift_right(last, below) - tag) & tag_mask <= tag_mask >> 1

@@ -1,9 +1,10 @@
 """Finding a mate that has no usable seed, by searching the target next to the other mate."""
 
-from quantplug.api import bases_at, inline, subroutine, widen
+from quantplug.api import bases_at, inline, subroutine, trailing_zeros, widen
 from quantplug_builtin.mappers.quasi.candidates import insert_sorted, merge_spare
 from quantplug_builtin.mappers.quasi.clipping import is_blank
 from quantplug_builtin.mappers.quasi.index import Targets
+from quantplug_builtin.mappers.quasi.lanes import BASES_IN_LANE, LANES, equal, in_each_lane, lanes_at
 from quantplug_builtin.mappers.quasi.placing import ungapped_penalty
 from quantplug_builtin.mappers.quasi.scoring import Scoring
 from quantplug_builtin.mappers.quasi.workspace import (
@@ -35,24 +36,23 @@ def _search(work: Workspace, read: int, strand: int, low: int, high: int, count:
         bases_at(work.bases, at + 2 * step) & PROBE_MASK,
         bases_at(work.bases, at + 3 * step) & PROBE_MASK,
     )
-    last, stride = count + MOST_FOUND, 33 - PROBE_BASES
-    for first in range(low, high - PROBE_BASES + 1, stride):
-        bases = bases_at(targets.sequences.words, first)
-        seen = False
-        for shift in range(stride):
-            here = bases >> 2 * shift & PROBE_MASK
-            seen |= (here == probes[0]) | (here == probes[1]) | (here == probes[2]) | (here == probes[3])
-        for shift in range(min(stride, high - PROBE_BASES + 1 - first) if seen else 0):
+    last, words = count + MOST_FOUND, targets.sequences.words
+    for first in range(low, high - PROBE_BASES + 1, LANES * BASES_IN_LANE):
+        near = 0  # a bit for each lane in which some probe may start: its first eight bases do
+        for shift in range(BASES_IN_LANE):
+            here = lanes_at(words, first + shift)
             for probe in range(4):
-                if bases >> 2 * shift & PROBE_MASK == probes[probe] and count < last:
-                    diagonal = first + shift - probe * step
-                    if not _has_diagonal(work, count, diagonal):
-                        insert_sorted(
-                            work.spare,
-                            0,
-                            count,
-                            candidate_of(diagonal, strand, probe * step + PROBE_BASES // 2),
-                        )
+                near |= equal(here, in_each_lane(probes[probe]))
+        while near:
+            start = first + trailing_zeros(near) * BASES_IN_LANE
+            near &= near - 1  # drops the lowest bit
+            for position in range(start, min(start + BASES_IN_LANE, high - PROBE_BASES + 1)):
+                bases = bases_at(words, position) & PROBE_MASK
+                for probe in range(4):
+                    diagonal = position - probe * step
+                    if bases == probes[probe] and count < last and not _has_diagonal(work, count, diagonal):
+                        candidate = candidate_of(diagonal, strand, probe * step + PROBE_BASES // 2)
+                        insert_sorted(work.spare, 0, count, candidate)
                         count += 1
     return count
 

@@ -1,6 +1,6 @@
 """Listing the seeds of reads, and looking them up. The reads of a group share one list."""
 
-from quantplug.api import MAX_READ_LENGTH, bases_at, first_bases, inline, subroutine
+from quantplug.api import bases_at, first_bases, inline, subroutine
 from quantplug_builtin.mappers.quasi.lookup import SeedTable, look_up, occurrence_count, prefetch_list, prefetch_slots
 from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, SeedShape, all_minimizers, minimizer, seed_key
 from quantplug_builtin.mappers.quasi.workspace import QUICK_SEEDS, SEEDS_LISTED, Workspace, first_word
@@ -36,9 +36,9 @@ def list_quick_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> No
 @subroutine
 def list_all_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> None:
     state, first = work.reads[read], work.counters[SEEDS_LISTED]
-    seeds, lowest = work.seeds[first:], work.spare[:MAX_READ_LENGTH]
+    seeds, lowest = work.seeds[first:], work.spare
     offsets = max(state["length"] - k + 1, 0)
-    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, work.spare[MAX_READ_LENGTH:], lowest)
+    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, work.spare[work.capacity :], lowest)
     # What is not kept is overwritten, which is faster than a branch that cannot be foreseen.
     count, previous, has_unknown = 0, -1, state["unknown_bases"] > 0
     for offset in range(offsets):

@@ -14,7 +14,7 @@ PLACE_BITS = 5  # a rank leaves room for a seed's place in its window, and its s
 PLACE_MASK = (1 << PLACE_BITS) - 1
 MAX_WINDOW = 11
 VECTOR_TURNS = 16  # at least MAX_WINDOW; a power of two compiles to vector instructions
-RANKS_IN_WORD = 8  # so many seeds of up to 21 bases start in one packed word, and fill a vector
+WORD_BASES = 32
 
 
 class SeedShape(NamedTuple):
@@ -49,18 +49,27 @@ def minimizer(bases: int, shape: SeedShape) -> int:
 
 
 @inline
+def _shifted_pair(high: int, low: int, bits: int) -> int:
+    """The low word of two that are shifted right as one, by 0 to 63 bits."""
+    return shift_right(low, bits) | high << 1 << 63 - bits
+
+
+@inline
 def all_minimizers(words: Int64s, position: int, count: int, shape: SeedShape, ranks: Int64s, lowest: Int64s) -> None:
     """Fill `lowest` with the `minimizer` of `count` offsets from `position` on.
 
-    `count` is rounded up to whole vectors. `ranks` is room for that and two vectors more.
+    `count` is rounded up to whole words. `ranks` is room for that and a word more.
     """
-    mask, vectors = (1 << 2 * shape.length) - 1, (count + RANKS_IN_WORD - 1) // RANKS_IN_WORD
-    for first in range(0, (vectors + 2) * RANKS_IN_WORD, RANKS_IN_WORD):
-        bases = bases_at(words, position + first)
-        reverse = shift_right(reverse_complement(bases), 2 * (33 - shape.length - RANKS_IN_WORD))
-        for at in range(RANKS_IN_WORD):
-            ranks[first + at] = rank(bases >> 2 * at & mask, reverse >> 2 * (RANKS_IN_WORD - 1 - at) & mask)
-    for at in range(vectors * RANKS_IN_WORD):
+    mask, unused_bits = (1 << 2 * shape.length) - 1, 2 * (WORD_BASES + 1 - shape.length)
+    for first in range(0, count + shape.window - 1, WORD_BASES):
+        low, high = bases_at(words, position + first), bases_at(words, position + first + WORD_BASES)
+        # The other strand of both words, from where the last of their seeds starts on it.
+        reverse_low = _shifted_pair(reverse_complement(low), reverse_complement(high), unused_bits)
+        reverse_high = shift_right(reverse_complement(low), unused_bits)
+        for at in range(WORD_BASES):
+            reverse = _shifted_pair(reverse_high, reverse_low, 2 * (WORD_BASES - 1 - at))
+            ranks[first + at] = rank(_shifted_pair(high, low, 2 * at) & mask, reverse & mask)
+    for at in range((count + WORD_BASES - 1) // WORD_BASES * WORD_BASES):
         least = ranks[at]
         for offset in range(1, MAX_WINDOW):
             least = min(least, ranks[at + offset] | offset << 1 if offset < shape.window else least)

@@ -19,6 +19,7 @@ from quantplug.api import (
     widen,
     wrapping_multiply,
 )
+from quantplug_builtin.mappers.quasi.lanes import WINDOW
 from quantplug_builtin.mappers.quasi.lookup import (
     COPY_BYTES,
     COPY_MASK,
@@ -27,7 +28,6 @@ from quantplug_builtin.mappers.quasi.lookup import (
     LINE,
     OFFSET_BITS,
     OFFSET_MASK,
-    WINDOW,
     SeedTable,
     home_slot,
     payload_bits,
