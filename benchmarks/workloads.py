@@ -1,16 +1,20 @@
-"""The workloads: simulated samples with a known truth, made once and kept."""
+"""The workloads: real mouse reads, and simulated samples with a known truth. Each is made once and kept."""
 
 import gzip
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 from typing import NamedTuple
 
+from packages import debian_program
 from rsem import simulate
 
 HERE = Path(__file__).parent
 REFERENCE_FILES = ("genome.fa", "annotation.gtf", "transcripts.fa")
+MOUSE_TRANSCRIPTS = Path("/usr/share/doc/rsem/examples/mouse_ref_building_from_transcripts.tar.gz")
+MOUSE_REPEATS = 24  # of four samples of 50,000 pairs
 MILLION = ["--pairs", "1000000"]
 
 # `chr20` stands for the real reference that is given; `human` is synthetic.
@@ -31,7 +35,7 @@ class Workload(NamedTuple):
     name: str
     reference: Path
     reads: list[Path]
-    truth: Path
+    truth: Path | None
 
 
 def make_reference(work: Path, name: str, real: Path) -> Path:
@@ -56,6 +60,21 @@ def make_sample(reference: Path, folder: Path, recipe: list[str]) -> Workload:
         subprocess.run([sys.executable, HERE / "make_reads.py", reference, folder, *recipe], check=True)
     reads = [folder / "reads_1.fq.gz", folder / "reads_2.fq.gz"]
     return Workload(f"{reference.name}/{folder.name}", reference, reads, folder / "truth.tsv")
+
+
+def make_mouse(work: Path, samples: Path) -> Workload:
+    """`samples` holds the files *_1.fq.gz and *_2.fq.gz. The transcripts are Ensembl's, from Debian's rsem."""
+    folder = work / "mouse"
+    reads = [folder / f"reads_{mate}.fq.gz" for mate in "12"]
+    if not (folder / "transcripts.fa").exists():  # it is written last
+        folder.mkdir(parents=True, exist_ok=True)
+        for mate, path in zip("12", reads, strict=True):
+            parts = sorted(samples.glob(f"*_{mate}.fq.gz")) or sys.exit(f"{samples} has no *_{mate}.fq.gz")
+            path.write_bytes(b"".join(part.read_bytes() for part in parts) * MOUSE_REPEATS)
+        debian_program("rsem-calculate-expression", "rsem")
+        with tarfile.open(MOUSE_TRANSCRIPTS) as archive:
+            (folder / "transcripts.fa").write_bytes(archive.extractfile("mouse_ref.fa").read())
+    return Workload("mouse/real", folder, reads, None)
 
 
 def make_workload(work: Path, name: str, real: Path, rsem_sample: list[Path] | None = None) -> Workload:

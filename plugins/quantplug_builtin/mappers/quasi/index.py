@@ -9,8 +9,8 @@ import numpy as np
 
 from quantplug.api import Bytes, IndexData, IndexSetup, Int32s, PackedSequences, QuantplugError, Reference
 from quantplug_builtin.mappers.quasi.decoys import SLICE_BASES, competing_pieces, shared_keys
-from quantplug_builtin.mappers.quasi.lookup import LINE, SeedTable
 from quantplug_builtin.mappers.quasi.lanes import WINDOW
+from quantplug_builtin.mappers.quasi.lookup import LINE, SeedTable
 from quantplug_builtin.mappers.quasi.memory import table_memory
 from quantplug_builtin.mappers.quasi.scan import scan
 from quantplug_builtin.mappers.quasi.seeds import LOW_KEY_BITS, SeedShape
