@@ -1,5 +1,8 @@
 """One FASTQ or FASTA file, read a fixed number of records at a time."""
 
+import weakref
+from collections import deque
+
 import numpy as np
 
 from quantplug.contracts.mapping import MAX_READ_LENGTH, Reads
@@ -12,6 +15,7 @@ MIN_CHUNK_BYTES = 32 << 10
 MAX_RECORD_BYTES = 1 << 20
 MAX_BATCH_BYTES = 1 << 28
 GROWTH_MARGIN = 1.05  # a batch's text may be this much longer than the last one's before it is moved
+KEPT_BUFFERS = 3
 QUOTED_BYTES = 200  # of a faulty record
 
 AGAIN = "Check the file, or copy it again"
@@ -35,13 +39,15 @@ class RecordReader:
         self._unparsed: Bytes = np.zeros(0, np.uint8)
         self._ended = False
         self._record_bytes = 256.0  # the mean, in the last batch
+        self._free_buffers: deque[Bytes] = deque(maxlen=KEPT_BUFFERS)
 
     def read(self, wanted: int) -> Reads:
         """The next `wanted` records, or fewer at the end of the file."""
         marker = self._marker()
         columns = np.empty((len(Reads._fields) - 1, wanted), np.int32)  # all but the text
         end = len(self._unparsed)
-        text = _enlarged(self._unparsed, end, int(GROWTH_MARGIN * wanted * self._record_bytes) + 2 * MIN_CHUNK_BYTES)
+        expected = int(GROWTH_MARGIN * wanted * self._record_bytes)
+        text = self._enlarged(self._unparsed, end, expected + 2 * MIN_CHUNK_BYTES)
         count = at = 0
         while True:
             count, at, stop = parse_records(Reads(text, *columns), count, at, end, self._ended, marker)
@@ -54,14 +60,14 @@ class RecordReader:
             # Ask for what the batch still lacks and no more, so that little is carried to the next.
             size = max(int((wanted - count) * self._record_bytes) - (end - at), MIN_CHUNK_BYTES)
             if end + size + SPARE_BYTES > len(text):
-                text = _enlarged(text, end, size + end // 2)
+                text = self._enlarged(text, end, size + end // 2)
             got = self.source.readinto(text[end : end + size])
             end += got
             if got < size:
                 self._ended = True
                 text[end] = NEWLINE
                 end += 1
-        self._unparsed = text[at:end]
+        self._unparsed = text[at:end].copy()
         self.records += count
         if count:
             self._record_bytes = min(at / count, 2.0 * MAX_READ_LENGTH)
@@ -84,8 +90,14 @@ class RecordReader:
         record = f"record {self.records + count + 1:,} ({quoted(text.splitlines()[0])})"
         return QuantplugError(f"{self.source.path}, {record}: {FAULTS[stop].format(marker=chr(marker))}.")
 
-
-def _enlarged(text: Bytes, used: int, more: int) -> Bytes:
-    larger = np.empty(used + more + SPARE_BYTES, np.uint8)
-    larger[:used] = text[:used]
-    return larger
+    def _enlarged(self, text: Bytes, used: int, more: int) -> Bytes:
+        """It takes the memory of a batch that is gone, since new pages cost as much time as parsing them does."""
+        size = used + more + SPARE_BYTES
+        buffer = self._free_buffers.pop() if self._free_buffers else None
+        if buffer is None or len(buffer) < size:
+            buffer = np.empty(int(GROWTH_MARGIN * size), np.uint8)
+        # Every view of this array keeps it alive, so text that a plugin holds on to is never overwritten.
+        larger = np.frombuffer(buffer.data, np.uint8, size)
+        weakref.finalize(larger, self._free_buffers.append, buffer).atexit = False
+        larger[:used] = text[:used]
+        return larger

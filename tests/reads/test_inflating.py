@@ -6,6 +6,7 @@ import re
 import threading
 import zlib
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
@@ -13,12 +14,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from isal import igzip
 
-from helpers import bgzf
+from helpers import bgzf, succeed
 from quantplug.api import QuantplugError
 from quantplug.reads.batches import ReadSource
 from quantplug.reads.gzip import bgzf as bgzf_module
 from quantplug.reads.gzip import cursor, inflater, plain
 from quantplug.reads.pipes import PipeGroup
+from quantplug.reads.records import RecordReader
 from quantplug.reads.streams import Input, Sharing, open_input
 from quantplug.support.threads import run_workers
 
@@ -206,3 +208,24 @@ def test_a_fault_reaches_every_waiting_thread(tmp_path, harm):
     files[1][1].write_bytes(harm(files[1][1].read_bytes()))
     with pytest.raises(QuantplugError, match=r"b_2: .*(is cut|is damaged)"):
         batches(files, 16)
+
+
+def test_a_view_of_a_batch_keeps_its_text_while_other_batches_share_memory(tmp_path):
+    with open_input(written(tmp_path, PACKED)) as source:
+        reader = RecordReader(source)
+        kept = reader.read(10).text[:500][1:]
+        places = {reader.read(10).text.ctypes.data for _ in range(100)}
+    assert kept.tobytes() == TEXT[1:500]
+    assert len(places) < 5
+
+
+def test_the_table_is_the_same_for_any_threads_and_compression(example, tmp_path):
+    texts = [gzip.decompress(path.read_bytes()) for path in example.mates]
+    files, tables = [tmp_path / "first", tmp_path / "second"], set()
+    for pack in (bytes, partial(packed, level=1), partial(bgzf, folder=tmp_path)):
+        for path, text in zip(files, texts, strict=True):
+            path.write_bytes(pack(text))
+        for threads in (1, 2, 16):
+            succeed("quant", "-i", example.index, "-1", files[0], "-2", files[1], "-p", threads, "-o", tmp_path / "out")
+            tables.add((tmp_path / "out" / "quant.sf").read_bytes())
+    assert len(tables) == 1

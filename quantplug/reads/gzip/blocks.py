@@ -10,7 +10,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from quantplug.jit.decorators import inline, kernel, subroutine
-from quantplug.jit.intrinsics import load_word, shift_right
+from quantplug.jit.intrinsics import shift_right
 from quantplug.jit.moves import MOVED, move_block, store_four
 from quantplug.reads.gzip.codes import (
     CODE_BITS,
@@ -79,6 +79,18 @@ def _read_distance(data: Bytes, bit: int, codes: Codes) -> tuple[int, int]:
     return least + low_bits(bits >> used, extra), bit + used + extra
 
 
+@inline
+def _after(bits: int, entry: int) -> int:
+    """The bits that follow those of a step or a distance."""
+    return shift_right(bits, low_bits(entry, 6))
+
+
+@inline
+def _extra_bits(bits: int, entry: int) -> int:
+    """What is added to the least length or distance."""
+    return shift_right(low_bits(bits, low_bits(entry, CODE_BITS)), low_bits(entry >> CODE_BITS, 6))
+
+
 @subroutine
 def _take_steps(data: Bytes, bit: int, end_bit: int, codes: Codes, out: Output, at: int) -> tuple[int, int, int]:
     """Decode for as long as the tables suffice. Returns `bit`, `at`, and a length whose distance is yet to be read.
@@ -87,37 +99,28 @@ def _take_steps(data: Bytes, bit: int, end_bit: int, codes: Codes, out: Output, 
     four literals and moves a block, and then advances by as much as was meant.
     """
     steps, entries, full = codes.steps[1 << STEP_BITS :], codes.distance_entries, len(out) - SPARE_OUTPUT
-    # `bits` has `held` bits that come before data[byte], and perhaps some of those that follow.
-    byte, held = (bit >> 3) + 7, 56 - (bit & 7)
-    bits, last_byte = peek(data, bit), end_bit >> 3
+    bits = peek(data, bit)
     step = steps[low_bits(bits, STEP_BITS)]
-    while step and byte < last_byte and at < full:
+    while step and bit < end_bit and at < full:
         store_four(out, at, step >> LITERALS)
         at += low_bits(step >> LITERAL_COUNT, 3)
-        used = low_bits(step, 6)
-        length = low_bits(step >> LEAST_LENGTH, 9) + shift_right(low_bits(bits, used), low_bits(step >> CODE_BITS, 6))
-        bits = shift_right(bits, used)
-        held -= used
+        length = low_bits(step >> LEAST_LENGTH, 9) + _extra_bits(bits, step)
+        bits = _after(bits, step)
 
-        all_if_match = step << (63 - HAS_MATCH) >> 63
-        entry = entries[low_bits(bits, DISTANCE_BITS)] & all_if_match
-        used = low_bits(entry, 6)
-        distance = WINDOW - (entry >> NEARNESS) + shift_right(low_bits(bits, used), low_bits(entry >> CODE_BITS, 6))
-        bits = shift_right(bits, used)
-        held -= used
-
-        step = steps[low_bits(bits, STEP_BITS)]  # enough bits are left, so this need not wait for more
-        bits |= load_word(data, byte) << held
-        byte += 7 - (held >> 3)
-        held |= 56
+        ones_if_match = step << (63 - HAS_MATCH) >> 63
+        entry = entries[low_bits(bits, DISTANCE_BITS)] & ones_if_match
+        distance = WINDOW - (entry >> NEARNESS) + _extra_bits(bits, entry)
+        bit += low_bits(step, CODE_BITS) + low_bits(entry, CODE_BITS)
+        step = steps[low_bits(_after(bits, entry), STEP_BITS)]  # enough bits are left, so this need not wait for more
+        bits = peek(data, bit)
 
         move_block(out, at - distance, at)
         if length > min(distance, MOVED):
             if distance == 0:
-                return 8 * byte - held, at, length
+                return bit, at, length
             _copy_match(out, at, length, distance)
         at += length
-    return 8 * byte - held, at, 0
+    return bit, at, 0
 
 
 @inline

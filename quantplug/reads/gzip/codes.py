@@ -132,7 +132,7 @@ def read_codes(data: Bytes, bit: int, codes: Codes) -> tuple[bool, int]:
         or _make_code(lengths[:HEADER_SYMBOLS], header_code) < 0
     ):
         return False, bit
-    filled = 0
+    filled, unused = 0, 2 << LONGEST_CODE  # of both codes together, as in `_make_code`
     while filled < letters + distances:
         bits = peek(data, bit)
         symbol, used = decode(header_code, bits)
@@ -144,7 +144,8 @@ def read_codes(data: Bytes, bit: int, codes: Codes) -> tuple[bool, int]:
         elif symbol > 16:
             length, times, extra = (0, 3, 3) if symbol == 17 else (0, 11, 7)
         times += low_bits(bits >> used, extra)
-        if filled + times > letters + distances:
+        unused -= times << (LONGEST_CODE - length) if length else 0
+        if filled + times > letters + distances or unused < 0:  # the second ends most wrong guesses early
             return False, bit
         for at in range(filled, filled + times):
             lengths[at] = length

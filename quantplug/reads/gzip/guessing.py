@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.jit.decorators import inline, kernel
-from quantplug.jit.intrinsics import trailing_zeros
+from quantplug.jit.intrinsics import trailing_zeros, widen
+from quantplug.jit.moves import store_four
 from quantplug.reads.gzip.codes import LONGEST_CODE, WINDOW, Code, Codes, low_bits, peek, read_codes
 from quantplug.support.arrays import Bytes
 
@@ -41,12 +42,15 @@ def _is_complete(code: Code) -> bool:
 
 
 @kernel
-def find_block(data: Bytes, end_bit: int, codes: Codes) -> int:
-    """The first place that looks like the start of a block with codes of its own, or −1."""
+def find_block(data: Bytes, end_bit: int, may_be_last: bool, codes: Codes) -> int:
+    """The first place that looks like the start of a block with codes of its own, or −1.
+
+    Leaving out the blocks that are their member's last halves the work.
+    """
     for first in range(0, end_bit, TRIED_AT_ONCE):
         # Bit i of each of these words says what holds for a block that would start at first + i.
         bits = peek(data, first)
-        is_dynamic = ~(bits >> 1) & (bits >> 2)
+        is_dynamic = ~(bits >> 1) & (bits >> 2) & (-1 if may_be_last else ~bits)
         too_many_letters = (bits >> 4) & (bits >> 5) & (bits >> 6) & (bits >> 7)
         too_many_distances = (bits >> 9) & (bits >> 10) & (bits >> 11) & (bits >> 12)
         untried = low_bits(is_dynamic & ~too_many_letters & ~too_many_distances, TRIED_AT_ONCE)
@@ -68,5 +72,11 @@ def meanings(window: Bytes) -> Bytes:
 @kernel
 def replace_placeholders(symbols: Symbols, meaning: Bytes, text: Bytes) -> None:
     """`text` may lie in the memory of `symbols`, if it starts no later."""
-    for at in range(len(symbols)):
+    whole = len(symbols) // 4 * 4
+    for at in range(0, whole, 4):
+        four = 0
+        for place in range(4):
+            four |= widen(meaning[symbols[at + place]]) << 8 * place
+        store_four(text, at, four)
+    for at in range(whole, len(symbols)):
         text[at] = meaning[symbols[at]]

@@ -53,7 +53,7 @@ class GzipInflater(Inflater):
         self._window: Bytes = np.zeros(WINDOW, np.uint8)
         self._front_goal = start  # the byte that the front has set out for
         self._guesses: deque[Guess] = deque()
-        self._ratio = USUAL_RATIO
+        self._ratio, self._members_are_short = USUAL_RATIO, False  # as the last part had it
         # Of symbols or bytes. Pages that are never written to take no memory.
         self._capacity = WINDOW + 2 * inflater.PART_BYTES + 2 * SPARE_OUTPUT
         self._member_checksum = self._member_size = 0  # so far; only the reader uses them
@@ -91,7 +91,8 @@ class GzipInflater(Inflater):
 
     def _guess(self, guess: Guess) -> None:
         stretch, codes = Stretch.read(self._file, guess.first_byte, guess.end_byte), Codes.blank()
-        found = find_block(stretch.data, min(8 * guess.end_byte, stretch.end_bit) - stretch.first_bit, codes)
+        searched_bits = min(8 * guess.end_byte, stretch.end_bit) - stretch.first_bit
+        found = find_block(stretch.data, searched_bits, self._members_are_short, codes)
         if found >= 0:
             guess.start_bit = stretch.first_bit + found
             guess.cursor = Cursor(guess.start_bit, Phase.BLOCK_HEADER, codes)
@@ -133,6 +134,7 @@ class GzipInflater(Inflater):
     def _finish(self, part: Part, ends: list[MemberEnd], phase: Phase) -> None:
         if phase == Phase.CUT:
             part.text, ends = part.text[:0], []  # its last letters may have come from beyond the file's end
+        self._members_are_short = len(ends) > 1
         edges = [0, *(end.at for end in ends), len(part.text)]
         pieces = [(isal_zlib.crc32(part.text[start:end].data), end - start) for start, end in pairwise(edges)]
         part.check, part.is_ready = partial(self._check, pieces, ends, phase), True
@@ -156,7 +158,7 @@ def compile_inflating() -> None:
     """Call each kernel on nothing. No small sample would reach them, since guesses depend on size and on timing."""
     nothing, codes = Stretch(np.zeros(SPARE_BYTES, np.uint8), 0, 0, True), Codes.blank()
     symbols, text = np.zeros(0, np.uint16), np.zeros(0, np.uint8)
-    find_block(nothing.data, 0, codes)
+    find_block(nothing.data, 0, False, codes)
     for out in (symbols, text):
         Cursor(0, Phase.BLOCK_HEADER, codes).inflate(nothing, 0, out)
     replace_placeholders(symbols, meanings(text), text)
