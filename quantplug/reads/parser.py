@@ -48,6 +48,37 @@ def _trimmed(text: Bytes, start: int, end: int) -> int:
     return end
 
 
+@inline
+def _is_whole_line(text: Bytes, start: int, length: int) -> bool:
+    """Whether a line of so many letters starts here, without trailing white space."""
+    end = start + length
+    return bool(text[end] == NEWLINE and text[end - 1] > SPACE and _line_end(text, start) >= end)
+
+
+@inline
+def _plain_length(text: Bytes, start: int, end: int, likely: int) -> int:
+    """The read's length, if a line of bases, a bare + and a line of qualities follow. Otherwise 0.
+
+    Trying the `likely` length first lets the CPU go on to the next record while it still checks this one.
+    """
+    if start + 2 * likely + 3 >= end or text[start] <= AT:
+        return 0
+    length = likely if text[start + likely] == NEWLINE else _line_end(text, start) - start
+    plus = start + length + 1
+    if length > MAX_READ_LENGTH or plus + 2 + length >= end or text[plus] != PLUS or text[plus + 1] != NEWLINE:
+        return 0
+    return length if _is_whole_line(text, start, length) and _is_whole_line(text, plus + 2, length) else 0
+
+
+@inline
+def _note(reads: Reads, read: int, header: int, start: int, length: int, quality: int) -> None:
+    reads.name_start[read] = header + 1
+    reads.name_length[read] = _trimmed(reads.text, header + 1, start - 1) - header - 1
+    reads.start[read] = start
+    reads.length[read] = length
+    reads.quality_start[read] = quality
+
+
 @subroutine
 def _join_lines(text: Bytes, start: int, length: int) -> None:
     """Move the `length` letters that are spread over the lines from `start` on into one stretch."""
@@ -68,6 +99,7 @@ def parse_records(reads: Reads, count: int, at: int, end: int, is_last: bool, ma
     """
     text = reads.text
     text[end] = NEWLINE
+    length = 0
     while count < len(reads.start):
         while at < end and text[at] <= SPACE:
             at += 1
@@ -81,7 +113,14 @@ def parse_records(reads: Reads, count: int, at: int, end: int, is_last: bool, ma
             return count, at, Stop.LONG_HEADER.value
 
         start = line = header_end + 1
-        length = lines = 0
+        length = _plain_length(text, start, end, length) if marker == AT else 0
+        if length:
+            quality = start + length + 3  # after two newlines and the +
+            _note(reads, count, at, start, length, quality)
+            count, at = count + 1, quality + length + 1
+            continue
+
+        lines = 0
         while line < end and text[line] != PLUS and text[line] != AT and text[line] != GREATER:
             line_end = _line_end(text, line)
             length += _trimmed(text, line, line_end) - line
@@ -112,11 +151,6 @@ def parse_records(reads: Reads, count: int, at: int, end: int, is_last: bool, ma
         if lines > 1:
             _join_lines(text, start, length)
 
-        reads.name_start[count] = at + 1
-        reads.name_length[count] = _trimmed(text, at + 1, header_end) - at - 1
-        reads.start[count] = start
-        reads.length[count] = length
-        reads.quality_start[count] = quality
-        count += 1
-        at = line
+        _note(reads, count, at, start, length, quality)
+        count, at = count + 1, line
     return count, at, Stop.FULL.value
