@@ -55,10 +55,14 @@ def _full_outside(lowest: int, highest: int) -> Lanes:
 
 
 @inline
-def _mismatch_penalties(first: Side, second: Side, first_at: int, second_at: int, mismatch: Lanes) -> Lanes:
-    differing = bases_at(first.bases, first.origin + first_at) ^ ~bases_at(second.bases, second.origin + second_at)
-    known = bases_at(first.known, first.origin + first_at) & bases_at(second.known, second.origin + second_at)
-    return where_bases(differing | ~known & first_bases(32), mismatch)
+def _word_at(side: Side, offset: int) -> tuple[int, int]:
+    return bases_at(side.bases, side.origin + offset), bases_at(side.known, side.origin + offset)
+
+
+@inline
+def _mismatch_penalties(first: tuple[int, int], second: tuple[int, int], mismatch: Lanes) -> Lanes:
+    """Each word comes with the low bits of its known bases."""
+    return where_bases(first[0] ^ ~second[0] | ~(first[1] & second[1]) & first_bases(32), mismatch)
 
 
 @inline
@@ -81,23 +85,28 @@ def align_in_band(
         left = minus(in_each_lane(bases + MIDDLE), lane_numbers())
     else:
         left = minus(plus(in_each_lane(bases), lane_numbers()), in_each_lane(MIDDLE))
-    odd_advance, even_advance = in_each_lane(1 if read_is_first else 0), in_each_lane(0 if read_is_first else 1)
+    first_ending = 0 if scoring.softclip else bases - band // 2 - 2
 
     h_even = _full_outside(MIDDLE, MIDDLE)
     h_odd = gap_e = gap_f = in_each_lane(FULL)
-    ended, turn = plus(h_even, times(least(left, most_clipped), clipped_base)), 0
+    ended, turn, second_word = (
+        plus(h_even, times(least(left, most_clipped), clipped_base)),
+        0,
+        _word_at(second, -MIDDLE),
+    )
     while turn <= bases + band // 2 and at_most(least(h_odd, h_even), limit):
-        opened = plus(h_even, opening)
+        first_word, opened = _word_at(first, turn - MIDDLE), plus(h_even, opening)
         gap_e, gap_f = plus(least(opened, gap_e), e_odd), plus(from_next_lane(least(opened, gap_f)), f_odd)
-        step = _mismatch_penalties(first, second, turn - MIDDLE, -turn - MIDDLE, mismatch)
-        h_odd, left = least(least(plus(h_odd, step), gap_e), gap_f), minus(left, odd_advance)
-        ended = least(ended, plus(h_odd, times(least(left, most_clipped), clipped_base)))
+        h_odd = least(least(plus(h_odd, _mismatch_penalties(first_word, second_word, mismatch)), gap_e), gap_f)
 
-        opened = plus(h_odd, opening)
+        second_word, opened = _word_at(second, -turn - MIDDLE - 1), plus(h_odd, opening)
         gap_e, gap_f = plus(from_previous_lane(least(opened, gap_e)), e_even), plus(least(opened, gap_f), f_even)
-        step = _mismatch_penalties(first, second, turn - MIDDLE, -turn - MIDDLE - 1, mismatch)
-        h_even, left = least(least(plus(h_even, step), gap_f), gap_e), minus(left, even_advance)
-        ended = least(ended, plus(h_even, times(least(left, most_clipped), clipped_base)))
+        h_even = least(least(plus(h_even, _mismatch_penalties(first_word, second_word, mismatch)), gap_f), gap_e)
+
+        if turn >= first_ending:
+            for penalties, taken in ((h_odd, turn + read_is_first), (h_even, turn + 1)):
+                clipped = least(minus(left, in_each_lane(taken)), most_clipped)
+                ended = least(ended, plus(penalties, times(clipped, clipped_base)))
         turn += 1
     best = smallest(ended)
     return best if best <= bound else FAILED, turn

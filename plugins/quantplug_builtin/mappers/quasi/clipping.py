@@ -53,7 +53,7 @@ def legible_length(reads: Reads, record: int) -> int:
 
 @inline
 def _clip_penalty(bases: int, scoring: Scoring) -> int:
-    return CLIP_OPENING * scoring.mismatch + scoring.match * bases if bases else 0
+    return CLIP_OPENING * scoring.mismatch + scoring.match * bases
 
 
 @inline

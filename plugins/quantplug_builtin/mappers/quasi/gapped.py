@@ -10,15 +10,15 @@ from quantplug_builtin.mappers.quasi.workspace import BAND_TURNS, Cap, Workspace
 ROUNDS = 3
 LEADERS, GOOD_FITS, POOR_FITS = range(ROUNDS)
 # The turns of the band that one round may take, which bounds the work on a repeat. A poor fit takes 30 to 80.
-MOST_TURNS, MOST_TURNS_FOR_FEW = 1500, 4000
+MOST_TURNS, MOST_TURNS_FOR_FEW = 1200, 4000
 FEW = 32  # placements
 HANDFUL = 12  # so few placements need no round of good fits first
 UNLIMITED = 1 << 62
 
 
 @inline
-def _budget(turn: int, count: int) -> int:
-    if turn == LEADERS:
+def _budget(round_number: int, count: int) -> int:
+    if round_number == LEADERS:
         return UNLIMITED
     return MOST_TURNS_FOR_FEW if count <= FEW else MOST_TURNS
 
@@ -81,11 +81,14 @@ def score_gapped(
         bar = _lowered(work, bar, placed, strand, targets, scoring)
         work.placements[placed]["is_leader"] = _summed(work, placed, mates) <= lead + scoring.mismatch
     cheapest_gap = min(scoring.gap_open + scoring.deleted_base, scoring.match if scoring.softclip else FAILED)
-    for turn in range(ROUNDS):
+    # More candidates would only overrun the budget again. Orphans are another matter, and get their own chance.
+    is_orphan = mates == 2 and work.placements[leader]["orientation"] >= Orientation.SF.value
+    has_overrun = work.reads[read]["caps"] >> Cap.GAPPED_PLACES.value & 1
+    for round_number in range(GOOD_FITS if has_overrun and not is_orphan else ROUNDS):
         work.counters[BAND_TURNS], was_held_back = 0, False
         for placed in range(count):
             placement = work.placements[placed]
-            if placement["is_leader"] != (turn == LEADERS):
+            if placement["is_leader"] != (round_number == LEADERS):
                 continue
             usable, target = widen(placement["usable"]), widen(placement["target"])
             allowance = bar - _left_out_penalty(work, read, mates, placed, scoring)
@@ -94,7 +97,7 @@ def score_gapped(
                 mate = order ^ worse  # if the worse mate fails, the other needs no alignment
                 penalty, worst = widen(placement["penalty"][mate]), worst_for(work, read + mate, usable, scoring)
                 bound = min(worst, allowance, penalty - 1)
-                if turn == GOOD_FITS and count > HANDFUL and bound > worst // 2:
+                if round_number == GOOD_FITS and count > HANDFUL and bound > worst // 2:
                     bound, was_held_back = worst // 2, True
                 if bound >= cheapest_gap:
                     candidate = work.candidates[placement["candidate"][mate]]
@@ -102,12 +105,12 @@ def score_gapped(
                     penalty = min(penalty, aligned)
                 placement["gapped"][mate] = penalty
                 allowance = allowance - penalty if penalty <= worst else -1
-            if work.counters[BAND_TURNS] > _budget(turn, count):
+            if work.counters[BAND_TURNS] > _budget(round_number, count):
                 note_cap(work, read, Cap.GAPPED_PLACES.value)
                 return
         for placed in range(count):
-            if work.placements[placed]["is_leader"] == (turn == LEADERS):
+            if work.placements[placed]["is_leader"] == (round_number == LEADERS):
                 _adopt(work, read, mates, placed, scoring)
                 bar = _lowered(work, bar, placed, strand, targets, scoring)
-        if turn == GOOD_FITS and not was_held_back:
+        if round_number == GOOD_FITS and not was_held_back:
             return

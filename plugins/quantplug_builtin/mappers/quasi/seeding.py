@@ -36,19 +36,19 @@ def list_quick_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> No
 @subroutine
 def list_all_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> None:
     state, first = work.reads[read], work.counters[SEEDS_LISTED]
-    seeds, lowest = work.seeds[first:], work.spare
+    seeds, lowest, changes = work.seeds[first:], work.spare, work.spare[work.capacity :]
     offsets = max(state["length"] - k + 1, 0)
-    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, work.spare[work.capacity :], lowest)
+    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, changes, lowest)
     # What is not kept is overwritten, which is faster than a branch that cannot be foreseen.
     count, previous, has_unknown = 0, -1, state["unknown_bases"] > 0
     for offset in range(offsets):
         site = -1 if has_unknown and not _is_known(work, read, offset, k) else _site(offset, lowest[offset])
-        seeds[count]["key"], seeds[count]["site"] = lowest[offset], site
+        changes[count] = offset
         count, previous = count + ((site != previous) & (site >= 0)), site
     distinct, previous = 0, -1
-    for index in range(count):  # in a simple repeat one seed recurs at every turn, and once is enough
-        key = seed_key(seeds[index]["key"], shape)
-        seeds[distinct]["key"], seeds[distinct]["site"] = key, seeds[index]["site"]
+    for offset in changes[:count]:  # in a simple repeat one seed recurs at every turn, and once is enough
+        key = seed_key(lowest[offset], shape)
+        seeds[distinct]["key"], seeds[distinct]["site"] = key, _site(offset, lowest[offset])
         distinct, previous = distinct + (key != previous), key
     state["first_seed"], state["last_seed"], state["has_all_seeds"] = first, first + distinct, 1
     work.counters[SEEDS_LISTED] = first + distinct

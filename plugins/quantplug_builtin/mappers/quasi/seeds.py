@@ -55,10 +55,16 @@ def _shifted_pair(high: int, low: int, bits: int) -> int:
 
 
 @inline
+def _ahead(ranks: Int64s, at: int, offset: int) -> int:
+    """A later rank, with its distance added to its place."""
+    return int(ranks[at + offset]) + (offset << 1)
+
+
+@inline
 def all_minimizers(words: Int64s, position: int, count: int, shape: SeedShape, ranks: Int64s, lowest: Int64s) -> None:
     """Fill `lowest` with the `minimizer` of `count` offsets from `position` on.
 
-    `count` is rounded up to whole words. `ranks` is room for that and a word more.
+    `count` is rounded up to whole words. `ranks` is room for twice that and three words more.
     """
     mask, unused_bits = (1 << 2 * shape.length) - 1, 2 * (WORD_BASES + 1 - shape.length)
     for first in range(0, count + shape.window - 1, WORD_BASES):
@@ -69,11 +75,15 @@ def all_minimizers(words: Int64s, position: int, count: int, shape: SeedShape, r
         for at in range(WORD_BASES):
             reverse = _shifted_pair(reverse_high, reverse_low, 2 * (WORD_BASES - 1 - at))
             ranks[first + at] = rank(_shifted_pair(high, low, 2 * at) & mask, reverse & mask)
-    for at in range((count + WORD_BASES - 1) // WORD_BASES * WORD_BASES):
-        least = ranks[at]
-        for offset in range(1, MAX_WINDOW):
-            least = min(least, ranks[at + offset] | offset << 1 if offset < shape.window else least)
-        lowest[at] = least
+    # The least of four neighbours, and then of three such runs. Where the window is shorter, they overlap.
+    rounded, run = (count + WORD_BASES - 1) // WORD_BASES * WORD_BASES, min(shape.window, 4)
+    runs, rest = ranks[rounded + 2 * WORD_BASES :], shape.window - run
+    for at in range(rounded + (WORD_BASES if count + rest > rounded else 0)):
+        runs[at] = min(
+            ranks[at], _ahead(ranks, at, min(1, run - 1)), _ahead(ranks, at, run // 2), _ahead(ranks, at, run - 1)
+        )
+    for at in range(rounded):
+        lowest[at] = min(runs[at], _ahead(runs, at, min(run, rest)), _ahead(runs, at, rest))
 
 
 @inline

@@ -62,10 +62,12 @@ def copy_window(work: Workspace, diagonal: int, length: int, target: int, target
     sequences, first = targets.sequences, diagonal - WINDOW_MARGIN
     words = (length + 2 * WINDOW_MARGIN >> 5) + 1
     start, end = sequences.starts[target] - first, sequences.starts[target + 1] - first
-    tail = first_bases(32) if target < targets.transcript_count else 0
     for word in range(words):
+        work.window[word], work.window_known[word] = bases_at(sequences.words, first + 32 * word), first_bases(32)
+    tail = first_bases(32) if target < targets.transcript_count else 0
+    for word in range(words if start > 0 or end < 32 * words else 0):
         before_end = first_bases(end - 32 * word)
-        work.window[word] = bases_at(sequences.words, first + 32 * word) & both_bits(before_end)  # A is 0
+        work.window[word] &= both_bits(before_end)  # A is 0
         work.window_known[word] = (before_end | tail) & ~first_bases(start - 32 * word)
     if not targets.has_unknown[target]:
         return
