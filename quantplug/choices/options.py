@@ -48,6 +48,9 @@ class ReferenceOptions(Options):
     extra_targets: tuple[str, ...] = advanced(
         (), "plugins that add targets to the index, by name", acts_on=["new index"]
     )
+    ram_limit: float | None = advanced(
+        None, "GiB of memory; an index that needs more to build is refused", gt=0, acts_on=["new index", "reads"]
+    )
 
     def check_sources(self, has_transcripts: bool) -> None:
         if self.decoys and self.genome:

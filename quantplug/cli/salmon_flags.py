@@ -30,7 +30,7 @@ FOREIGN = {
     "index": [
         Foreign(
             "filterSize=/f tmpdir= sparse keepFixedFasta perfectHash sasamp=/s minimizerLen=/m keepIntermediate "
-            "sshashTmpDir= ramLimit=",
+            "sshashTmpDir=",
             "it tunes how salmon builds or stores its own index",
         ),
         Foreign("features", "quantplug does not read feature tables. Give the sequences as FASTA to -t", True),

@@ -15,6 +15,7 @@ from quantplug.contracts.mapping import IndexData, IndexSetup
 from quantplug.contracts.models import TargetSetup
 from quantplug.contracts.reference import Reference
 from quantplug.pipeline.added_targets import with_targets
+from quantplug.pipeline.ram_limit import RamLimit
 from quantplug.reads.streams import check_readable, source_path
 from quantplug.reference.annotation import Annotation, read_annotation
 from quantplug.reference.decoys import DecoyList, Decoys
@@ -69,6 +70,9 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
         check_readable(path)
     index_options = request.validated(index_type.options) if index_type else None
 
+    type_name = index_type.name if index_type else None
+    ram_limit = RamLimit(options.ram_limit, type_name, type_name == DEFAULT_INDEX_TYPE)
+
     # Alignments refer to the transcripts as they are in the FASTA.
     as_given = mapper.plugin.input == "alignments"
     source = fastas[0] if fastas else options.gtf
@@ -89,10 +93,11 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
         what = "targets" if reference.stored_targets else "transcripts"
         log.info("Indexing %s %s of %s bases.", f"{len(reference):,}", what, f"{reference.lengths.sum():,}")
         with mapper.blamed():
-            data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads))
+            data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads, ram_limit.check))
             # As they would be if loaded, so that kernels are compiled for one kind of array.
             data = IndexData({name: read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
-    info = index_info(index_type.name if index_type else None, reader, decoys.count if decoys else 0)
+    ram_limit.report()
+    info = index_info(type_name, reader, decoys.count if decoys else 0)
     return Index(reference, data, info)
 
 
