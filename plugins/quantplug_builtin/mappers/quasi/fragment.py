@@ -67,11 +67,12 @@ def _find_candidates(
     for member in range(size):
         for mate in range(mates):
             pack_read(reads[mate], first + member, work, 2 * member + mate, scoring)
-        for mate in range(mates):
-            list_quick_seeds(work, 2 * member + mate, table, scoring.k)
+    for read in group:
+        list_quick_seeds(work, read, table.shape, scoring.k)
     look_up_seeds(work, widen(0), table)
     for read in group:
         follow_seeds(work, read, table, scoring)
+    for read in group:
         prefetch_sequence(work, read, targets)
     for read in group:
         prefetch_starts(work, read, targets)
@@ -81,7 +82,7 @@ def _find_candidates(
         for mate in range(mates):
             is_doubtful |= not fits_well(work, read + mate, verify_candidates(work, read + mate, targets, scoring))
         for mate in range(mates if is_doubtful else 0):
-            list_all_seeds(work, read + mate, table, scoring.k)
+            list_all_seeds(work, read + mate, table.shape, scoring.k)
     look_up_seeds(work, quick_seeds, table)
 
 

@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Bytes, IndexData, IndexSetup, Int32s, PackedSequences, QuantplugError, Reference
+from quantplug.api import (
+    MAX_READ_LENGTH,
+    Bytes,
+    IndexData,
+    IndexSetup,
+    Int32s,
+    PackedSequences,
+    QuantplugError,
+    Reference,
+)
 from quantplug_builtin.mappers.quasi.decoys import SLICE_BASES, competing_pieces, shared_keys
 from quantplug_builtin.mappers.quasi.lanes import WINDOW
 from quantplug_builtin.mappers.quasi.lookup import LINE, SeedTable
@@ -19,14 +28,15 @@ from quantplug_builtin.mappers.quasi.table import converted_table, seed_shape, s
 log = logging.getLogger("quantplug")
 
 BLOCK_BITS = 9
+N_REACH = MAX_READ_LENGTH + 128  # from any base of a read, past the window around it
 
 
 class Targets(NamedTuple):
     """The transcripts, then any other targets of the reference, then the pieces of decoy."""
 
     sequences: PackedSequences
-    of_block: Int32s  # the target at the start of each block of positions
-    has_unknown: Bytes
+    # For each block of positions, 2 × the target at its start, + 1 if a read with a seed there may reach an N.
+    blocks: Int32s
     transcript_count: int
     first_decoy: int
 
@@ -106,13 +116,15 @@ def load_index(reference: Reference, data: IndexData) -> tuple[SeedTable, Target
     sequences = reference.packed
     if "words" in data.arrays:
         sequences = PackedSequences(*(data.arrays[name] for name in PackedSequences._fields))
+    return table, Targets(sequences, _blocks(sequences), reference.targets.transcript_count, len(reference))
 
-    starts = sequences.starts
-    first_blocks = (starts + (1 << BLOCK_BITS) - 1) >> BLOCK_BITS
+
+def _blocks(sequences: PackedSequences) -> Int32s:
+    first_blocks = (sequences.starts + (1 << BLOCK_BITS) - 1) >> BLOCK_BITS
     first_blocks[0] = 0
-    of_block = np.repeat(np.arange(len(starts) - 1, dtype=np.int32), np.diff(first_blocks))
-    runs_ended = np.searchsorted(sequences.unknown_ends, starts[:-1], "right")
-    has_unknown = np.searchsorted(sequences.unknown_starts, starts[1:]) > runs_ended
-    return table, Targets(
-        sequences, of_block, has_unknown.view(np.uint8), reference.targets.transcript_count, len(reference)
-    )
+    blocks = np.repeat(np.arange(0, 2 * len(first_blocks) - 2, 2, dtype=np.int32), np.diff(first_blocks))
+    firsts = (sequences.unknown_starts - N_REACH) >> BLOCK_BITS
+    counts = ((sequences.unknown_ends + N_REACH) >> BLOCK_BITS) + 1 - firsts
+    near = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    blocks[near.clip(0, len(blocks) - 1)] |= 1
+    return blocks

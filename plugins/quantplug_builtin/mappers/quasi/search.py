@@ -97,7 +97,7 @@ def _is_settled(work: Workspace, read: int, mates: int, found: Found, step: int,
 @subroutine
 def _follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
     if not work.reads[read]["has_all_seeds"]:
-        list_all_seeds(work, read, table, scoring.k)
+        list_all_seeds(work, read, table.shape, scoring.k)
         look_up_seeds(work, work.reads[read]["first_seed"], table)
     follow_seeds(work, read, table, scoring)
 

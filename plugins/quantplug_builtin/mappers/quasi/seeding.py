@@ -2,7 +2,7 @@
 
 from quantplug.api import bases_at, first_bases, inline, subroutine
 from quantplug_builtin.mappers.quasi.lookup import SeedTable, look_up, occurrence_count, prefetch_list, prefetch_slots
-from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, all_minimizers, minimizer, seed_key
+from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, SeedShape, all_minimizers, minimizer, seed_key
 from quantplug_builtin.mappers.quasi.workspace import QUICK_SEEDS, SEEDS_LISTED, Workspace, first_word
 
 END_MARGIN = 4  # the first bases of a read are the likeliest to lie across a splice junction or be misprimed
@@ -19,9 +19,9 @@ def _site(offset: int, ranked: int) -> int:
 
 
 @inline
-def list_quick_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> None:
+def list_quick_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> None:
     """Two, apart if the read allows: then a place with one mismatch is sure to be found."""
-    state, listed, shape = work.reads[read], work.counters[SEEDS_LISTED], table.shape
+    state, listed = work.reads[read], work.counters[SEEDS_LISTED]
     last = max(state["length"] - k, 0)
     first = min(END_MARGIN, max(last - k, 0) >> 1)
     state["first_seed"] = listed
@@ -29,14 +29,13 @@ def list_quick_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> No
         offset = min(first + seed * k, last)
         ranked = minimizer(bases_at(work.bases, 32 * first_word(read, 0) + offset), shape)
         work.seeds[listed]["key"], work.seeds[listed]["site"] = seed_key(ranked, shape), _site(offset, ranked)
-        prefetch_slots(table, work.seeds[listed]["key"])
         listed += _is_known(work, read, offset, k)
     state["last_seed"] = work.counters[SEEDS_LISTED] = listed
 
 
 @subroutine
-def list_all_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> None:
-    state, first, shape = work.reads[read], work.counters[SEEDS_LISTED], table.shape
+def list_all_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> None:
+    state, first = work.reads[read], work.counters[SEEDS_LISTED]
     seeds, lowest, changes = work.seeds[first:], work.spare, work.spare[work.capacity :]
     offsets = max(state["length"] - k + 1, 0)
     all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, changes, lowest)
@@ -50,7 +49,6 @@ def list_all_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> None
     for offset in changes[:count]:  # in a simple repeat one seed recurs at every turn, and once is enough
         key = seed_key(lowest[offset], shape)
         seeds[distinct]["key"], seeds[distinct]["site"] = key, _site(offset, lowest[offset])
-        prefetch_slots(table, key)
         distinct, previous = distinct + (key != previous), key
     state["first_seed"], state["last_seed"], state["has_all_seeds"] = first, first + distinct, 1
     work.counters[SEEDS_LISTED] = first + distinct
@@ -58,10 +56,13 @@ def list_all_seeds(work: Workspace, read: int, table: SeedTable, k: int) -> None
 
 @inline
 def look_up_seeds(work: Workspace, first: int, table: SeedTable) -> None:
-    """Those listed from `first` on, whose slots were prefetched then."""
+    """Those listed from `first` on. Prefetches come in bursts, so that their walks of the page table overlap."""
     seeds = work.seeds[first : work.counters[SEEDS_LISTED]]
     for at in range(len(seeds)):
+        prefetch_slots(table, seeds[at]["key"])
+    for at in range(len(seeds)):
         seeds[at]["found"] = look_up(table, seeds[at]["key"])
+    for at in range(len(seeds)):
         prefetch_list(table, seeds[at]["found"])
     for at in range(len(seeds)):
         seeds[at]["count"] = occurrence_count(table, seeds[at]["found"])

@@ -25,9 +25,13 @@ from quantplug_builtin.mappers.quasi.workspace import (
 
 
 @inline
+def _block_of(candidate: int, targets: Targets) -> int:
+    return widen(targets.blocks[diagonal_of(candidate) + anchor_of(candidate) >> BLOCK_BITS])
+
+
+@inline
 def target_of(candidate: int, targets: Targets) -> int:
-    position = diagonal_of(candidate) + anchor_of(candidate)
-    target = widen(targets.of_block[position >> BLOCK_BITS])
+    position, target = diagonal_of(candidate) + anchor_of(candidate), _block_of(candidate, targets) >> 1
     target += targets.sequences.starts[target + 1] <= position  # too common to leave to the branch predictor
     while targets.sequences.starts[target + 1] <= position:
         target += 1
@@ -69,7 +73,7 @@ def copy_window(work: Workspace, diagonal: int, length: int, target: int, target
         before_end = first_bases(end - 32 * word)
         work.window[word] &= both_bits(before_end)  # A is 0
         work.window_known[word] = (before_end | tail) & ~first_bases(start - 32 * word)
-    if not targets.has_unknown[target]:
+    if not targets.blocks[diagonal >> BLOCK_BITS] & 1:
         return
     run = first_unknown_run(sequences, first)
     while run < len(sequences.unknown_ends) and sequences.unknown_starts[run] < first + 32 * words:
@@ -104,7 +108,7 @@ def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
     state = work.reads[read]
     for index in range(state["candidates"]):
         diagonal = diagonal_of(work.candidates[read * work.capacity + index])
-        prefetch(targets.of_block, diagonal >> BLOCK_BITS)
+        prefetch(targets.blocks, diagonal >> BLOCK_BITS)
         prefetch(targets.sequences.words, diagonal >> 5)
         prefetch(targets.sequences.words, (diagonal + state["length"] >> 5) + 1)
 
@@ -112,13 +116,12 @@ def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
 @inline
 def prefetch_starts(work: Workspace, read: int, targets: Targets) -> None:
     for index in range(work.reads[read]["candidates"]):
-        diagonal = diagonal_of(work.candidates[read * work.capacity + index])
-        prefetch(targets.sequences.starts, targets.of_block[diagonal >> BLOCK_BITS] + 1)
+        prefetch(targets.sequences.starts, (_block_of(work.candidates[read * work.capacity + index], targets) >> 1) + 1)
 
 
 @inline
 def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> int:
-    """Find each candidate's target, and score those that lie within one that has no N: nearly all.
+    """Find each candidate's target, and score those that lie within one, far from any N: nearly all.
 
     Returns the least penalty. No branch depends on a load, so the waits for many candidates' memory overlap.
     """
@@ -139,8 +142,7 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         work.targets[base + index] = target = target_of(candidates[index], targets)
         diagonal = diagonal_of(candidates[index])
         is_odd = (diagonal < sequences.starts[target]) | (diagonal + length > sequences.starts[target + 1])
-        if len(sequences.unknown_starts):
-            is_odd |= targets.has_unknown[target] > 0
+        is_odd |= _block_of(candidates[index], targets) & 1 == 1
         is_unordered |= target < previous
         previous, least = target, min(least, widen(penalties[index]))
         penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
