@@ -1,7 +1,8 @@
-"""Bias correction: abundances, bias factors and effective lengths, each from the last, in turn."""
+"""Bias correction: abundances, bias factors and effective lengths, each from the last, twice over."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,12 @@ from quantplug.choices.options import QuantOptions
 from quantplug.contracts.bias import Fragments
 from quantplug.contracts.inference import Classes, Optimizer, Problem
 from quantplug.contracts.reference import Reference
+from quantplug.jit.decorators import kernel
 from quantplug.offline.background import Background, Tiles
-from quantplug.offline.bias_fit import fit_models
+from quantplug.offline.bias_fit import Judging, fit_models
 from quantplug.offline.observed import Observer
-from quantplug.offline.yield_exponent import YieldExponent, held_out
+from quantplug.offline.rough_counts import rough_counts
+from quantplug.offline.yield_exponent import held_out, site_models
 from quantplug.online.phase import Mapped
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import read_lines, split_rows
@@ -23,14 +26,16 @@ from quantplug.support.arrays import Floats, Int64s
 from quantplug.support.errors import QuantplugError, examples
 from quantplug.support.threads import parallel_each
 
-EFFORTS = (0.25, 1.0)  # of each pass, in tiles; the first only has to place the sample better
-# The next four are divided by --biasSpeedSamp.
+FIRST_TILES = 24  # of each transcript after the first fit
+# The next five are for the final lengths, and are divided by --biasSpeedSamp.
 TILES_PER_FRAGMENT = 20  # a transcript with more reads needs a more exact length
-TILES_PER_BASE = 2.5  # at most
+TILES_PER_BASE = 0.625  # at most
 LEAST_TILES = 120
 SPARE_TILES = 5_000_000  # a small reference shares these out, if that gives each transcript more
+SPARE_TILES_PER_BASE = 2.5  # at most
 LEAST_RATE = 1e-100  # so that a fragment whose transcripts all have the count 0 is still placed
-TASK_CLASSES = 1 << 14
+TASK_CLASSES = 1 << 12
+FACTOR_RANGE = 1e150  # products of factors are held within this of 1, so that their sums and ratios are finite
 LENGTH_LIMIT = 50.0  # the most that correction multiplies or divides an effective length by
 LENGTH_THRESHOLD = 20.0  # by default, correction shortens no effective length to less
 
@@ -74,7 +79,8 @@ class BiasCorrection:
         self._is_exempt = reference.targets.transcript < 0
         self._is_exempt[read_exempt(options.aux_target_file, reference)] = True
         self._threshold = 0.0 if options.no_bias_length_threshold else LENGTH_THRESHOLD
-        self._exponent: YieldExponent | None = None
+        self._is_corrected = (self._lengths > 0) & ~self._is_exempt
+        self._site_models: list[CheckedBiasModel] = []  # those to which the yield exponent applies
         self.fitted: list[CheckedBiasModel] = []  # and applied
 
     @property
@@ -87,31 +93,45 @@ class BiasCorrection:
         if not self._applied or not len(plain.classes):
             return plain
         background = Background(self._lengths, mapped.models.fragment_lengths)
-        observer = Observer(mapped, background, self._is_exempt, self._threads)
+        assert mapped.sample is not None
+        observer = Observer(mapped.models, background, self._is_exempt, self._threads)
         # Covariates go first, so that they have the first claim to what two models could both explain.
         models = sorted(self.fragment_models, key=lambda model: not model.entry.plugin.covariate)
         sharing = _fragments_hitting(plain.classes)
-        problem, unseen = plain, None
-        for effort in EFFORTS:
-            counts = optimizer.optimize(problem)
-            rates = (counts / problem.effective_lengths).clip(LEAST_RATE)
-            hit_factors = self._hit_factors if self.fitted and self._hit_models else None
-            observed, known_ends = observer.observe(rates, hit_factors)
-            if not len(known_ends):
-                break
-            if unseen is None:  # the first fit leaves half of the genes to judge it by
-                unseen = held_out(plain.classes, observed.transcript)
-                kept = ~unseen[observed.transcript]
-                half = Fragments._make(column[kept] for column in observed)
-                fit_models(models, half, known_ends[kept], background, None)
-            else:
-                self._exponent = fit_models(models, observed, known_ends, background, unseen)
-            self.fitted = list(self._applied)
-            means = background.per_transcript(self._mean_factors, self._tile_counts(sharing, effort), self._threads)
+        typical_length = round(mapped.models.fragment_lengths.mean)
+
+        def corrected(tile_counts: Int64s, counts: Floats, exponent: float) -> Problem:
+            summary = partial(self._mean_factors, exponent=exponent)
+            means = background.per_transcript(summary, tile_counts, self._threads)
             lengths = bounded_lengths(plain.effective_lengths, means, counts, self._is_exempt, self._threshold)
-            classes = self._reweighted(plain.classes, round(mapped.models.fragment_lengths.mean))
-            problem = replace(plain, effective_lengths=lengths, classes=classes)
-        return problem
+            return replace(plain, effective_lengths=lengths, classes=self._reweighted(plain.classes, typical_length))
+
+        def estimate(problem: Problem) -> Floats:
+            """Only the optimizer knows what to make of priors that differ between targets."""
+            return optimizer.optimize(problem) if np.ptp(problem.prior) else rough_counts(problem)
+
+        # The first fit only has to place the sample better. It leaves half of the genes to judge it by.
+        counts = estimate(plain)
+        observed, known_ends = observer.observe(mapped.sample, _rates(counts, plain), None)
+        if not len(known_ends):
+            return plain
+        unseen = held_out(plain.classes, observed.transcript)
+        kept = ~unseen[observed.transcript]
+        half = Fragments._make(column[kept] for column in observed)
+        fit_models(models, half, known_ends[kept], background, None, self._threads)
+        self._site_models = site_models(models, background, observed.transcript)
+        # Sums over every base are the dearest part of a length, and the exponent is not yet known.
+        problem = corrected(np.where(self._is_corrected & (sharing > 0), FIRST_TILES, 0), counts, exponent=0.0)
+
+        counts = estimate(problem)
+        hit_factors = self._hit_factors if self._hit_models else None
+        observed, known_ends = observer.observe(mapped.sample, _rates(counts, problem), hit_factors)
+        if not len(known_ends):
+            return plain
+        judging = Judging(unseen, self._site_models)
+        exponent = fit_models(models, observed, known_ends, background, judging, self._threads)
+        self.fitted = list(self._applied)
+        return corrected(self._tile_counts(sharing), counts, exponent)
 
     def adjust(self, counts: Floats, lengths: Floats) -> Floats:
         """Effective lengths after the models that look at finished estimates."""
@@ -121,37 +141,39 @@ class BiasCorrection:
             self.fitted.append(model)
         return lengths
 
-    def _tile_counts(self, sharing: Floats, effort: float) -> Int64s:
+    def _tile_counts(self, sharing: Floats) -> Int64s:
         """How many tiles each transcript's mean factor is taken over, or 0 if it is not needed."""
-        wanted = np.maximum(TILES_PER_FRAGMENT * sharing, SPARE_TILES / len(sharing))
-        wanted = np.minimum(wanted, TILES_PER_BASE * self._lengths).clip(LEAST_TILES)
-        tiles = np.ceil(wanted * effort / self._options.bias_speed_samp).astype(np.int64)
-        is_needed = (self._lengths > 0) & ~self._is_exempt & ((sharing > 0) | (effort == EFFORTS[-1]))
-        return np.where(is_needed, tiles, 0)
+        for_reads = np.minimum(TILES_PER_FRAGMENT * sharing, TILES_PER_BASE * self._lengths)
+        spare = np.minimum(SPARE_TILES / len(sharing), SPARE_TILES_PER_BASE * self._lengths)
+        wanted = np.maximum(for_reads, spare).clip(LEAST_TILES)
+        return np.where(self._is_corrected, np.ceil(wanted / self._options.bias_speed_samp).astype(np.int64), 0)
 
-    def _mean_factors(self, tiles: Tiles) -> Floats:
+    def _mean_factors(self, tiles: Tiles, exponent: float) -> Floats:
         """mean(f c) / mean(c) × (mean(s f c) / mean(f c))^λ, for each transcript.
 
         s is the factor of the applied models that have the yield exponent λ, and f that of the other applied ones.
         c is that of covariates that were not asked for. They only say where the fragments come from.
         """
+        weights = tiles.shares.copy()
 
-        def product_of(models: Sequence[CheckedBiasModel]) -> Floats:
-            return _product([model.mean_factors(tiles.fragments, tiles.spans) for model in models], len(tiles.spans))
+        def mean_with(models: Sequence[CheckedBiasModel]) -> Floats:
+            """Multiplies `weights` by the models' factors too."""
+            for model in models:
+                _multiply(weights, model.mean_factors(tiles.fragments, tiles.spans))
+            return tiles.sums(weights)
 
-        by_site = [model for model in self._applied if self._exponent and model in self._exponent.models]
-        coverage = product_of(self._not_applied)
-        smooth = coverage * product_of([model for model in self._applied if model not in by_site])
-        means = tiles.means(smooth) / tiles.means(coverage)
-        if self._exponent:
-            means *= (tiles.means(smooth * product_of(by_site)) / tiles.means(smooth)) ** self._exponent.value
-        return means
+        covered = mean_with(self._not_applied)
+        smooth = mean_with([model for model in self._applied if model not in self._site_models])
+        if not exponent:
+            return smooth / covered
+        with_sites = mean_with([model for model in self._applied if model in self._site_models])
+        return smooth / covered * (with_sites / smooth) ** exponent
 
     def _hit_factors(self, fragments: Fragments) -> Floats:
-        size = len(fragments.start)
-        if not size:
-            return np.ones(0)
-        return _product([model.factors(model.features(fragments), size) for model in self._hit_models], size)
+        product = np.ones(len(fragments.start))
+        for model in self._hit_models if len(product) else ():
+            _multiply(product, model.factors(model.features(fragments), len(product)))
+        return product
 
     def _reweighted(self, classes: Classes, typical_length: int) -> Classes:
         """Each entry's weight, times the factor of a typical fragment at the mean place of the entry's own."""
@@ -167,7 +189,7 @@ class BiasCorrection:
             limit = self._lengths[transcripts]
             length = np.minimum(limit, max(typical_length, 1))
             start = (centres[entries] - length / 2).clip(0, limit - length)
-            factors, usable = np.ones(len(limit)), (limit > 0) & ~self._is_exempt[transcripts]
+            factors, usable = np.ones(len(limit)), self._is_corrected[transcripts]
             columns = (column[usable].astype(np.int32) for column in (transcripts, start, length))
             factors[usable] = self._hit_factors(Fragments._make(columns))
             if not usable.all():  # an exempt target is as likely as the others of its class are on average
@@ -186,8 +208,11 @@ def _fragments_hitting(classes: Classes) -> Floats:
     return np.asarray(np.bincount(classes.transcripts, counts, classes.transcript_count), np.float64)
 
 
-def _product(factors: Sequence[Floats], size: int) -> Floats:
-    product = np.ones(size)
-    for factor in factors:
-        product *= factor
-    return product.clip(1e-150, 1e150)
+def _rates(counts: Floats, problem: Problem) -> Floats:
+    return (counts / problem.effective_lengths).clip(LEAST_RATE)
+
+
+@kernel
+def _multiply(products: Floats, factors: Floats) -> None:
+    for at in range(len(products)):
+        products[at] = min(max(products[at] * factors[at], 1 / FACTOR_RANGE), FACTOR_RANGE)

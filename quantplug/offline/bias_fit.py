@@ -11,23 +11,59 @@ where f_k is the factor of model k. Both sides are divided by the transcript's d
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
+from quantplug.jit.decorators import kernel
 from quantplug.offline.background import Background
 from quantplug.offline.dispersion import Coverage
 from quantplug.offline.observed import FIT_FRAGMENTS
 from quantplug.offline.yield_exponent import YieldExponent
-from quantplug.support.arrays import Bytes, Floats
+from quantplug.support.arrays import Bytes, Floats, Int64s
+from quantplug.support.threads import parallel_map
 
 FEWEST_DRAWS, MOST_DRAWS = 2, 8  # for each observed fragment; a small sample can afford a smoother background
 LEAST_TRIES = 48
+WIDEST_SPACING = 64  # bases between drawn starts, or a very long transcript's background would have gaps
 MAX_ROUNDS = 30
 SETTLED = 0.003  # the spread of the last round's change in log mean factor, across transcripts
 FACTOR_LIMIT = 1e3  # on one model's factor for one fragment, over that model's mean
+
+
+class Judging(NamedTuple):
+    """What a second fit needs in order to find the yield exponent."""
+
+    unseen: NDArray[np.bool_]  # for each transcript, whether the first fit left it out
+    site_models: Sequence[CheckedBiasModel]
+
+
+class _DrawnFactors:
+    """The models' factors for the drawn fragments, which `offsets` groups by transcript."""
+
+    def __init__(self, models: int, offsets: Int64s) -> None:
+        self._offsets = offsets
+        self._of_models = np.ones((models, offsets[-1]))
+        self.product = np.ones(offsets[-1])
+        self.totals = np.diff(offsets).astype(np.float64)  # of the product, for each transcript
+
+    def set(self, model: int, factors: Floats) -> None:
+        self.totals = np.empty_like(self.totals)
+        _exchange(self._of_models[model], factors, 1 / factors.mean(), self._offsets, self.product, self.totals)
+
+    def multiply(self, factors: Floats) -> None:
+        self.product *= factors
+        self.totals = np.add.reduceat(self.product, self._offsets[:-1])
+
+    def expected(self, model: int, observed_totals: Floats) -> Floats:
+        """The formula above, scaled to the total of the observed weights, which are given by transcript."""
+        expected = np.empty(len(self.product))
+        _without_own(self._of_models[model], self.product, observed_totals / self.totals, self._offsets, expected)
+        expected *= observed_totals.sum() / expected.sum()
+        return expected
 
 
 def fit_models(
@@ -35,48 +71,67 @@ def fit_models(
     observed: Fragments,
     known_ends: Bytes,
     background: Background,
-    unseen: NDArray[np.bool_] | None,
-) -> YieldExponent | None:
-    """`observed` is grouped by transcript. If the models were fitted before, `unseen` marks what that fit left out.
+    judging: Judging | None,
+    threads: int,
+) -> float:
+    """`observed` is grouped by transcript, and `judging` is given if the models were fitted before.
 
-    Those transcripts then give the yield exponent, which is returned if it applies to any model.
+    Returns the yield exponent, or 0 if none was judged.
     """
-    refit = unseen is not None
-    transcripts, counts = np.unique(observed.transcript.astype(np.int64), return_counts=True)
+    counts = np.bincount(observed.transcript)
+    transcripts = np.flatnonzero(counts)
+    counts = counts[transcripts]
     draws = np.clip(FIT_FRAGMENTS // len(known_ends), FEWEST_DRAWS, MOST_DRAWS)
-    drawn, offsets = background.draw(transcripts, np.maximum(draws * counts, LEAST_TRIES))
-    sizes, size = np.diff(offsets), len(drawn.start)
-    coverage = Coverage(background.lengths[transcripts], observed, counts, drawn, sizes)
-    seen = [model.features(observed) for model in models]
-    features = [model.features(drawn) for model in models]
+    lengths = background.lengths[transcripts]
+    tries = np.maximum(draws * counts, lengths // WIDEST_SPACING).clip(LEAST_TRIES)
+    drawn, offsets = background.draw(transcripts, tries)
+    size = len(drawn.start)
+    coverage = Coverage(lengths, observed, counts, drawn, offsets)
+    seen, features = zip(
+        *parallel_map(lambda model: (model.features(observed), model.features(drawn)), models, threads), strict=True
+    )
     both_ends = np.full(size, FIVE_PRIME | THREE_PRIME, np.uint8)
-
-    def factors_of(at: int) -> Floats:
-        factors = models[at].factors(features[at], size)
-        return np.clip(factors / float(factors.mean()), 1 / FACTOR_LIMIT, FACTOR_LIMIT)
-
-    factors = [factors_of(at) if refit else np.ones(size) for at in range(len(models))]
-    product = np.prod(factors, axis=0)
-    totals = np.add.reduceat(product, offsets[:-1])
-    exponent = None
-    if unseen is not None and (found := YieldExponent(models, background, transcripts, coverage)).models:
-        exponent, expected = found, product * np.repeat(counts / totals, sizes)
-        judges = unseen[transcripts] | ~unseen[transcripts].any()  # a lone gene has to be its own judge
-        exponent.fit(expected, judges / coverage.dispersions(expected))
-        product *= exponent.factors()
-        totals = np.add.reduceat(product, offsets[:-1])
+    factors, exponent = _DrawnFactors(len(models), offsets), 0.0
+    if judging:
+        for at, model in enumerate(models):
+            factors.set(at, model.factors(features[at], size))
+    if judging and judging.site_models:
+        yields = YieldExponent(judging.site_models, background, transcripts, coverage, threads)
+        unseen, predicted = judging.unseen[transcripts], coverage.predicted(factors.product)
+        judges = unseen | ~unseen.any()  # a lone gene has to be its own judge
+        yields.fit(predicted, judges / coverage.dispersions(predicted))
+        factors.multiply(yields.factors())
+        exponent = yields.value
     for _ in range(MAX_ROUNDS):
-        before = totals
-        worth = 1 / coverage.dispersions(product * np.repeat(counts / totals, sizes))
+        before = factors.totals
+        worth = 1 / coverage.dispersions(coverage.predicted(factors.product))
         weights = np.repeat(worth, counts)
         for at, model in enumerate(models):
-            product /= factors[at]
-            expected = product * np.repeat(worth * counts / totals, sizes)
-            expected *= weights.sum() / expected.sum()
+            expected = factors.expected(at, worth * counts)
             model.fit(Evidence(seen[at], weights, known_ends), Evidence(features[at], expected, both_ends))
-            factors[at] = factors_of(at)
-            product *= factors[at]
-            totals = np.add.reduceat(product, offsets[:-1])
-        if np.log(totals / before).std() < SETTLED:
+            factors.set(at, model.factors(features[at], size))
+        if np.log(factors.totals / before).std() < SETTLED:
             break
     return exponent
+
+
+@kernel
+def _exchange(own: Floats, new: Floats, scale: float, offsets: Int64s, product: Floats, totals: Floats) -> None:
+    """Puts a model's new factors, scaled and limited, in the place of its `own`, in the product too."""
+    for at in range(len(own)):
+        factor = min(max(new[at] * scale, 1 / FACTOR_LIMIT), FACTOR_LIMIT)
+        product[at] *= factor / own[at]
+        own[at] = factor
+    for transcript in range(len(totals)):
+        total = 0.0
+        for at in range(offsets[transcript], offsets[transcript + 1]):
+            total += product[at]
+        totals[transcript] = total
+
+
+@kernel
+def _without_own(own: Floats, product: Floats, scales: Floats, offsets: Int64s, expected: Floats) -> None:
+    """expected[j] = scale[t] × Π_{k ≠ m} f_k(j), where m's factors are `own`."""
+    for transcript, scale in enumerate(scales):
+        for at in range(offsets[transcript], offsets[transcript + 1]):
+            expected[at] = scale * product[at] / own[at]

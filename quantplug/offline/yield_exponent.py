@@ -19,47 +19,73 @@ from numpy.typing import NDArray
 from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.inference import Classes
 from quantplug.offline.background import TILING_LENGTHS, Background
-from quantplug.offline.dispersion import STRETCH_BASES, Coverage
+from quantplug.offline.dispersion import STRETCH_BASES, Coverage, stretch_offsets, stretches_of
 from quantplug.support.arrays import Floats, Int32s, Int64s
+from quantplug.support.threads import parallel_map
 
+TRIED_TRANSCRIPTS = 200
+TASK_TRANSCRIPTS = 1000
 EXPONENTS = np.linspace(0, 1, 21)
 PRIOR = np.append(np.full(20, 0.75 / 20), 0.25)  # any exponent may hold, and the plain product more than any other
 
 
+def site_models(models: Sequence[CheckedBiasModel], background: Background, observed: Int32s) -> list[CheckedBiasModel]:
+    """The fitted models that give their own `mean_factors`. They are tried on some of the `observed` transcripts."""
+    transcripts = np.unique(observed[:: len(observed) // TRIED_TRANSCRIPTS + 1]).astype(np.int64)
+    fragments, spans, *_ = background.tile(transcripts, np.full(len(transcripts), STRETCH_BASES))
+
+    def has_own_means(model: CheckedBiasModel) -> bool:
+        return not np.array_equal(
+            model.mean_factors(fragments, spans), model.factors(model.features(fragments), len(spans))
+        )
+
+    return list(filter(has_own_means, models))
+
+
 class YieldExponent:
-    """For the product of those models that give their own `mean_factors`."""
+    """For the product of some site models."""
 
     def __init__(
-        self, models: Sequence[CheckedBiasModel], background: Background, transcripts: Int64s, coverage: Coverage
+        self,
+        models: Sequence[CheckedBiasModel],
+        background: Background,
+        transcripts: Int64s,
+        coverage: Coverage,
+        threads: int,
     ) -> None:
         self.value = 1.0  # λ
-        self.models: list[CheckedBiasModel] = []
         self._coverage = coverage
-        tiles = background.tile(transcripts, np.full(len(transcripts), STRETCH_BASES))
-        factors = np.ones(len(tiles.spans))
-        for model in models:
-            means = model.mean_factors(tiles.fragments, tiles.spans)
-            if not np.array_equal(means, model.factors(model.features(tiles.fragments), len(means))):
-                self.models.append(model)
-                factors *= means
-        stretches = coverage.stretches_of(tiles.fragments, np.diff(tiles.offsets))
-        # Near an end the tiles are cut short, and their means say little of the fragments that are there.
-        is_whole = coverage.sums(stretches, tiles.spans / STRETCH_BASES) == TILING_LENGTHS
-        log_means = np.log(np.where(is_whole, coverage.sums(stretches, factors), 1))
-        self._log_means = np.where(is_whole, coverage.centred(log_means, is_whole.astype(float)), 0)
+
+        def log_means_of(part: Int64s) -> Floats:
+            tiles = background.tile(part, np.full(len(part), STRETCH_BASES))
+            factors = np.prod([model.mean_factors(tiles.fragments, tiles.spans) for model in models], axis=0)
+            own = stretch_offsets(background.lengths[part])
+            stretches = stretches_of(tiles.fragments, tiles.offsets, own)
+            # Near an end the tiles are cut short, and their means say little of the fragments that are there.
+            is_whole = np.bincount(stretches, tiles.spans, own[-1]) == TILING_LENGTHS * STRETCH_BASES
+            log_means = np.log(np.where(is_whole, np.bincount(stretches, factors, own[-1]), 1))
+            centres = np.add.reduceat(log_means, own[:-1]) / np.add.reduceat(is_whole, own[:-1], dtype=int).clip(1)
+            return np.where(is_whole, log_means - np.repeat(centres, np.diff(own)), 0)
+
+        parts = np.array_split(transcripts, len(transcripts) // TASK_TRANSCRIPTS + 1)
+        self._log_means = np.concatenate(list(parallel_map(log_means_of, parts, threads)))
 
     def factors(self) -> Floats:
         """r^(λ − 1) for each drawn fragment: what takes back the share of the models' effect that is not yield."""
-        return np.exp((self.value - 1) * self._log_means).take(self._coverage.drawn_stretches)
+        of_stretches: Floats = np.exp((self.value - 1) * self._log_means)
+        return of_stretches.take(self._coverage.drawn_stretches)
 
-    def fit(self, expected: Floats, worth: Floats) -> None:
-        """`expected` is for each drawn fragment under λ = 1, and `worth` is w, or 0 for a transcript that was seen."""
+    def fit(self, predicted: Floats, worth: Floats) -> None:
+        """`predicted` is for each stretch under λ = 1, and `worth` is w, or 0 for a transcript that was seen."""
         coverage = self._coverage
-        predicted = coverage.sums(coverage.drawn_stretches, expected).clip(1e-100)
         counts = coverage.for_stretches(worth) * coverage.observed
+        totals, slope = coverage.totals(counts), float(np.sum(counts * self._log_means))
+        predicted = predicted.clip(1e-100)
 
         def quasi_likelihood(exponent: float) -> float:
-            return float(np.sum(counts * np.log(coverage.shares(predicted * np.exp((exponent - 1) * self._log_means)))))
+            """Q(λ) without its terms that are the same for every λ."""
+            normalizers = coverage.totals(predicted * np.exp((exponent - 1) * self._log_means))
+            return (exponent - 1) * slope - float(np.sum(totals * np.log(normalizers)))
 
         log_likelihoods = np.array([quasi_likelihood(exponent) for exponent in EXPONENTS])
         self.value = float(np.average(EXPONENTS, weights=PRIOR * np.exp(log_likelihoods - log_likelihoods.max())))

@@ -23,7 +23,7 @@ from quantplug.online.class_table import ClassTable
 from quantplug.online.hits import orientation_sets, slice_fragments
 from quantplug.online.length_model import LengthModel, Models
 from quantplug.online.library import StrandEvidence, review_type, settle_type
-from quantplug.online.sample import FragmentSample, Sampled
+from quantplug.online.packed_sample import PackedSample, SampleBlocks
 from quantplug.support.arrays import Floats, Int32s, Int64s
 
 
@@ -33,7 +33,7 @@ class Mapped:
     fates: Int64s
     evidence: StrandEvidence
     classes: Classes
-    sample: list[Sampled]  # for the bias models
+    sample: SampleBlocks | None  # for the bias models
 
 
 class OnlinePhase:
@@ -52,7 +52,7 @@ class OnlinePhase:
         either_strand = reference.targets.either_strand
         self._either_strand = np.array(either_strand if either_strand.any() else (), np.uint8)
         self._table = ClassTable(factorization, keeps_centres=for_bias and keeps_centres)
-        self._bias_sample = FragmentSample(options.num_bias_samples) if for_bias else None
+        self._bias_sample = PackedSample(options.num_bias_samples) if for_bias else None
         self._arrivals: InOrder[tuple[int, Batch]] = InOrder()
         self._held: list[tuple[int, Batch]] = []
         self._held_fragments = 0
@@ -86,7 +86,7 @@ class OnlinePhase:
         if overhang := self._assigner.overhang:
             lengthened = overhang.lengthened(models.effective_lengths, models.fragment_lengths, classes)
             models = replace(models, effective_lengths=lengthened)
-        return Mapped(models, self.fates, evidence, classes, self._bias_sample.parts() if self._bias_sample else [])
+        return Mapped(models, self.fates, evidence, classes, self._bias_sample.finish() if self._bias_sample else None)
 
     def with_own_classes(self, mapped: Mapped, classes: Classes, effective_lengths: Floats) -> Mapped:
         """For a mapper that makes its classes itself. It places no fragment, so nothing was learned from its hits."""
@@ -137,7 +137,7 @@ class OnlinePhase:
             fates = self._assigner.add(number, batch)
             self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(batch.hits, self._either_strand))
             if self._bias_sample:
-                self._bias_sample.add(self._bias_sample.candidates(batch.numbers, batch.hits))
+                self._bias_sample.add(batch.numbers, batch.hits)
 
     def _count(self, fates: Int64s, sets: Int64s | int) -> None:
         with self._counting:

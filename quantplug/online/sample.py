@@ -1,4 +1,4 @@
-"""A uniform sample of the mapped fragments, from which fragment lengths and bias are learned.
+"""A uniform sample of the mapped fragments, from which fragment lengths are learned.
 
 Each fragment's number is hashed to a random key, and the fragments with the lowest keys are kept. So the sample is
 spread over the whole input, however that is sorted, and is the same whichever thread comes first.

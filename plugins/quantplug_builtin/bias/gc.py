@@ -30,6 +30,8 @@ CONTEXT_BASES = 6  # at each end
 class GcBias(BiasModel):
     def __init__(self, reference: Reference, bins: int, contexts: int) -> None:
         self._packed, self._bins, self._contexts = reference.packed, bins, contexts
+        at_ends = np.arange(2 * CONTEXT_BASES + 1)  # the possible counts of G and C
+        self._context_of_count = ((at_ends + 0.5) * contexts / len(at_ends)).astype(np.int64)
         content, centres = np.linspace(0, 1, STEPS), (np.arange(bins) + 0.5) / bins
         # One curve for all contexts, and with several a more tightly held departure for each.
         scale = 25 / bins
@@ -46,7 +48,7 @@ class GcBias(BiasModel):
 
     def features(self, fragments: Fragments) -> Int64s:
         cells = np.empty(len(fragments.start), np.int64)
-        _find_cells(self._packed, fragments, self._contexts, cells)
+        _find_cells(self._packed, fragments, self._context_of_count, cells)
         return cells
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
@@ -82,26 +84,37 @@ def _salmon_file(counts: Floats) -> bytes:
 
 
 @inline
-def _strong_bases(words: Int64s, start: int, length: int) -> int:
-    """The number of G and C, which are the codes whose two bits differ."""
-    count = 0
-    for offset in range(0, length, 32):
-        bases = bases_at(words, start + offset)
-        bits_differ = bases ^ (bases >> 1)
-        count += popcount(bits_differ & first_bases(length - offset))
+def _strong_bases(bases: int, count: int) -> int:
+    """The number of G and C, which are the codes whose two bits differ, among the first `count` bases of a word."""
+    return popcount((bases ^ (bases >> 1)) & first_bases(count))
+
+
+@inline
+def _strong_between(words: Int64s, start: int, end: int) -> int:
+    """The number of G and C from position `start` up to `end`."""
+    word, last_word = start // 32, end // 32
+    count = _strong_bases(words[last_word], end % 32) - _strong_bases(words[word], start % 32)
+    while word < last_word:
+        count += _strong_bases(words[word], 32)
+        word += 1
     return count
 
 
 @kernel
-def _find_cells(packed: PackedSequences, fragments: Fragments, contexts: int, cells: Int64s) -> None:
+def _find_cells(packed: PackedSequences, fragments: Fragments, context_of_count: Int64s, cells: Int64s) -> None:
     """cell = context × STEPS + round((STEPS − 1) × GC share), where the context is the class of GC at the ends."""
+    words, previous_start, previous_length, strong = packed.words, 0, 0, 0
     for at in range(len(cells)):
         start = packed.starts[fragments.transcript[at]] + fragments.start[at]
         length = int(np.int64(fragments.length[at]))
-        cells[at] = int(_strong_bases(packed.words, start, length) * (STEPS - 1) / length + 0.5)
-        if contexts > 1:
-            reach = min(length, CONTEXT_BASES)
-            ends = _strong_bases(packed.words, start, reach) + _strong_bases(
-                packed.words, start + length - reach, reach
-            )
-            cells[at] += STEPS * int((ends + 0.5) * contexts / (2 * CONTEXT_BASES + 1))
+        moved = start - previous_start
+        if length == previous_length and 0 <= moved <= 32:  # as from one tile to the next
+            strong += _strong_bases(bases_at(words, previous_start + length), moved)
+            strong -= _strong_bases(bases_at(words, previous_start), moved)
+        else:
+            strong = _strong_between(words, start, start + length)
+        previous_start, previous_length = start, length
+        step = int(strong * (STEPS - 1) / length + 0.5)
+        reach = min(length, CONTEXT_BASES)
+        first, last = bases_at(words, start), bases_at(words, start + length - reach)
+        cells[at] = context_of_count[_strong_bases(first, reach) + _strong_bases(last, reach)] * STEPS + step

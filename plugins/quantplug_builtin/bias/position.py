@@ -42,6 +42,7 @@ class PositionBias(BiasModel):
 
     def __init__(self, reference: Reference) -> None:
         self._lengths = reference.lengths
+        self._distinct_lengths, self._length_ranks = np.unique(self._lengths, return_inverse=True)
         ranks = np.arange(1, LENGTH_CLASSES + 1) * max(len(reference) // LENGTH_CLASSES, 1)
         self._class_bounds = np.sort(reference.full_lengths)[ranks.clip(max=len(reference) - 1)]
         self._classes = np.searchsorted(self._class_bounds[:-1], self._lengths)
@@ -78,13 +79,16 @@ class PositionBias(BiasModel):
 
         self._fragment_length = float(np.average(observed.features.fragments.length, weights=observed.weights))
         grid = np.unique(np.geomspace(1, self._lengths.max(), GRID_LENGTHS).round())
-        self._levels = np.interp(self._lengths, grid, [self._level(length) for length in grid])
+        levels = np.interp(self._distinct_lengths, grid, [self._level(length) for length in grid])
+        self._levels = levels.take(self._length_ranks)
         self._evidence = {
             name: (side.features.fragments, side.weights) for name, side in (("obs", observed), ("exp", expected))
         }
 
     def factors(self, features: Positions) -> Floats:
-        return self._shape.take(features.cells) * self._levels.take(features.fragments.transcript)
+        factors = np.empty(len(features.cells))
+        _look_up(features.cells, self._shape, features.fragments.transcript, self._levels, factors)
+        return factors
 
     def learned(self) -> Learned:
         typical = [int(np.median(self._lengths[self._classes == at])) for at in np.unique(self._classes)]
@@ -122,6 +126,12 @@ class PositionBias(BiasModel):
 def _bins_of(distances: Floats) -> Int64s:
     bins: Int64s = BIN_OF_STEP.take((distances // DISTANCE_STEP).astype(np.int64), mode="clip")
     return bins
+
+
+@kernel
+def _look_up(cells: Int64s, shape: Floats, transcripts: Int32s, levels: Floats, factors: Floats) -> None:
+    for at in range(len(factors)):
+        factors[at] = shape[cells[at]] * levels[transcripts[at]]
 
 
 @kernel

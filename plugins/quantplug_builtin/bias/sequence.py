@@ -9,6 +9,8 @@ models lacks that property, and overcorrects where transcripts differ in composi
     term ← (observed count + prior) / (count expected without this term + prior)
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from quantplug.api import (
@@ -39,19 +41,70 @@ WINDOW_BITS = WINDOWS - 1
 PRIOR_FRAGMENTS = 40.0  # added to both counts of a base in a context, which holds a rare one near no bias
 ENDS = ("5", "3")
 INSIDE = WIDTH - OUTSIDE
+# A window's head is its first six bases, and its tail is its last five. Every term lies wholly in one of them.
+HEAD_BASES, BEFORE_TAIL = 6, 4
+HEADS, TAILS = 4**HEAD_BASES, 4 ** (WIDTH - BEFORE_TAIL)
+HEAD_BITS, TAIL_BITS = HEADS - 1, TAILS - 1
+WINDOWS_IN_A_WORD = 32 - WIDTH + 1
+
+
+class Part(NamedTuple):
+    """The head or the tail. Its terms are fitted on its own few thousand sequences, and not on all windows."""
+
+    first_base: int
+    sequences: int
+    positions: range  # of its terms in the window
+
+    def within(self, windows: Floats) -> Floats:
+        """A view by later bases, this part's sequence, and earlier bases."""
+        return windows.reshape(-1, self.sequences, 4**self.first_base)
+
+    def totals(self, windows: Floats) -> Floats:
+        """The total of the windows with each sequence in this part."""
+        totals: Floats = np.einsum("ijk->j", self.within(windows))
+        return totals
+
+    def at(self, values: Floats, position: int) -> Floats:
+        """A view of the sequences' values by later bases, the base at a position, its context, and earlier bases."""
+        return values.reshape(-1, 4, 4 ** ORDERS[position], 4 ** (position - ORDERS[position] - self.first_base))
+
+    def by_context(self, values: Floats, position: int) -> Floats:
+        totals: Floats = self.at(values, position).sum(axis=0).sum(axis=2)
+        return totals
+
+
+PARTS = (Part(0, HEADS, range(HEAD_BASES)), Part(BEFORE_TAIL, TAILS, range(HEAD_BASES, WIDTH)))
+
+
+class SplitTables(NamedTuple):
+    """factor[window, end] = heads[2 × its head + end] × tails[2 × its tail + end], on the transcript's strand.
+
+    These two fit in the processor's first cache, and one table of all windows would not fit in the second.
+    """
+
+    heads: Float32s
+    tails: Float32s
+
+    @classmethod
+    def of(cls, factors: Floats) -> "SplitTables":
+        """The factors of the head, or the tail, with A for the other bases. What both count is divided out once."""
+        heads, tails = factors[:HEADS], factors[:: 4**BEFORE_TAIL]
+        shared = tails[np.arange(TAILS) % 4 ** (HEAD_BASES - BEFORE_TAIL)]
+        return cls(heads.astype(np.float32).ravel(), (tails / shared).astype(np.float32).ravel())
 
 
 class SequenceBias(BiasModel):
     def __init__(self, reference: Reference) -> None:
         self._packed = reference.packed
         self._tables = np.ones((len(ENDS), WINDOWS + 1))
-        self._forward_tables = np.ones((WINDOWS, len(ENDS)), np.float32)  # by the window on the transcript's strand
+        self._split_tables = SplitTables.of(np.ones((WINDOWS, len(ENDS))))
+        self._longest = int(reference.lengths.max())
         self._reverse_complements = _reverse_complements()
         self._terms = [[np.ones((4, 4**order)) for order in ORDERS] for _ in ENDS]
         self._counts: list[tuple[list[Floats], list[Floats]]] = []
 
-    def features(self, fragments: Fragments) -> Int64s:
-        windows = np.empty((len(ENDS), len(fragments.start)), np.int64)
+    def features(self, fragments: Fragments) -> Int32s:
+        windows = np.empty((len(ENDS), len(fragments.start)), np.int32)
         _windows(self._packed, fragments, windows[0], windows[1])
         return windows
 
@@ -59,33 +112,25 @@ class SequenceBias(BiasModel):
         self._counts = []
         for end, table in enumerate(self._tables):
             # Without the other end's factor, this end would be blamed for that one's effect too.
-            other_end = self._tables[1 - end].take(expected.features[1 - end])
+            drawn = np.zeros(WINDOWS + 1)
+            _tally(expected.features[end], expected.weights, expected.features[1 - end], self._tables[1 - end], drawn)
             sequenced = observed.known_ends >> end & 1
-            seen = histogram(observed.features[end], observed.weights * sequenced, WINDOWS + 1)[:WINDOWS]
-            drawn = histogram(expected.features[end], expected.weights * other_end, WINDOWS + 1)[:WINDOWS]
-            self._counts.append((_by_context(seen), _by_context(drawn)))
-            predicted = drawn * table[:WINDOWS] + 1e-12
-            for position, (term, counts) in enumerate(zip(self._terms[end], self._counts[-1][0], strict=True)):
-                totals = _at(predicted, position).sum(axis=0).sum(axis=2)
-                without = totals * (seen.sum() / totals.sum()) / term
-                change = (counts + PRIOR_FRAGMENTS) / (without + PRIOR_FRAGMENTS) / term
-                term *= change
-                for windows in (predicted, table[:WINDOWS]):
-                    _at(windows, position)[...] *= change[:, :, None]
-            table[:WINDOWS] /= np.average(table[:WINDOWS], weights=drawn + 1e-12)
-        self._forward_tables[:, 0] = self._tables[0, :WINDOWS]
-        self._forward_tables[:, 1] = self._tables[1].take(self._reverse_complements)
+            seen = histogram(observed.features[end], observed.weights * sequenced, WINDOWS + 1)
+            seen_by_context = _by_context(seen[:WINDOWS])
+            self._counts.append((seen_by_context, _by_context(drawn[:WINDOWS])))
+            _scale_terms(self._terms[end], table[:WINDOWS], seen_by_context, drawn[:WINDOWS])
+        on_forward_strand = self._tables[0, :WINDOWS], self._tables[1].take(self._reverse_complements)
+        self._split_tables = SplitTables.of(np.column_stack(on_forward_strand))
 
-    def factors(self, features: Int64s) -> Floats:
-        product: Floats = self._tables[0].take(features[0]) * self._tables[1].take(features[1])
-        return product
+    def factors(self, features: Int32s) -> Floats:
+        products = np.empty(features.shape[1])
+        _products(features, self._tables, products)
+        return products
 
     def mean_factors(self, fragments: Fragments, spans: Int32s) -> Floats:
         """The factor jumps from base to base, so a mean over a few drawn fragments would be mostly noise."""
-        starts, transcripts = self._packed.starts, fragments.transcript
-        longest = (starts[transcripts + 1] - starts[transcripts]).max(initial=0)
-        means = np.empty(len(spans))
-        _mean_factors(self._packed, self._forward_tables, fragments, spans, np.zeros((longest + WIDTH, 2)), means)
+        means, sums = np.empty(len(spans)), np.empty(2 * (self._longest + WIDTH + WINDOWS_IN_A_WORD))
+        _mean_factors(self._packed, self._split_tables, fragments, spans, sums, means)
         return means
 
     def learned(self) -> Learned:
@@ -106,14 +151,26 @@ def _reverse_complements() -> Int64s:
     return np.flip(np.arange(WINDOWS).reshape([4] * WIDTH)).T.ravel()
 
 
-def _at(windows: Floats, position: int) -> Floats:
-    """A view by later bases, the base at a position, its context, and earlier bases."""
-    return windows.reshape(-1, 4, 4 ** ORDERS[position], 4 ** (position - ORDERS[position]))
+def _scale_terms(terms: list[Floats], table: Floats, seen: list[Floats], drawn: Floats) -> None:
+    """Updates each term once, and `table` with it. `drawn` is the expected count of each window without bias."""
+    for part in PARTS:
+        predicted = part.totals(drawn * table + 1e-12)
+        part_change = np.ones(len(predicted))
+        for position in part.positions:
+            totals, term = part.by_context(predicted, position), terms[position]
+            without = totals * (seen[position].sum() / totals.sum()) / term
+            change = (seen[position] + PRIOR_FRAGMENTS) / (without + PRIOR_FRAGMENTS) / term
+            term *= change
+            for values in (predicted, part_change):
+                part.at(values, position)[...] *= change[:, :, None]
+        part.within(table)[...] *= part_change[:, None]
+    table /= np.average(table, weights=drawn + 1e-12)
 
 
 def _by_context(windows: Floats) -> list[Floats]:
     """For each position, counts by its base and by its context."""
-    return [_at(windows, position).sum(axis=0).sum(axis=2) for position in range(WIDTH)]
+    totals = {part: part.totals(windows) for part in PARTS}
+    return [part.by_context(totals[part], position) for part in PARTS for position in part.positions]
 
 
 def _base_factors(table: Floats) -> Floats:
@@ -137,7 +194,20 @@ def _salmon_file(counts: list[Floats]) -> bytes:
 
 
 @kernel
-def _windows(packed: PackedSequences, fragments: Fragments, fives: Int64s, threes: Int64s) -> None:
+def _tally(windows: Int32s, weights: Floats, other_windows: Int32s, other_table: Floats, counts: Floats) -> None:
+    """counts[w] = Σ weight × the factor at the other end, over the fragments with the window w at this end."""
+    for at in range(len(windows)):
+        counts[windows[at]] += weights[at] * other_table[other_windows[at]]
+
+
+@kernel
+def _products(windows: Int32s, tables: Floats, products: Floats) -> None:
+    for at in range(len(products)):
+        products[at] = tables[0, windows[0, at]] * tables[1, windows[1, at]]
+
+
+@kernel
+def _windows(packed: PackedSequences, fragments: Fragments, fives: Int32s, threes: Int32s) -> None:
     """The window at each end of each fragment, as a number with two bits for a base."""
     for at in range(len(fives)):
         transcript = fragments.transcript[at]
@@ -152,24 +222,29 @@ def _windows(packed: PackedSequences, fragments: Fragments, fives: Int64s, three
 
 
 @inline
-def _accumulate(packed: PackedSequences, tables: Float32s, transcript: int, sums: Floats) -> None:
-    """sums[k, end] = the total factor of the transcript's windows that begin before base k − INSIDE."""
+def _accumulate(packed: PackedSequences, tables: SplitTables, transcript: int, sums: Floats) -> None:
+    """sums[2 k + end] = the total factor of the transcript's windows that begin before base k − INSIDE."""
     origin = packed.starts[transcript]
     length = packed.starts[transcript + 1] - origin
-    total5 = total3 = 0.0
-    for row in range(1, length + WIDTH):
-        first = row - 1 - INSIDE
-        if 0 <= first <= length - WIDTH:
-            window = bases_at(packed.words, origin + first) & WINDOW_BITS
-            total5, total3 = total5 + tables[window, 0], total3 + tables[window, 1]
-        else:
-            total5, total3 = total5 + 1, total3 + 1
-        sums[row, 0], sums[row, 1] = total5, total3
+    whole_windows = max(length - WIDTH + 1, 0)
+    for row in range(INSIDE + 1):  # a window that leaves the transcript has the factor 1
+        sums[2 * row] = sums[2 * row + 1] = row
+    total5 = total3 = float(INSIDE)
+    for first in range(0, whole_windows, WINDOWS_IN_A_WORD):
+        bases = bases_at(packed.words, origin + first)
+        for step in range(WINDOWS_IN_A_WORD):  # a fixed count is faster; the rows past the end are written again below
+            window, row = bases >> 2 * step, first + step + INSIDE + 1
+            head, tail = window & HEAD_BITS, window >> 2 * BEFORE_TAIL & TAIL_BITS
+            total5 += tables.heads[2 * head] * tables.tails[2 * tail]
+            total3 += tables.heads[2 * head + 1] * tables.tails[2 * tail + 1]
+            sums[2 * row], sums[2 * row + 1] = total5, total3
+    for row in range(whole_windows + INSIDE + 1, length + WIDTH):
+        sums[2 * row], sums[2 * row + 1] = sums[2 * row - 2] + 1, sums[2 * row - 1] + 1
 
 
 @kernel
 def _mean_factors(
-    packed: PackedSequences, tables: Float32s, fragments: Fragments, spans: Int32s, sums: Floats, means: Floats
+    packed: PackedSequences, tables: SplitTables, fragments: Fragments, spans: Int32s, sums: Floats, means: Floats
 ) -> None:
     """mean = (Σ f5(s) / n) × (Σ f3(s + length) / n), over the n starts s that a fragment stands for.
 
@@ -183,5 +258,6 @@ def _mean_factors(
         span = spans[at]
         start = fragments.start[at] - span // 2
         row5, row3 = start - OUTSIDE + INSIDE, start + fragments.length[at]
-        total5, total3 = sums[row5 + span, 0] - sums[row5, 0], sums[row3 + span, 1] - sums[row3, 1]
-        means[at] = (total5 / span) * (total3 / span)
+        total5 = sums[2 * (row5 + span)] - sums[2 * row5]
+        total3 = sums[2 * (row3 + span) + 1] - sums[2 * row3 + 1]
+        means[at] = total5 * total3 / (span * span)

@@ -118,9 +118,9 @@ def test_a_preference_that_only_moves_starts_changes_no_length(tmp_path):
 def test_tiles_cover_every_start_once(seed):
     rng = np.random.default_rng(seed)
     lengths = rng.integers(1, 600, 4)
-    tiles = Background(lengths, FragmentLengths.normal(200, 40, 400)).tile(np.arange(4), rng.integers(1, 300, 4))
+    tiles = Background(lengths, FragmentLengths.normal(200, 40, 400)).tile(np.arange(4), *rng.integers(1, 300, (2, 4)))
     firsts = tiles.fragments.start - tiles.spans // 2
     ends_a_pass = firsts + tiles.spans + tiles.fragments.length - 1 == lengths[tiles.fragments.transcript]
     assert (firsts == np.append(0, np.where(ends_a_pass, 0, firsts + tiles.spans)[:-1])).all()
     assert ends_a_pass[-1]
-    assert tiles.means(np.ones(len(firsts))) == pytest.approx(1)
+    assert tiles.sums(tiles.shares) == pytest.approx(1)
