@@ -29,7 +29,9 @@ class Cost(NamedTuple):
 
     total: float
     reader: float  # copying and parsing, and inflating too where that is not shared
-    front: float  # finding where each part starts, and handing on the window. It runs beside the reader
+    front: (
+        float  # giving out tasks, finding where each part starts, and handing on the window. It runs beside the reader
+    )
 
     @property
     def serial(self) -> float:
@@ -59,14 +61,10 @@ def reading_cost(path: Path, threads: int, files: int = 2) -> Cost:
 def _read(path: Path, threads: int, files: int, most_pieces: int = sys.maxsize) -> Cost:
     total, tasks, shared = Stopwatch(), Stopwatch(), Stopwatch()
     source = FileList([path], BATCH_FRAGMENTS, PipeGroup(), sharing_for(threads, files))
-    replace = plain.replace_placeholders
+    replace, timed_replace = plain.replace_placeholders, shared.timed(plain.replace_placeholders)
 
     def replace_placeholders(symbols, *rest):
-        return (replace if len(symbols) == plain.WINDOW else shared.timed(replace))(symbols, *rest)
-
-    def run(tasks_to_run):
-        for task in tasks_to_run:
-            tasks.timed(task)()
+        return (replace if len(symbols) == plain.WINDOW else timed_replace)(symbols, *rest)
 
     with (
         closing(source),
@@ -77,8 +75,10 @@ def _read(path: Path, threads: int, files: int, most_pieces: int = sys.maxsize) 
         total.running(),
     ):
         for _ in range(most_pieces):
-            while not source.is_ready():
-                run(list(iter(lambda: source.task(may_guess=True), None)))  # as if every thread were free at once
+            with tasks.running():
+                while not source.is_ready():
+                    for task in list(iter(lambda: source.task(may_guess=True), None)):  # as if all threads were free
+                        task()
             if source.read() is None:
                 break
     return Cost(total.seconds, total.seconds - tasks.seconds, max(tasks.seconds - shared.seconds, 0))
