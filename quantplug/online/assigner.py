@@ -8,12 +8,13 @@ import threading
 
 import numpy as np
 
-from quantplug.online.batches import Batch, InOrder
+from quantplug.online.batches import Batch, InOrder, PackedBatch
 from quantplug.online.class_table import ClassTable
 from quantplug.online.length_model import LengthModel, Models
 from quantplug.online.sample import FragmentSample, Sampled
 from quantplug.online.weights import WeightModel, merge, weigh
 from quantplug.support.arrays import Bytes, Floats, take_rows
+from quantplug.support.threads import parallel_each
 
 LENGTH_SAMPLE = 50_000  # fragments; they give the mean length to half a base
 
@@ -25,8 +26,8 @@ class Assigner:
         self.overhang = length_model.overhang_tally()
         self._learned_model: WeightModel | None = None
         self._sample = FragmentSample(LENGTH_SAMPLE)
-        self._arrivals: InOrder[tuple[Sampled, list[Batch]]] = InOrder()
-        self._waiting: list[Batch] = []
+        self._arrivals: InOrder[tuple[Sampled, list[PackedBatch]]] = InOrder()
+        self._waiting: list[PackedBatch] = []
         self._waiting_fragments = 0
         self._lock = threading.Lock()
 
@@ -38,27 +39,27 @@ class Assigner:
             self.overhang.add(batch.hits, probabilities)
         if model is self._first_model:
             fragments = np.flatnonzero(depends_on_lengths)
-            waiting.append(batch.take(fragments))
+            waiting.append(batch.packed(fragments))
             probabilities[take_rows(batch.hits.offsets, fragments)[1]] = 0
         self._add_to_classes(batch, probabilities)
         self._weigh_waiting(self._arrive(number, self._sample.candidates(batch.numbers, batch.hits), waiting))
         return fates
 
-    def finish(self) -> tuple[Models, Floats]:
+    def finish(self, threads: int = 1) -> tuple[Models, Floats]:
         """The final models, and what to multiply each transcript's weights by; empty if that is 1."""
         models = self.length_model.learn(self._sample.parts())
         self._learned_model = self._learned_model or self._with_length_terms(models)
-        self._weigh_waiting(self._waiting)
+        parallel_each(lambda _: self._weigh_waiting(self._waiting), range(threads), threads)
         final, used = models.hit_model.transcript_factors, self._first_model.transcript_factors
         return models, final / used if len(used) else final
 
-    def _arrive(self, number: int, candidates: Sampled, waiting: list[Batch]) -> list[Batch]:
+    def _arrive(self, number: int, candidates: Sampled, waiting: list[PackedBatch]) -> list[PackedBatch]:
         """Takes note of a batch in its turn. Returns the fragments that need wait no longer."""
         with self._lock:
             for sampled, batches in self._arrivals.put(number, (candidates, waiting)):
                 self._sample.add(sampled)
                 self._waiting += batches
-                self._waiting_fragments += sum(len(batch.numbers) for batch in batches)
+                self._waiting_fragments += sum(batch.fragment_count for batch in batches)
                 if self._learned_model is None and self._waiting_fragments >= self._most_waiting:
                     self._learned_model = self._with_length_terms(self.length_model.learn(self._sample.parts()))
             if self._learned_model is None:
@@ -70,10 +71,15 @@ class Assigner:
         """The transcripts' factors stay as they were, since all the fragments of a class must have the same."""
         return self._first_model._replace(length_terms=models.hit_model.length_terms)
 
-    def _weigh_waiting(self, batches: list[Batch]) -> None:
-        while batches:
+    def _weigh_waiting(self, batches: list[PackedBatch]) -> None:
+        """Empties the list, which several threads may share. So each batch is freed when it is done."""
+        while True:
+            with self._lock:
+                if not batches:
+                    return
+                packed = batches.pop()
+            batch = packed.unpacked()
             assert self._learned_model
-            batch = batches.pop()
             self._add_to_classes(batch, weigh(batch.hits, self._learned_model).probabilities)
 
     def _add_to_classes(self, batch: Batch, probabilities: Floats) -> None:

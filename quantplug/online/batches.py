@@ -2,8 +2,10 @@
 
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from quantplug.contracts.mapping import Hits
-from quantplug.online.hits import take_fragments
+from quantplug.online.packed_hits import pack_hits, unpack_hits
 from quantplug.support.arrays import Floats, Int32s, Int64s, take_rows
 
 Item = TypeVar("Item")
@@ -17,11 +19,23 @@ class Batch(NamedTuple):
     weights: Floats | None  # how many fragments each counts for
     zones: Int32s | None  # of each hit
 
-    def take(self, fragments: Int64s) -> "Batch":
+    def packed(self, fragments: Int64s) -> "PackedBatch":
         """A copy of some of the fragments."""
         weights = None if self.weights is None else self.weights[fragments]
         zones = None if self.zones is None else self.zones[take_rows(self.hits.offsets, fragments)[1]]
-        return Batch(self.numbers[fragments], take_fragments(self.hits, fragments), weights, zones)
+        words = pack_hits(self.numbers, self.hits, fragments)[0].copy()
+        return PackedBatch(words, len(fragments), int(np.diff(self.hits.offsets)[fragments].sum()), weights, zones)
+
+
+class PackedBatch(NamedTuple):
+    words: Int32s
+    fragment_count: int
+    hit_count: int
+    weights: Floats | None
+    zones: Int32s | None
+
+    def unpacked(self) -> Batch:
+        return Batch(*unpack_hits(self.words, self.fragment_count, self.hit_count), self.weights, self.zones)
 
 
 class InOrder(Generic[Item]):

@@ -111,9 +111,8 @@ class ClassTable:
 
     def _reserve(self, classes: int, words: int) -> None:
         if self._used + words > len(self._arena):
-            arena = np.empty(2 * (self._used + words), np.int64)
-            arena[: self._used] = self._arena[: self._used]
-            self._arena = arena
+            # In place, since a copy would hold the classes twice. No view of the arena outlives a call.
+            self._arena.resize(self._used + self._used // 8 + words, refcheck=False)
         if 2 * (self._classes + classes) > len(self._slots):
             self._slots = np.zeros(4 << (self._classes + classes).bit_length(), np.int64)
             _refill(self._slots, self._arena, self._used, self._stride)

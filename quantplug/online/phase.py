@@ -18,7 +18,7 @@ from quantplug.contracts.inference import Classes, Factorization
 from quantplug.contracts.mapping import Fate, Hits, Orientation
 from quantplug.contracts.reference import Reference
 from quantplug.online.assigner import Assigner
-from quantplug.online.batches import Batch, InOrder
+from quantplug.online.batches import Batch, InOrder, PackedBatch
 from quantplug.online.class_table import ClassTable
 from quantplug.online.hits import orientation_sets, slice_fragments
 from quantplug.online.length_model import LengthModel, Models
@@ -53,8 +53,8 @@ class OnlinePhase:
         self._either_strand = np.array(either_strand if either_strand.any() else (), np.uint8)
         self._table = ClassTable(factorization, keeps_centres=for_bias and keeps_centres)
         self._bias_sample = PackedSample(options.num_bias_samples) if for_bias else None
-        self._arrivals: InOrder[tuple[int, Batch]] = InOrder()
-        self._held: list[tuple[int, Batch]] = []
+        self._arrivals: InOrder[tuple[int, PackedBatch]] = InOrder()
+        self._held: list[tuple[int, PackedBatch]] = []
         self._held_fragments = 0
         self._assigner: Assigner | None = None
         self._holding, self._counting = threading.Lock(), threading.Lock()
@@ -69,17 +69,19 @@ class OnlinePhase:
         self._count(np.bincount(hits.fate[hits.fate != Fate.ASSIGNED], minlength=len(Fate)), 0)
         offsets = np.append(hits.offsets[mapped], hits.offsets[-1])
         hits = hits._replace(offsets=offsets, fate=hits.fate[mapped])
-        ready = [(number, Batch(first_fragment + mapped, hits, None if weights is None else weights[mapped], zones))]
+        batch = Batch(first_fragment + mapped, hits, None if weights is None else weights[mapped], zones)
         with self._holding:
-            if self._assigner is None:
-                ready = self._hold(*ready[0])
-        self._assign(ready)
+            released = self._hold(number, batch) if self._assigner is None else None
+        if released is None:
+            self._assign(number, batch)
+        else:
+            self._assign_held(released)
 
     def finish(self, threads: int) -> Mapped:
         if self._assigner is None:
-            self._assign(self._settle_library())
+            self._assign_held(self._settle_library())
         assert self._assigner
-        models, factors = self._assigner.finish()
+        models, factors = self._assigner.finish(threads)
         evidence = StrandEvidence(self._sets)
         review_type(models.library_type, self._options.lib_type == "A", evidence)
         classes = self._table.finish(len(self._reference), threads, factors)
@@ -99,19 +101,18 @@ class OnlinePhase:
         )
         return replace(mapped, classes=classes, models=models)
 
-    def _hold(self, number: int, batch: Batch) -> list[tuple[int, Batch]]:
+    def _hold(self, number: int, batch: Batch) -> list[tuple[int, PackedBatch]]:
         """Returns all that is held, once it is enough to show the library type."""
-        without_spare_room = batch._replace(hits=Hits._make(column.copy() for column in batch.hits))
-        for arrival in self._arrivals.put(number, (number, without_spare_room)):
+        for arrival in self._arrivals.put(number, (number, batch.packed(np.arange(len(batch.numbers))))):
             self._held.append(arrival)
-            self._held_fragments += len(arrival[1].numbers)
+            self._held_fragments += arrival[1].fragment_count
         return self._settle_library() if self._held_fragments >= self._options.num_aux_model_samples else []
 
-    def _settle_library(self) -> list[tuple[int, Batch]]:
+    def _settle_library(self) -> list[tuple[int, PackedBatch]]:
         options = self._options
         sets, read_lengths, wanted = np.zeros_like(self._sets), [np.zeros(0, np.int32)], options.num_aux_model_samples
         for _, batch in self._held:
-            hits = slice_fragments(batch.hits, 0, min(wanted, len(batch.numbers)))
+            hits = slice_fragments(batch.unpacked().hits, 0, min(wanted, batch.fragment_count))
             sets += orientation_sets(hits, self._either_strand)
             read_lengths.append(hits.length[hits.offsets[:-1]])
             wanted -= len(hits.fate)
@@ -130,14 +131,17 @@ class OnlinePhase:
         self._arrivals.early.clear()
         return ready
 
-    def _assign(self, ready: list[tuple[int, Batch]]) -> None:
-        while ready:  # so that each batch is freed when it is done
-            assert self._assigner
-            number, batch = ready.pop(0)
-            fates = self._assigner.add(number, batch)
-            self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(batch.hits, self._either_strand))
-            if self._bias_sample:
-                self._bias_sample.add(batch.numbers, batch.hits)
+    def _assign_held(self, released: list[tuple[int, PackedBatch]]) -> None:
+        while released:  # so that each batch is freed when it is done
+            number, batch = released.pop(0)
+            self._assign(number, batch.unpacked())
+
+    def _assign(self, number: int, batch: Batch) -> None:
+        assert self._assigner
+        fates = self._assigner.add(number, batch)
+        self._count(np.bincount(fates, minlength=len(Fate)), orientation_sets(batch.hits, self._either_strand))
+        if self._bias_sample:
+            self._bias_sample.add(batch.numbers, batch.hits)
 
     def _count(self, fates: Int64s, sets: Int64s | int) -> None:
         with self._counting:
