@@ -22,14 +22,13 @@ from score import read_table, score
 from tools import install, measure
 from workloads import HERE, make_reference
 
-NASCENT, DNA = 0.35, 0.03
 STUDIES = {
     "clean": [],
     "decay": ["--bias", "pos"],
     "gc": ["--bias", "gc"],
     "ends": ["--ends"],
     "polya": ["--ends", "--novel", "0.15", "--nascent", "0.08", "--dna", "0.005"],
-    "total": ["--ends", "--novel", "0.15", "--nascent", str(NASCENT), "--dna", str(DNA)],
+    "total": ["--ends", "--novel", "0.15", "--nascent", "0.35", "--dna", "0.03"],
 }
 OFF = ("--noNascent", "--noDNA", "--noEnds")
 
@@ -103,6 +102,8 @@ def accuracy(bench: Bench, seeds: list[int]) -> Iterator[str]:
         samples = [bench.sample(study, seed) for seed in seeds]
         theirs, ours = ([bench.quantify(tool, sample) for sample in samples] for tool in ("salmon-2", "quantplug"))
         yield f"{study}: {compared(ours, theirs)}"
+        if study == "total":
+            yield from (f"  seed {seed}: {composition(output)}" for seed, output in zip(seeds, ours, strict=True))
 
 
 def harm(bench: Bench, seeds: list[int]) -> Iterator[str]:
@@ -120,12 +121,20 @@ def libraries(bench: Bench, seeds: list[int]) -> Iterator[str]:
         ours, plain = (
             [bench.quantify("quantplug", sample, *off, layout=layout) for sample in samples] for off in ((), OFF)
         )
-        shares = []
-        for output in ours:
-            with quantplug.open(output) as result:
-                shares.append(result.outputs["rna-tables"].arrays["shares"])
-        nascent, dna = (" ".join(f"{share[kind]:.3f}" for share in shares) for kind in (1, 2))
-        yield f"{layout}: {compared(ours, plain)}  nascent {nascent} of {NASCENT}  DNA {dna} of {DNA}"
+        yield f"{layout}: {compared(ours, plain)}"
+        yield from (f"  seed {seed}: {composition(output)}" for seed, output in zip(seeds, ours, strict=True))
+
+
+def composition(output: Path) -> str:
+    """The manual counts as nascent all RNA with an intron that no annotated isoform explains."""
+    drawn = {kind: int(count) for kind, count in (line.split("\t") for line in (output.parent / "origins.tsv").open())}
+    nascent, retained, dna = (drawn[kind] / sum(drawn.values()) for kind in ("nascent", "retained intron", "DNA"))
+    with quantplug.open(output) as result:
+        shares = result.outputs["rna-tables"].arrays["shares"]
+    return (
+        f"nascent {shares[1]:.1%} of {nascent + retained:.1%} ({retained:.1%} with a retained intron)  "
+        f"DNA {shares[2]:.2%} of {dna:.2%}"
+    )
 
 
 if __name__ == "__main__":

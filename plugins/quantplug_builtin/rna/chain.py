@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Floats, inline, subroutine
+from quantplug.api import Floats, inline, leading_zeros, subroutine
 from quantplug_builtin.rna.zones import END_BINS
 
 # Borders are grouped by log2 of their distance from the annotated end, inward and outward.
@@ -16,10 +16,11 @@ AT_ANNOTATED = END_BINS.bit_length()
 GROUPS = 2 * AT_ANNOTATED + 1
 PRIOR_BORDERS = 5.0  # what the first guess at a chance weighs against the sample
 LEAST_CHANCE = 1e-200
+LEAST_SCALE = 1e-30  # sums are scaled up only below this, since a division at every bin would hold up the next
 
 
 class Chain(NamedTuple):
-    levels: Floats
+    levels: tuple[float, ...]  # their number is then known to the compiler
     falls: Floats
     whole: Floats
     transitions: Floats  # by group, level and next level
@@ -44,7 +45,7 @@ class Scratch(NamedTuple):
     ahead: Floats
 
 
-def new_chain(levels: Floats, falls: Floats, whole: Floats) -> Chain:
+def new_chain(levels: tuple[float, ...], falls: Floats, whole: Floats) -> Chain:
     last = len(levels) - 1
     transitions = np.zeros((GROUPS, last + 1, last + 1))
     transitions[:, last, last] = 1
@@ -74,9 +75,7 @@ def new_scratch(levels: int) -> Scratch:
 @inline
 def _group(number: int, annotated: int) -> int:
     """Of the border at which a bin closes."""
-    distance, doublings = abs(number - annotated), 0
-    while distance:
-        distance, doublings = distance // 2, doublings + 1
+    doublings = 63 - leading_zeros(2 * abs(number - annotated) + 1)
     return AT_ANNOTATED + doublings if number > annotated else AT_ANNOTATED - doublings
 
 
@@ -92,11 +91,11 @@ def _forward(chain: Chain, annotated: int, last: int, scratch: Scratch) -> None:
             arriving = 0.0
             for source in range(level + 1):
                 arriving += forward[number - 1, source] * chain.transitions[group, source, level]
-            forward[number, level] = arriving * scratch.emissions[number, level]
+            forward[number, level] = arriving * scratch.emissions[number, level] + LEAST_CHANCE
             total += forward[number, level]
-        scale = 1 / total
-        for level in range(levels):
-            forward[number, level] = max(forward[number, level] * scale, LEAST_CHANCE)
+        if total < LEAST_SCALE:
+            for level in range(levels):
+                forward[number, level] /= total
 
 
 @subroutine
@@ -107,8 +106,11 @@ def find_posterior(chain: Chain, annotated: int, last: int, weight: float, scrat
     """
     _forward(chain, annotated, last, scratch)
     posterior, backward, ahead, bottom = scratch.posterior, scratch.backward, scratch.ahead, len(chain.levels) - 1
+    total = 0.0
     for level in range(bottom + 1):
-        backward[level] = 1.0
+        total += posterior[last, level]
+    for level in range(bottom + 1):
+        posterior[last, level], backward[level] = posterior[last, level] / total, 1.0
     for number in range(last - 1, -1, -1):
         group, total = _group(number, annotated), 0.0
         for level in range(bottom + 1):
@@ -130,4 +132,6 @@ def find_posterior(chain: Chain, annotated: int, last: int, weight: float, scrat
                 if source < bottom - 1:
                     tally.choices[group] += weight * fallen
                     tally.whole[group] += weight * forward * chain.transitions[group, source, bottom] * ahead[bottom]
-            backward[source] *= scale
+        if total < LEAST_SCALE**2:
+            for level in range(bottom + 1):
+                backward[level] *= scale

@@ -2,6 +2,7 @@
 
 That is the flanks of exons that lie outside every gene with spliced fragments. In a stranded library it is their wrong
 strand, and only genes on that strand matter. Some are transcribed all the same, so a locus is DNA alone or an outlier.
+The pieces of the other loci are then judged in the same way, since a repeat or a neighbour's RNA adds to only a few.
 """
 
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from quantplug_builtin.rna.layout import COORDINATE_BITS, Layout
 from quantplug_builtin.rna.nascent import Pieces
 from quantplug_builtin.rna.sharing import Table
 
-STEPS = 100
+STEPS, TOLERANCE = 100, 1e-4
+LEAST_EVEN = 0.01  # a locus that is less likely to be DNA alone is left out
 MOST_COUNTED = 1_000_000
 LEAST_LOCI = 20
 LEAST_WEIGHT = 0.1  # of a class's best, for an entry to count
@@ -30,13 +32,19 @@ def measure_dna(table: Table, layout: Layout, pieces: Pieces, antisense: int) ->
     counts, spliced = np.zeros(len(pieces.size)), np.zeros(len(layout.unspliced))
     _count(table, layout, antisense, counts, spliced)
     is_quiet = (pieces.in_exon == 0) & ~_is_transcribed(layout, pieces, np.flatnonzero(spliced), antisense >= 0)
-    counts, exposures = (
-        np.add.reduceat(values * is_quiet, layout.piece_offsets[:-1]) for values in (counts, pieces.exposure)
+    exposures = pieces.exposure * is_quiet
+    locus_counts, locus_exposures = (
+        np.add.reduceat(values, layout.piece_offsets[:-1]) for values in (counts * is_quiet, exposures)
     )
-    usable = exposures >= 1
+    usable = locus_exposures >= 1
     if usable.sum() < LEAST_LOCI:
         return Dna(0.0, 0)
-    return Dna(even_density(counts[usable], exposures[usable]), int(usable.sum()))
+    density, is_even = even_density(locus_counts[usable], locus_exposures[usable])
+    usable[usable] = is_even > LEAST_EVEN
+    kept = np.repeat(usable, np.diff(layout.piece_offsets)) & (exposures >= 1)
+    if kept.any():
+        density, _ = even_density(counts[kept], exposures[kept], density)
+    return Dna(density, len(is_even))
 
 
 def _is_transcribed(layout: Layout, pieces: Pieces, expressed: Int64s, is_stranded: bool) -> NDArray[np.bool_]:
@@ -50,21 +58,28 @@ def _is_transcribed(layout: Layout, pieces: Pieces, expressed: Int64s, is_strand
     return np.asarray(np.searchsorted(np.sort(lows), middles) > np.searchsorted(np.sort(highs), middles), np.bool_)
 
 
-def even_density(counts: Floats, exposures: Floats) -> float:
-    """The δ of the mixture  P(n) = π Poisson(n; δ × exposure) + (1 − π) / ((n + 1)(n + 2)),  by EM."""
-    whole = np.minimum(counts, MOST_COUNTED).astype(np.int64)
+def even_density(counts: Floats, exposures: Floats, guess: float = 0.0) -> tuple[float, Floats]:
+    """The δ of the mixture  P(n) = π Poisson(n; δ × exposure) + (1 − π) / ((n + 1)(n + 2)),  by EM.
+
+    With it comes each count's chance of being from the first part.
+    """
+    # Most have the same count and exposure as many others, and are fitted as one.
+    keys = np.rint(exposures).astype(np.int64) * (MOST_COUNTED + 1) + np.minimum(counts, MOST_COUNTED).astype(np.int64)
+    distinct, repeats = np.unique(keys, return_counts=True)
+    places, whole = np.divmod(distinct, MOST_COUNTED + 1)
     log_factorials = np.append(0, np.cumsum(np.log(np.arange(1, whole.max() + 1))))[whole]
     outlier = 1 / ((whole + 1.0) * (whole + 2.0))
-    density, share = float(np.median((whole + 0.1) / exposures)), 0.5
+    density, share = guess or float(np.median((counts + 0.1) / exposures)), 0.5
     for _ in range(STEPS):
-        means = density * exposures
+        means = density * places
         even = share * np.exp(whole * np.log(means) - means - log_factorials)
         is_even = even / (even + (1 - share) * outlier)
-        previous, density = density, float(np.sum(is_even * whole) / (np.sum(is_even * exposures) + 1))
-        share = (np.sum(is_even) + 1) / (len(whole) + 2)
-        if density < 1e-12 or abs(density - previous) < 1e-3 * density:
+        weights, previous = is_even * repeats, (density, share)
+        density = float(np.sum(weights * whole) / (np.sum(weights * places) + 1))
+        share = float(np.sum(weights) + 1) / (len(counts) + 2)
+        if density < 1e-12 or np.allclose((density, share), previous, rtol=TOLERANCE, atol=0):
             break
-    return density
+    return density, is_even[np.searchsorted(distinct, keys)]
 
 
 @kernel

@@ -76,7 +76,7 @@ def new_side(layout: Layout, bins: Bins, has_fragments: Int64s, is_start: bool, 
     inside, outside = START_FALLS if is_start else END_FALLS
     falls = bins.width * np.where(np.arange(GROUPS) < AT_ANNOTATED, inside, outside)
     falls[AT_ANNOTATED] = ANNOTATED_FALL
-    guess = chains.new_chain(np.array(START_LEVELS if is_start else END_LEVELS), falls, np.full(GROUPS, WHOLE_FALLS))
+    guess = chains.new_chain(START_LEVELS if is_start else END_LEVELS, falls, np.full(GROUPS, WHOLE_FALLS))
     exon_size, mapped_to = np.full(count, NO_LIMIT), np.zeros(count, np.int64)
     if paired:
         _find_outer_exons(layout, is_start, exon_size, mapped_to)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quantplug.api import Floats, Optimizer, Problem
+from quantplug.api import Floats, Optimizer, Problem, parallel_each
 from quantplug_builtin.rna import nascent
 from quantplug_builtin.rna.dna import Dna, measure_dna
 from quantplug_builtin.rna.ends import Sample, new_side, updated_side
@@ -22,35 +22,43 @@ LEAST_MOVED = 3.0  # fragments that a transcript needs for its ends to be looked
 FIRST_MATURE, FIRST_NASCENT, FIRST_PASSING = 0.05, 0.05, 1e-4
 FIRST_NASCENCY = 0.05
 LEAST_LEVEL = 1e-6
+TASK_LOCI = 2048
 
 
 class Fit:
     def __init__(self, problem: Problem, layout: Layout, bins: tuple[Bins, Bins], nascent_rna: bool, dna: bool) -> None:
         classes, library_type = problem.classes, problem.library_type
         self._problem, self.layout = problem, layout
-        self._table, self._tasks, self._threads = table_of(classes), tasks_of(classes), problem.threads
+        self._table, self._threads = table_of(classes), problem.threads
         self._lengths = lengths_of(problem.fragment_lengths)
         targets, paired = classes.transcript_count, library_type[0] in "IOM"
+        antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)  # as the last bit of an orientation
+        self.is_stranded = antisense >= 0
         has_fragments = np.zeros(targets, np.int64)
-        has_fragments[classes.transcripts] = 1
 
-        self.starts = new_side(layout, bins[0], has_fragments, True, paired)
-        self.ends = new_side(layout, bins[1], has_fragments, False, paired)
+        def prepare_ends() -> None:
+            self._tasks = tasks_of(classes)
+            has_fragments[classes.components.members] = 1
+            self.starts = new_side(layout, bins[0], has_fragments, True, paired)
+            self.ends = new_side(layout, bins[1], has_fragments, False, paired)
+
+        def prepare_pieces() -> None:
+            self.pieces = nascent.new_pieces(layout, self._lengths)
+            self.dna = measure_dna(self._table, layout, self.pieces, antisense) if dna else Dna(0.0, 0)
+
+        parallel_each(lambda prepare: prepare(), (prepare_ends, prepare_pieces), self._threads)
         self.unevenness = 0.0
         self._movable = np.flatnonzero(has_fragments[: layout.transcript_count] * (bins[0].last + bins[1].last))
         self._length_ratios = np.ones(targets)
 
-        self.pieces = nascent.new_pieces(layout, self._lengths)
         self.loci = nascent.Loci._make(np.zeros((len(nascent.Loci._fields), len(layout.unspliced))))
-        self._active = np.unique(layout.locus[(has_fragments == 1) & (layout.locus >= 0)]).astype(np.int64)
-        self.loci.nascent[self._active], self.loci.passing[self._active] = FIRST_NASCENT * nascent_rna, FIRST_PASSING
+        active = np.flatnonzero(np.bincount(layout.locus[(has_fragments == 1) & (layout.locus >= 0)]))
+        self._active = [active[first : first + TASK_LOCI] for first in range(0, len(active), TASK_LOCI)]
+        self.loci.nascent[active], self.loci.passing[active] = FIRST_NASCENT * nascent_rna, FIRST_PASSING
         self.pieces.density[:] = np.repeat(self.loci.nascent + self.loci.passing, np.diff(layout.piece_offsets))
         self.library = nascent.Library(np.full(nascent.SHAPES, 1 / nascent.SHAPES), FIRST_NASCENCY * nascent_rna)
         self.isoform_shares = np.zeros(targets)  # of their locus's nascent RNA
 
-        antisense = {"F": 1, "R": 0}.get(library_type[-1], -1)  # as the last bit of an orientation
-        self.is_stranded = antisense >= 0
-        self.dna = measure_dna(self._table, layout, self.pieces, antisense) if dna else Dna(0.0, 0)
         self.shared = Shared(np.zeros(targets), np.zeros(targets), self.pieces.counts)
         self._sources = self._first_sources(targets, antisense)
 
@@ -59,16 +67,15 @@ class Fit:
         first_piece = np.full(targets, -1)
         first_piece[layout.unspliced] = layout.piece_offsets[:-1]
         members, unspliced = layout.members, layout.unspliced[layout.locus[layout.members]]
-        passed, slope = np.zeros((2, targets))
-        span = layout.end[members] - layout.start[members]
-        slope[members] = (layout.end[unspliced] - layout.start[unspliced]) / PARTS / span
-        passed[members] = (layout.end[members] - layout.start[unspliced]) / span - slope[members] / 2
+        passed, span = np.zeros((targets, PARTS), np.float32), layout.end[members] - layout.start[members]
+        at_start = ((layout.end[members] - layout.start[unspliced]) / span).astype(np.float32)
+        slope = ((layout.end[unspliced] - layout.start[unspliced]) / PARTS / span).astype(np.float32)
+        passed[members] = (at_start[:, None] - np.outer(slope, np.arange(PARTS, dtype=np.float32) + 0.5)).clip(0, 1)
         return Sources(
             first_piece=first_piece,
             rates=np.full(targets, FIRST_MATURE),
             spliced=np.zeros(targets),
             passed=passed,
-            passed_slope=slope,
             starts=self.starts.slots,
             ends=self.ends.slots,
             density=self.pieces.density,
@@ -116,9 +123,8 @@ class Fit:
             self._update_ends()
         self._sources.rates[:] = np.maximum(self.shared.mature, 1e-30) / self.effective_lengths
         if reshapes:
-            nascent.lay_shapes(
-                self.layout, self._active, self._sources.rates, self.pieces, self.loci, self.isoform_shares
-            )
+            tables = self._sources.rates, self.pieces, self.loci, self.isoform_shares
+            parallel_each(lambda loci: nascent.lay_shapes(self.layout, loci, *tables), self._active, self._threads)
         self._update_nascent()
 
     def _update_ends(self) -> None:

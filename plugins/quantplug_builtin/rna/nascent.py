@@ -25,7 +25,6 @@ LOG_VARIANCE = 2.0  # of the log-normal prior of λ
 SPREAD_SHARE = 0.02  # of a gene's nascent RNA follows all its isoforms alike
 MOST_SPLICED = 5.0  # nascent RNA that looks mature is at most this many times as dense as that in introns
 PASSING_COST = 0.5  # fragments
-TASK_LOCI = 4096
 LEAST_MEDIAN = 1e-5  # of λ, for a gene without mature RNA
 LEAST_DENSITY = 1e-12
 
@@ -147,15 +146,15 @@ class Library(NamedTuple):
     nascency: float  # the usual λ for each unit of mature rate; 0 for no nascent RNA
 
 
-def update(layout: Layout, active: Int64s, library: Library, pieces: Pieces, loci: Loci, threads: int) -> Library:
-    """The levels of the `active` loci, and from those what they share."""
+def update(layout: Layout, active: list[Int64s], library: Library, pieces: Pieces, loci: Loci, threads: int) -> Library:
+    """The levels of the `active` loci, which come in tasks, and from those what they share."""
 
-    def update_some(first: int) -> Floats:
+    def update_some(task: Int64s) -> Floats:
         sums = np.zeros((2, SHAPES))
-        _update_levels(layout, active[first : first + TASK_LOCI], library, pieces, loci, sums[0], sums[1])
+        _update_levels(layout, task, library, pieces, loci, sums[0], sums[1])
         return sums
 
-    seen, expected = sum(parallel_map(update_some, range(0, len(active), TASK_LOCI), threads), np.zeros((2, SHAPES)))
+    seen, expected = sum(parallel_map(update_some, active, threads), np.zeros((2, SHAPES)))
     if not library.nascency:
         return library
     # One more fragment, spread over the kinds, keeps each of them possible. EM's step is slow, so it is taken twice.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, parallel_each
+from quantplug.api import Classes, Float32s, Floats, Int32s, Int64s, inline, kernel, parallel_each
 from quantplug_builtin.rna.ends import Slots
 from quantplug_builtin.rna.zones import split_zone
 
@@ -38,9 +38,7 @@ class Sources(NamedTuple):
     first_piece: Int64s  # for each target; −1 unless it is an unspliced one
     rates: Floats  # θ
     spliced: Floats  # z
-    # (e − x) / (e − s) is `passed` − `passed_slope` × the part of the locus, between 0 and 1.
-    passed: Floats
-    passed_slope: Floats
+    passed: Float32s  # (e − x) / (e − s), by target and part of the locus
     starts: Slots
     ends: Slots
     density: Floats  # for each piece
@@ -91,7 +89,7 @@ def share_fragments(
 
 @inline
 def _survival(slots: Slots, target: int, number: int) -> float:
-    return float(slots.survival[slots.offsets[target] + number]) if number else 1.0
+    return float(slots.survival[slots.offsets[target] + number])
 
 
 @inline
@@ -104,9 +102,8 @@ def class_terms(table: Table, row: int, sources: Sources, terms: Terms) -> tuple
         if sources.first_piece[target] < 0:
             start_bin, end_bin, part = split_zone(zone)
             survival = _survival(sources.starts, target, start_bin) * _survival(sources.ends, target, end_bin)
-            passed = min(max(sources.passed[target] - sources.passed_slope[target] * part, 0.0), 1.0)
             mature = weight * survival * sources.rates[target]
-            other = weight * survival * sources.spliced[target] * passed
+            other = weight * survival * sources.spliced[target] * sources.passed[target, part]
         else:
             unspliced_weight = max(unspliced_weight, weight)
             if zone % 2 != sources.antisense:

@@ -59,10 +59,10 @@ def bins_around(ends: Int64s, width: int, depth: Int64s, reach: Int64s) -> Bins:
 @inline
 def bin_at(bins: Bins, transcript: int, offset: int) -> int:
     """The bin of a fragment's edge."""
-    if offset + bins.phase[transcript] <= -bins.annotated[transcript] * bins.width:
-        return 0  # as for most, and without a division
-    lines = (offset + bins.phase[transcript] - 1) // bins.width
-    return int(min(max(bins.annotated[transcript] + lines + (offset > 0), 0), bins.last[transcript]))
+    past_first_line = offset + bins.phase[transcript] + bins.annotated[transcript] * bins.width
+    # Multiplying is so much faster than dividing that no branch need skip it. The half keeps rounding out of it.
+    lines = int((max(past_first_line, 1) - 0.5) * (1 / bins.width))
+    return int(min(lines + (offset > 0), bins.last[transcript]))
 
 
 @inline

@@ -46,12 +46,12 @@ def _posterior(prior, annotated, last, scratch, tally):
     chain.find_posterior(prior, annotated, last, 1.0, scratch, tally)
 
 
-@given(st.integers(0, 4), st.integers(0, 1000))
-def test_the_chain_against_every_path(annotated, seed):
-    rng, last, levels = np.random.default_rng(seed), 4, np.array([1, 0.5, 0.2, 0])
+@given(st.integers(0, 4), st.integers(0, 1000), st.sampled_from([1, 1e-25]))
+def test_the_chain_against_every_path(annotated, seed, scale):
+    rng, last, levels = np.random.default_rng(seed), 4, (1.0, 0.5, 0.2, 0.0)
     prior = chain.new_chain(levels, *rng.uniform(0.05, 0.95, (2, chain.GROUPS)))
     scratch, tally = chain.new_scratch(len(levels)), chain.new_tally()
-    scratch.emissions[: last + 1] = rng.random((last + 1, len(levels)))
+    scratch.emissions[: last + 1] = scale * rng.random((last + 1, len(levels)))
     posterior, falls = np.zeros((last + 1, len(levels))), np.zeros(chain.GROUPS)
     for steps in combinations_with_replacement(range(len(levels)), last):
         path, chance, fallen = (0, *steps), 1.0, np.zeros(chain.GROUPS)
@@ -80,4 +80,4 @@ def test_dna_is_measured_among_loci_of_which_a_third_are_transcribed(density):
     exposures = rng.uniform(1000, 10_000, 3000)
     transcribed = (rng.random(3000) < 1 / 3) * rng.lognormal(np.log(0.01), 1.5, 3000)
     counts = rng.poisson(exposures * (density + transcribed)).astype(float)
-    assert even_density(counts, exposures) == pytest.approx(density, rel=0.15, abs=1e-5)
+    assert even_density(counts, exposures)[0] == pytest.approx(density, rel=0.15, abs=1e-5)
