@@ -53,13 +53,13 @@ def test_it_holds_the_same_fragments_in_any_order_of_batches(seed, size, first):
 
 
 def test_it_holds_little_more_than_its_size_in_small_blocks(monkeypatch):
-    monkeypatch.setattr(packed_sample, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(packed_sample, "BLOCK_WORDS", 250)
     sample, hits = PackedSample(3000), random_hits(np.random.default_rng(0), 500)
     for first in range(0, 100_000, 500):
         sample.add(np.arange(first, first + 500), hits)
     blocks, last_key = sample.finish()
     assert 3000 <= sum(block.fragments for block in blocks) < 3400
-    assert max(len(block.words) for block in blocks) < 2000
+    assert max(len(block.words) for block in blocks) < 500
     assert len(by_number([block.unpack() for block in blocks], last_key)) == 3000
 
 
