@@ -27,12 +27,12 @@ from quantplug.support.errors import QuantplugError, examples
 from quantplug.support.threads import parallel_each
 
 FIRST_TILES = 24  # of each transcript after the first fit
-# The next five are for the final lengths, and are divided by --biasSpeedSamp.
+# The rest of the numbers of tiles are for the final lengths, and are divided by --biasSpeedSamp.
 TILES_PER_FRAGMENT = 20  # a transcript with more reads needs a more exact length
-TILES_PER_BASE = 0.625  # at most
 LEAST_TILES = 120
 SPARE_TILES = 5_000_000  # a small reference shares these out, if that gives each transcript more
-SPARE_TILES_PER_BASE = 2.5  # at most
+# The most tiles for each base: what the reference can afford, within a range.
+AFFORDABLE_TILES, TILES_PER_BASE = 100_000_000, (0.625, 2.5)
 LEAST_RATE = 1e-100  # so that a fragment whose transcripts all have the count 0 is still placed
 TASK_CLASSES = 1 << 12
 FACTOR_RANGE = 1e150  # products of factors are held within this of 1, so that their sums and ratios are finite
@@ -143,9 +143,9 @@ class BiasCorrection:
 
     def _tile_counts(self, sharing: Floats) -> Int64s:
         """How many tiles each transcript's mean factor is taken over, or 0 if it is not needed."""
-        for_reads = np.minimum(TILES_PER_FRAGMENT * sharing, TILES_PER_BASE * self._lengths)
-        spare = np.minimum(SPARE_TILES / len(sharing), SPARE_TILES_PER_BASE * self._lengths)
-        wanted = np.maximum(for_reads, spare).clip(LEAST_TILES)
+        wanted = np.maximum(TILES_PER_FRAGMENT * sharing, SPARE_TILES / len(sharing))
+        per_base = np.clip(AFFORDABLE_TILES / self._lengths.sum(where=self._is_corrected, initial=1), *TILES_PER_BASE)
+        wanted = np.minimum(wanted, per_base * self._lengths).clip(LEAST_TILES)
         return np.where(self._is_corrected, np.ceil(wanted / self._options.bias_speed_samp).astype(np.int64), 0)
 
     def _mean_factors(self, tiles: Tiles, exponent: float) -> Floats:
