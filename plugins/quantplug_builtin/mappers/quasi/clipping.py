@@ -78,6 +78,8 @@ def _best_segment(work: Workspace, read_at: int, low: int, high: int, scoring: S
             mismatches, so_far = mismatches + 1, so_far + scoring.mismatch
             if _clip_penalty(at + 1 - low, scoring) < so_far:
                 start, mismatches, so_far = at + 1, 0, _clip_penalty(at + 1 - low, scoring)
+            if so_far > best.penalty:  # it only grows
+                return best
     return Segment(start, high, mismatches, so_far) if so_far <= best.penalty else best
 
 
