@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
@@ -21,13 +20,14 @@ from quantplug.choices import checked
 from quantplug.online.phase import OnlinePhase
 from quantplug.pipeline import run
 from quantplug.reads import records, streams
-from quantplug.reads.batches import ReadSource
+from reading import reading_cost
 from score import read_table, score
-from tools import ENVIRONMENT, Tool, Usage, install, measure
+from tools import BIAS_FLAGS, ENVIRONMENT, Tool, Usage, install, measure
 from workloads import make_workload
 
 QUANTPLUG = Path(sys.executable).with_name("quantplug")
-ROUNDS = 5
+ROUNDS = 3
+MANY_CORES = 16
 
 
 class Bench:
@@ -62,29 +62,37 @@ def start(bench: Bench) -> None:
     bench.run("quant --help", "quant", "--help")
 
 
-def reading_seconds(path: Path) -> float:
-    """What inflating and parsing one file takes. Only one thread at a time can do it."""
-    with closing(ReadSource([[path]], interleaved=False)) as source:
-        source.next()  # loads the kernels
-        begun = time.process_time()
-        while source.next():
-            pass
-        return time.process_time() - begun
+def _thread_round(bench: Bench) -> tuple[float, ...]:
+    """The speed-up on two threads, the serial seconds and all CPU seconds; then what many threads add to reading.
+
+    The measurements of a round are made together, so that they share the machine's changes of speed.
+    """
+    reads = bench.human.reads
+    one, two = (bench.quant(f"{count} threads", reads, threads=count) for count in (1, 2))
+    serial = 2 * two.wall - two.cpu  # while one thread works alone, holds the GIL or a lock, the other core is idle
+    few, many = reading_cost(reads[0], 2), reading_cost(reads[0], MANY_CORES)
+    return one.wall / two.wall, serial, two.cpu, len(reads) * (many.total - few.total), many.serial
 
 
 def threads(bench: Bench) -> None:
-    """Each round has all three measurements, so that they share the machine's changes of speed."""
-    rounds = []
-    for _ in range(ROUNDS):
-        one, two = (bench.quant(f"{count} threads", bench.human.reads, threads=count) for count in (1, 2))
-        # While one thread works alone, holds the GIL or a lock, the other core is idle.
-        rounds.append(
-            (one.wall / two.wall, 2 * two.wall / two.cpu - 1, reading_seconds(bench.human.reads[0]) / two.cpu)
-        )
-    speed_up, serial, reading = np.median(rounds, axis=0)
-    print(f"speed-up {speed_up:.2f}; serial share {serial:.1%}; reading one file {reading:.1%}")
-    for cores in (8, 16):
-        print(f"projected on {cores} cores: {1 / (serial + max((1 - serial) / cores, reading)):.1f}")
+    """time = serial + max((CPU − serial + the extra cost of shared inflating) / cores, one file's reader)"""
+    rounds = [_thread_round(bench) for _ in range(ROUNDS)]
+    speed_up, serial, cpu, extra, reader = np.median(rounds, axis=0)
+    print(f"speed-up {speed_up:.2f}; of {cpu:.1f} CPU s, {serial:.2f} are serial and {reader:.2f} read one file")
+    print(f"shared inflating adds {extra:.1f} CPU s")
+    for times in (1, 3, 10):  # the serial part is nearly all start-up, estimating and writing, so it does not grow
+        work = times * (cpu - serial)
+        seconds = serial + max((work + times * extra) / MANY_CORES, times * reader)
+        print(f"projected for {10 * times} million pairs on {MANY_CORES} cores: {(serial + work) / seconds:.1f} times")
+
+
+def same_bytes(bench: Bench) -> None:
+    for flags in ((), BIAS_FLAGS):
+        tables = set()
+        for count in (1, 2, MANY_CORES):
+            bench.quant(f"{count} threads {' '.join(flags)}", bench.human.reads, *flags, threads=count)
+            tables.add((bench.scratch / "out/quant.sf").read_bytes())
+        print("the same bytes" if len(tables) == 1 else "DIFFERENT")
 
 
 def stages(bench: Bench) -> None:
@@ -109,7 +117,7 @@ def stages(bench: Bench) -> None:
     timed(OnlinePhase, "add", "weights and classes")
     timed(OnlinePhase, "finish", "sorting the classes")
     timed(checked.CheckedOptimizer, "optimize", "optimizer")
-    timed(run, "_publish", "writing")
+    timed(run, "publish", "writing")
     begun, (first, second) = time.process_time(), bench.human.reads
     quantplug.quantify(index=bench.index, mates1=first, mates2=second, output=bench.scratch / "out", threads=1)
     seconds["the rest"] = time.process_time() - begun - sum(seconds.values())
@@ -180,7 +188,8 @@ def alignments(bench: Bench) -> None:
 
 if __name__ == "__main__":
     experiments = {
-        function.__name__: function for function in (start, threads, stages, depth, repeats, decoy, merge, alignments)
+        function.__name__: function
+        for function in (start, threads, same_bytes, stages, depth, repeats, decoy, merge, alignments)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)

@@ -1,7 +1,7 @@
 """Flags, as they follow from pydantic fields and plugin descriptions."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 from types import NoneType, UnionType
@@ -64,7 +64,10 @@ def plugin_flags(plugin: Plugin | IndexType) -> list[Flag]:
         flags += [Flag(keyword(name), name, Takes.NOTHING, help, advanced=seldom) for name, help in switches.items()]
     if isinstance(plugin, SamplerPlugin) and (name := plugin.count_flag):
         flags.append(Flag(keyword(name), name, Takes.ONE, f"replicates by {plugin.summary}", value_name="N"))
-    return flags + option_flags(plugin.options)
+    # Leaving out an option that selects the plugin leaves the plugin off, so its default would mislead.
+    selecting = getattr(plugin, "selected_by", ())
+    own = option_flags(plugin.options)
+    return flags + [replace(flag, default=None) if flag.key in selecting else flag for flag in own]
 
 
 def _shape(annotation: Any) -> tuple[Takes, str]:

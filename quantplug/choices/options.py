@@ -285,7 +285,9 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
 class ExportCommandOptions(ExportOptions):
     result: Path = option(..., "the quant.h5 to export")
     output: Path = option(..., "folder for the files", short="o")
-    files: tuple[str, ...] = option((), "names of the files to write (default: all that the run wrote)")
+    files: tuple[str, ...] = option(
+        (), "names of the files to write (default: those of the run; abundance.h5 needs --kallisto)"
+    )
     extra_output: tuple[str, ...] = option((), "further outputs by name")
     plugin: Paths = advanced((), "Python files to load as plugins")
     quiet: bool = option(False, "print only warnings and errors", short="q")

@@ -15,7 +15,7 @@ from quantplug.pipeline.estimate import estimate, estimate_again
 from quantplug.pipeline.plan import Plan, make_plan
 from quantplug.pipeline.publish import choose_outputs, publish
 from quantplug.pipeline.record import request_record
-from quantplug.pipeline.stored import stored_contents, stored_optimizer, stored_provisions
+from quantplug.pipeline.stored import stored_contents, stored_optimizer, stored_provisions, warn_of_unused_priors
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
 from quantplug.support.errors import QuantplugError
@@ -53,6 +53,7 @@ def run_infer(request: Request[InferOptions]) -> Path:
             models = [CheckedTargetModel(choice) for choice in choices]
             outputs = choose_outputs(request, has, options, stage)
             request.report_unused()
+            warn_of_unused_priors(request, result, has)
             contents = stored_contents(
                 request, request_record(request, [*choices, *estimator.choices]), estimator, result
             )

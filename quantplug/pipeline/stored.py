@@ -34,6 +34,15 @@ def stored_provisions(result: Result) -> Provisions:
     return has
 
 
+def warn_of_unused_priors(request: Request[InferOptions], result: Result, has: Provisions) -> None:
+    applied = {plugin["name"] for plugin in result.info["plugins"] if plugin["kind"] == "target model"}
+    for entry in request.registry.of_kind("target model"):
+        if entry.plugin.name in applied and "prior" in entry.needs and not has.meet(["prior"]):
+            log.warning(
+                "%s has a prior from %s, which this optimizer ignores. Use vbem to keep it.", result.path, entry
+            )
+
+
 def stored_contents(
     request: Request[InferOptions], record: dict[str, Any], estimator: Estimator, result: Result
 ) -> Contents:

@@ -59,6 +59,10 @@ def test_a_strong_prior_decides_where_the_reads_cannot(tmp_path, twins):
     assert column(tmp_path / "out") == pytest.approx({"a": 100, "b": 50, "c": 50}, abs=0.2)
     (tmp_path / "prior.csv").write_text('"Name","Weight"\r\n"b",6\r\n# a comment\r\n\r\n"c",3\r\n')
     succeed("infer", tmp_path / "out", "--priorFile", tmp_path / "prior.csv", "-o", tmp_path / "again")
+    for flags, warns in (([], False), (["--useEM"], True)):
+        assert (
+            "this optimizer ignores" in succeed("infer", tmp_path / "again", *flags, "-o", tmp_path / "em").err
+        ) == warns
     assert column(tmp_path / "again") == pytest.approx({"a": 20, "b": 120, "c": 60}, abs=0.2)
 
 
