@@ -175,8 +175,13 @@ def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[F
     own.sort(key=lambda flag: order.get(flag.key, len(order)))
     groups = [("options", own)]
     for entry, flags in plugin_flag_groups(command.options, registry):
-        if command.options is options.QuantOptions and (index := getattr(entry.plugin, "index", None)):
-            flags = [replace(flag, advanced=True) if flag.key in index.options.model_fields else flag for flag in flags]
+        if command.options is options.QuantOptions:  # it builds an index only on the fly, which is seldom
+            index = getattr(entry.plugin, "index", None)
+            for_index = index.options.model_fields if index else ()
+            flags = [
+                replace(flag, advanced=True) if entry.kind == "target" or flag.key in for_index else flag
+                for flag in flags
+            ]
         groups.append((f"{entry.kind} {entry.plugin.name}", flags))
     return groups
 

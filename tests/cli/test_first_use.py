@@ -29,6 +29,7 @@ def test_the_help_of_quant_has_an_example_and_no_flag_twice():
     assert "\n  quantplug quant -i index -1 " in page
     flags = re.findall(r"^  (?:-\w,|   ) (--\S+)", page, re.MULTILINE)
     assert len(flags) == len(set(flags)) > 10
+    assert "--noUnspliced" not in flags  # like the other flags for an index, it is left to --help-all
 
 
 def test_progress_counts_from_the_first_batch(example, tmp_path, monkeypatch):

@@ -1,18 +1,27 @@
 """Every format opens whole. tests/formats holds files as each format wrote them, and they are never regenerated."""
 
+import h5py
 import numpy as np
 import pytest
 
 import quantplug
 from helpers import ROOT, column, meta_info, succeed
+from quantplug.reference.index import FORMAT_VERSION
 
 STORED = ROOT / "tests/formats/2"
 
 
-def test_an_index_with_genes_exons_and_added_targets(tmp_path):
-    reads = ["-1", STORED / "reads_1.fq.gz", "-2", STORED / "reads_2.fq.gz"]
-    succeed("quant", "-i", STORED / "index-genome", *reads, "-o", tmp_path)
-    assert column(tmp_path) == pytest.approx(column(STORED), abs=25)
+def test_the_newest_version_of_the_index_has_a_stored_file():
+    with h5py.File(STORED.with_name(str(FORMAT_VERSION)) / "index-genome/index.h5") as file:
+        assert file.attrs["format_version"] == FORMAT_VERSION
+
+
+@pytest.mark.parametrize("version", ["2", "3"])
+def test_an_index_with_genes_exons_and_added_targets(tmp_path, version):
+    stored = STORED.with_name(version)
+    reads = ["-1", stored / "reads_1.fq.gz", "-2", stored / "reads_2.fq.gz"]
+    succeed("quant", "-i", stored / "index-genome", *reads, "-o", tmp_path)
+    assert column(tmp_path) == pytest.approx(column(stored), abs=25)
     assert list(column(tmp_path, "Mature", "nascent.tsv")) == ["gene1", "gene2"]
 
 
