@@ -12,7 +12,6 @@ from quantplug.api import Int32s, Int64s, Reference, inline
 from quantplug_builtin.rna.regions import KIND
 
 COORDINATE_BITS = 34  # a locus's number and a signed coordinate make one sortable key
-NO_PLACE = -(1 << 40)
 
 
 class Layout(NamedTuple):
@@ -98,25 +97,3 @@ def last_not_above(values: Int64s, first: int, last: int, value: int) -> int:
         first += half if values[first + half] <= value else 0
         size -= half
     return first
-
-
-@inline
-def exon_at(layout: Layout, target: int, place: int) -> int:
-    return last_not_above(layout.exon_places, layout.exon_offsets[target], layout.exon_offsets[target + 1], place)
-
-
-@inline
-def coordinate_of(layout: Layout, target: int, place: int) -> int:
-    """Of one base. Beyond the target's ends, its outer exons go on."""
-    exon = exon_at(layout, target, place)
-    return int(layout.exon_starts[exon] + place - layout.exon_places[exon])
-
-
-@inline
-def place_of(layout: Layout, target: int, coordinate: int) -> int:
-    """The inverse of `coordinate_of`, or NO_PLACE in an intron."""
-    last = layout.exon_offsets[target + 1]
-    exon = last_not_above(layout.exon_starts, layout.exon_offsets[target], last, coordinate)
-    if coordinate >= layout.exon_ends[exon] and exon + 1 < last:
-        return NO_PLACE
-    return int(layout.exon_places[exon] + coordinate - layout.exon_starts[exon])

@@ -10,6 +10,7 @@ from quantplug_builtin.rna.findings import Profiles, findings
 from quantplug_builtin.rna.fit import Fit
 from quantplug_builtin.rna.layout import layout_of
 from quantplug_builtin.rna.placing import Rules, place_hits
+from quantplug_builtin.rna.records import records_of
 from quantplug_builtin.rna.regions import KIND
 from quantplug_builtin.rna.zones import bins_of
 
@@ -45,7 +46,8 @@ class RnaModel(HitModel):
     def __init__(self, setup: RunSetup, nascent: bool, dna: bool, ends: bool) -> None:
         self._reference, self._layout = setup.reference, layout_of(setup.reference)
         self._bins = bins_of(self._layout, ends)
-        self._rules = Rules(*self._bins, bool(setup.paired), round(setup.assumed_fragment_length))
+        self._records = records_of(self._layout, *self._bins)
+        self._rules = Rules(bool(setup.paired), round(setup.assumed_fragment_length))
         self._nascent, self._dna = nascent, dna
         self._profiles, self._fragments = Profiles(self._layout), 0
         self._lock = threading.Lock()
@@ -55,7 +57,7 @@ class RnaModel(HitModel):
         with self._lock:
             self._fragments += len(hits.fate)
             self._profiles.add(hits)
-        hits, zones = place_hits(hits, self._layout, self._rules)
+        hits, zones = place_hits(hits, self._records, self._rules)
         return Reweighed(hits=hits, zones=zones)
 
     def adjust(self, problem: Problem, optimizer: Optimizer) -> Problem:

@@ -4,36 +4,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Fate, Hits, Int32s, Int64s, Orientation, inline, kernel
-from quantplug_builtin.rna.layout import NO_PLACE, Layout, coordinate_of, exon_at, last_not_above, place_of
-from quantplug_builtin.rna.zones import PARTS, Bins, bin_at, transcript_zone
+from quantplug.api import Fate, Hits, Int32s, Orientation, inline, kernel, prefetch, widen
+from quantplug_builtin.rna.layout import last_not_above
+from quantplug_builtin.rna.records import Edges, Records
+from quantplug_builtin.rna.regions import TAIL
+from quantplug_builtin.rna.zones import END_WIDTH, PARTS, START_REACH, START_WIDTH, bin_at, transcript_zone
+
+LOOK_AHEAD = 3  # fragments, for each step of prefetching
 
 
 class Rules(NamedTuple):
-    starts: Bins
-    ends: Bins
     paired: bool
     mean_length: int  # that a lone read's fragment is taken to have
 
 
 class Work(NamedTuple):
     zones: Int32s
-    loci: Int64s  # those of the fragment in hand
+    loci: Int32s  # those of the fragment in hand
     # For each locus.
-    best_hit: Int64s  # its best hit; one from before the fragment's first is an earlier fragment's
-    part: Int64s
+    best_hit: Int32s  # its best hit; one from before the fragment's first is an earlier fragment's
+    part: Int32s
 
 
-def place_hits(hits: Hits, layout: Layout, rules: Rules) -> tuple[Hits, Int32s]:
+def place_hits(hits: Hits, records: Records, rules: Rules) -> tuple[Hits, Int32s]:
     """The hits that the model works with, and their zones."""
-    room, loci = 2 * len(hits.transcript) + 64, len(layout.unspliced)
+    room = 5 * len(hits.transcript) // 4 + 64
     while True:
         columns = (np.empty(room, column.dtype) for column in hits[2:])
         out = Hits._make((np.zeros(len(hits.offsets), np.int64), hits.fate.copy(), *columns))
-        work = Work(np.empty(room, np.int32), np.empty(loci, np.int64), np.full(loci, -1), np.empty(loci, np.int64))
-        if (size := _place(hits, layout, rules, work, out)) >= 0:
+        work = Work(np.empty(room, np.int32), *np.full((3, len(records.loci)), -1, np.int32))
+        if (size := _place(hits, records, rules, work, out)) >= 0:
             return Hits._make((*out[:2], *(column[:size] for column in out[2:]))), work.zones[:size]
         room *= 4
+
+
+@inline
+def _exon_at(records: Records, target: int, place: int) -> int:
+    record = records.targets[target]
+    return last_not_above(records.exon_places, widen(record["first_exon"]), widen(record["last_exon"]), place)
+
+
+@inline
+def _coordinate_of(records: Records, target: int, place: int) -> int:
+    """Of one base. Beyond the target's ends, its outer exons go on."""
+    exon = _exon_at(records, target, place)
+    return int(records.exon_starts[exon] + place - records.exon_places[exon])
 
 
 @inline
@@ -42,17 +57,17 @@ def _is_lone(hits: Hits, hit: int) -> bool:
 
 
 @inline
-def _is_unspliced(layout: Layout, target: int) -> bool:
-    return bool(target >= layout.transcript_count and layout.locus[target] >= 0)
+def _is_unspliced(records: Records, target: int) -> bool:
+    return bool(target >= records.transcript_count and records.targets[target]["locus"] >= 0)
 
 
 @inline
-def _has_unspliced_mate(hits: Hits, first: int, last: int, layout: Layout) -> bool:
+def _has_unspliced_mate(hits: Hits, first: int, last: int, records: Records) -> bool:
     """Whether an orphan's other mate fits unspliced sequence alone, as when a molecule is partly spliced."""
     on_transcript = on_unspliced = 0  # sets of mates, as bits
     for hit in range(first, last):
         mate = 2 if hits.orientation[hit] >= Orientation.MATE2_F.value else 1
-        if _is_unspliced(layout, hits.transcript[hit]):
+        if _is_unspliced(records, hits.transcript[hit]):
             on_unspliced |= mate
         else:
             on_transcript |= mate
@@ -60,29 +75,29 @@ def _has_unspliced_mate(hits: Hits, first: int, last: int, layout: Layout) -> bo
 
 
 @inline
-def _best_unspliced(hits: Hits, first: int, last: int, layout: Layout) -> float:
+def _best_unspliced(hits: Hits, first: int, last: int, records: Records) -> float:
     """Its log probability. Like a decoy, it takes the place of the hits that fit worse."""
     best, hit = -np.inf, last - 1
-    while hit >= first and hits.transcript[hit] >= layout.transcript_count:  # hits are in the order of their targets
-        if layout.locus[hits.transcript[hit]] >= 0:
+    while hit >= first and hits.transcript[hit] >= records.transcript_count:  # hits are in the order of their targets
+        if records.targets[hits.transcript[hit]]["locus"] >= 0:
             best = max(best, hits.log_probability[hit])
         hit -= 1
     return best
 
 
 @inline
-def _is_in_one_window(hits: Hits, hit: int, layout: Layout, rules: Rules) -> bool:
+def _is_in_one_window(hits: Hits, hit: int, records: Records, rules: Rules) -> bool:
     """Windows are joined end to end, and a hit across a joint is none. A lone read needs room for a fragment."""
-    end = hits.start[hit] + hits.length[hit]
-    window = exon_at(layout, hits.transcript[hit], end - 1)
+    target, end = hits.transcript[hit], hits.start[hit] + hits.length[hit]
     needed = max(hits.length[hit], rules.mean_length) if _is_lone(hits, hit) else hits.length[hit]
-    return bool(end - needed >= layout.exon_places[window] and end <= layout.length[hits.transcript[hit]])
+    window_start = records.exon_places[_exon_at(records, target, end - 1)]
+    return bool(end - needed >= window_start and end <= records.targets[target]["length"])
 
 
 @inline
-def _transcript_zone(out: Hits, at: int, part: int, layout: Layout, rules: Rules) -> int:
-    transcript = out.transcript[at]
-    before, beyond = -out.start[at], out.start[at] + out.length[at] - layout.length[transcript]
+def _transcript_zone(out: Hits, at: int, part: int, records: Records, rules: Rules) -> int:
+    record = records.targets[out.transcript[at]]
+    before, beyond = -widen(out.start[at]), out.start[at] + out.length[at] - record["length"]
     if _is_lone(out, at):
         # The unseen edge is put where it usually is, but only a read's own bases can show an extension.
         unseen = max(rules.mean_length - out.length[at], 0)
@@ -90,15 +105,15 @@ def _transcript_zone(out: Hits, at: int, part: int, layout: Layout, rules: Rules
             before = before + unseen if before > 0 else min(before + unseen, 0)
         else:
             beyond = beyond + unseen if beyond > 0 else min(beyond + unseen, 0)
-    return transcript_zone(bin_at(rules.starts, transcript, before), bin_at(rules.ends, transcript, beyond), part)
+    start_bin = bin_at(before, record["start_origin"], record["start_last"], START_WIDTH)
+    return transcript_zone(start_bin, bin_at(beyond, record["end_origin"], record["end_last"], END_WIDTH), part)
 
 
 @inline
-def _unspliced_zone(out: Hits, at: int, layout: Layout) -> int:
-    locus = layout.locus[out.transcript[at]]
-    last_base = coordinate_of(layout, out.transcript[at], out.start[at] + out.length[at] - 1)
-    first = layout.piece_offsets[locus]
-    piece = last_not_above(layout.piece_starts, first, layout.piece_offsets[locus + 1], last_base) - first
+def _unspliced_zone(out: Hits, at: int, locus: int, records: Records) -> int:
+    last_base = _coordinate_of(records, out.transcript[at], out.start[at] + out.length[at] - 1)
+    first, last = widen(records.loci[locus]["first_piece"]), widen(records.loci[locus]["last_piece"])
+    piece = last_not_above(records.piece_starts, first, last, last_base) - first
     return int(2 * piece + out.orientation[at] % 2)
 
 
@@ -126,18 +141,38 @@ def _add_hit(hits: Hits, best: int, transcript: int, start: int, out: Hits, firs
 
 
 @inline
+def _passed_edges(edges: Edges, locus: np.void, outward: int, most: int) -> range:
+    """The edges that a fragment's own is past by 1 to `most` bases."""
+    first = widen(locus["first_member"])
+    last = last_not_above(edges.outward, first, widen(locus["last_member"]), outward - 1)
+    passed = last = last + (edges.outward[last] < outward)
+    while passed > first and edges.outward[passed - 1] >= outward - most:
+        passed -= 1
+    return range(passed, last)
+
+
+@inline
+def _is_in_reach(records: Records, transcript: int, start: int, length: int) -> bool:
+    record = records.targets[transcript]
+    return bool((-start <= record["start_reach"]) & (start + length - record["length"] <= record["end_reach"]))
+
+
+@inline
 def _extend(
-    hits: Hits, best: int, low: int, high: int, layout: Layout, rules: Rules, out: Hits, first: int, size: int
+    hits: Hits, best: int, low: int, high: int, locus: np.void, records: Records, out: Hits, first: int, size: int
 ) -> int:
     """Add a hit on each isoform that would hold the fragment [low, high) if its outer exons were longer."""
-    locus = layout.locus[hits.transcript[best]]
-    for transcript in layout.members[layout.member_offsets[locus] : layout.member_offsets[locus + 1]]:
-        before, beyond = layout.start[transcript] - low, high - layout.end[transcript]
-        in_reach = (before <= rules.starts.reach[transcript]) & (beyond <= rules.ends.reach[transcript])
-        if in_reach & ((before > 0) | (beyond > 0)):
-            start = place_of(layout, transcript, low)
-            if start != NO_PLACE and place_of(layout, transcript, high - 1) - start == hits.length[best] - 1:
-                size = _add_hit(hits, best, transcript, start, out, first, size)
+    starts, ends, length = records.starts, records.ends, widen(hits.length[best])
+    for edge in _passed_edges(ends, locus, high, TAIL):
+        transcript = ends.transcripts[edge]
+        start = records.targets[transcript]["length"] + high - ends.outward[edge] - length
+        if _is_in_reach(records, transcript, start, length) and _coordinate_of(records, transcript, start) == low:
+            size = _add_hit(hits, best, transcript, start, out, first, size)
+    for edge in _passed_edges(starts, locus, -low, START_REACH):
+        transcript, start = starts.transcripts[edge], low + starts.outward[edge]
+        last_base = start + length - 1
+        if _is_in_reach(records, transcript, start, length) and _coordinate_of(records, transcript, last_base) == high - 1:
+            size = _add_hit(hits, best, transcript, start, out, first, size)
     return size
 
 
@@ -148,52 +183,77 @@ def _is_better(hits: Hits, hit: int, other: int) -> bool:
     return bool(hits.length[hit] < hits.length[other])
 
 
+@inline
+def _prefetch_ahead(hits: Hits, fragment: int, records: Records) -> None:
+    """In three steps, since a target's record says where its exons and its locus are, and that where its edges are."""
+    if fragment + 3 * LOOK_AHEAD >= len(hits.fate):
+        return
+    for hit in range(hits.offsets[fragment + 3 * LOOK_AHEAD], hits.offsets[fragment + 3 * LOOK_AHEAD + 1]):
+        prefetch(records.targets, hits.transcript[hit])
+    first, last = hits.offsets[fragment + 2 * LOOK_AHEAD], hits.offsets[fragment + 2 * LOOK_AHEAD + 1]
+    for hit in (first, last - 1):  # a transcript, and mostly the unspliced target
+        if first < last:
+            record = records.targets[hits.transcript[hit]]
+            prefetch(records.loci, record["locus"])
+            for exon in (record["first_exon"], record["last_exon"]):
+                prefetch(records.exon_places, exon)
+                prefetch(records.exon_starts, exon)
+    first = hits.offsets[fragment + LOOK_AHEAD]
+    if first < len(hits.transcript):
+        locus = records.loci[max(records.targets[hits.transcript[first]]["locus"], 0)]
+        for edges in (records.starts, records.ends):
+            prefetch(edges.outward, locus["first_member"])
+            prefetch(edges.transcripts, locus["first_member"])
+        prefetch(records.piece_starts, (locus["first_piece"] + locus["last_piece"]) // 2)
+
+
 @kernel
-def _place(hits: Hits, layout: Layout, rules: Rules, work: Work, out: Hits) -> int:
+def _place(hits: Hits, records: Records, rules: Rules, work: Work, out: Hits) -> int:
     """Returns the number of hits, or −1 if `out` is too small."""
     size = 0
     for fragment in range(len(hits.fate)):
+        _prefetch_ahead(hits, fragment, records)
         first, last, written = hits.offsets[fragment], hits.offsets[fragment + 1], size
         if size + last - first > len(work.zones):
             return -1
         is_orphan = first < last and rules.paired and _is_lone(hits, first)
-        if is_orphan and _has_unspliced_mate(hits, first, last, layout):
+        if is_orphan and _has_unspliced_mate(hits, first, last, records):
             last = first
 
-        loci, least = 0, _best_unspliced(hits, first, last, layout)
+        loci, least = 0, _best_unspliced(hits, first, last, records)
         for hit in range(first, last):
             target = hits.transcript[hit]
             if hits.log_probability[hit] < least:
                 continue
-            if _is_unspliced(layout, target) and (is_orphan or not _is_in_one_window(hits, hit, layout, rules)):
+            if _is_unspliced(records, target) and (is_orphan or not _is_in_one_window(hits, hit, records, rules)):
                 continue
             _copy_hit(hits, hit, out, size)
             size += 1
-            locus = layout.locus[target]
-            if locus >= 0 and work.best_hit[locus] < first:
-                work.loci[loci], work.best_hit[locus] = locus, hit
+            number = records.targets[target]["locus"]
+            if number >= 0 and work.best_hit[number] < first:
+                work.loci[loci], work.best_hit[number] = number, hit
                 loci += 1
-            elif locus >= 0 and _is_better(hits, hit, work.best_hit[locus]):
-                work.best_hit[locus] = hit
+            elif number >= 0 and _is_better(hits, hit, work.best_hit[number]):
+                work.best_hit[number] = hit
 
-        for locus in work.loci[:loci]:
-            if size + layout.member_offsets[locus + 1] - layout.member_offsets[locus] > len(work.zones):
+        for number in work.loci[:loci]:
+            locus, best = records.loci[number], widen(work.best_hit[number])
+            if size + locus["last_member"] - locus["first_member"] > len(work.zones):
                 return -1
-            best, unspliced = work.best_hit[locus], layout.unspliced[locus]
-            low = coordinate_of(layout, hits.transcript[best], hits.start[best])
-            high = coordinate_of(layout, hits.transcript[best], hits.start[best] + hits.length[best] - 1) + 1
-            share = (high - layout.start[unspliced]) / (layout.end[unspliced] - layout.start[unspliced])
-            work.part[locus] = min(max(int(share * PARTS), 0), PARTS - 1)
-            if not is_orphan:
-                size = _extend(hits, best, low, high, layout, rules, out, written, size)
+            low = _coordinate_of(records, hits.transcript[best], widen(hits.start[best]))
+            high = _coordinate_of(records, hits.transcript[best], hits.start[best] + hits.length[best] - 1) + 1
+            share = (high - locus["start"]) / (locus["end"] - locus["start"])
+            work.part[number] = min(max(int(share * PARTS), 0), PARTS - 1)
+            if not is_orphan and locus["first_member"] < locus["last_member"]:
+                size = _extend(hits, best, low, high, locus, records, out, written, size)
 
         for at in range(written, size):
             target = out.transcript[at]
-            locus = layout.locus[target]
-            if target < layout.transcript_count:
-                work.zones[at] = _transcript_zone(out, at, work.part[locus] if locus >= 0 else 0, layout, rules)
+            number = records.targets[target]["locus"]
+            if target < records.transcript_count:
+                work.zones[at] = _transcript_zone(out, at, work.part[number] if number >= 0 else 0, records, rules)
             else:
-                work.zones[at] = _unspliced_zone(out, at, layout) if locus >= 0 else 0
+                work.zones[at] = _unspliced_zone(out, at, number, records) if number >= 0 else 0
         if size == written and hits.fate[fragment] == Fate.ASSIGNED.value:
             out.fate[fragment] = Fate.DECOY.value
         out.offsets[fragment + 1] = size

@@ -56,13 +56,16 @@ def bins_around(ends: Int64s, width: int, depth: Int64s, reach: Int64s) -> Bins:
     return Bins(width, phase, annotated, annotated + outside, np.where(outside > 0, outside * width - phase, 0))
 
 
+def origins_of(bins: Bins) -> Int64s:
+    """How far inside each end the grid is counted from."""
+    return bins.phase + bins.annotated * bins.width
+
+
 @inline
-def bin_at(bins: Bins, transcript: int, offset: int) -> int:
+def bin_at(offset: int, origin: int, last: int, width: int) -> int:
     """The bin of a fragment's edge."""
-    past_first_line = offset + bins.phase[transcript] + bins.annotated[transcript] * bins.width
-    # Multiplying is so much faster than dividing that no branch need skip it. The half keeps rounding out of it.
-    lines = int((max(past_first_line, 1) - 0.5) * (1 / bins.width))
-    return int(min(lines + (offset > 0), bins.last[transcript]))
+    lines = max(offset + origin - 1, 0) // width
+    return min(lines + (offset > 0), last)
 
 
 @inline

@@ -11,7 +11,7 @@ from quantplug.api import kernel
 from quantplug_builtin.rna import chain
 from quantplug_builtin.rna.dna import even_density
 from quantplug_builtin.rna.regions import merged
-from quantplug_builtin.rna.zones import bin_at, bins_around, outer_offset
+from quantplug_builtin.rna.zones import bin_at, bins_around, origins_of, outer_offset
 
 
 @given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 12)), min_size=1, max_size=8))
@@ -24,8 +24,8 @@ def test_windows_are_the_union_of_their_intervals(intervals):
 
 
 @kernel
-def _bin_and_borders(bins, offset):
-    number = bin_at(bins, 0, offset)
+def _bin_and_borders(bins, origin, offset):
+    number = bin_at(offset, origin, bins.last[0], bins.width)
     return number, outer_offset(bins, 0, number - 1), outer_offset(bins, 0, number)
 
 
@@ -33,7 +33,7 @@ def _bin_and_borders(bins, offset):
 def test_an_edge_lies_between_the_borders_of_its_bin(end, depth, reach, offset):
     bins = bins_around(np.array([end]), 40, np.array([depth]), np.array([reach]))
     offset = min(offset, int(bins.reach[0]))
-    number, inner, outer = _bin_and_borders(bins, offset)
+    number, inner, outer = _bin_and_borders(bins, origins_of(bins)[0], offset)
     assert -depth <= outer <= reach
     assert offset <= outer
     assert number == 0 or inner < offset
