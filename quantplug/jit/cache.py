@@ -16,6 +16,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import compiler, serialize
 from numba.core.runtime import rtsys
 
@@ -25,7 +26,8 @@ from quantplug.jit.folders import UntrustedError, cache_folders, is_usable, read
 log = logging.getLogger("quantplug")
 
 CHECKSUM_BYTES = 32
-COMPILER_MODULES = ("quantplug.jit.decorators", "quantplug.jit.pipeline")  # they hold the settings of every kernel
+# They hold the settings of every kernel, and the form of its file.
+COMPILER_MODULES = ("quantplug.jit.decorators", "quantplug.jit.pipeline", __name__)
 NUMBA_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 
@@ -50,9 +52,7 @@ class KernelCache:
                 continue
             checksum, payload = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
             if _checksum(name, payload) == checksum:
-                # Only the runtime is started: the compiler's own tables take far longer to load.
-                rtsys.initialize(context)
-                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                return _unpacked(payload, context)
         for folder in passed_over:
             _note_once(
                 f"{folder}: another user could have written its kernels, so they are compiled anew. To share them, "
@@ -68,7 +68,7 @@ class KernelCache:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
         name = self._file_name(signature, compiled.target_context)
-        payload = serialize.dumps(compiled._reduce())
+        payload = _packed(compiled)
         for folder in filter(is_usable, cache_folders()):
             with suppress(OSError):
                 write_whole(folder, name, _checksum(name, payload) + payload)
@@ -88,6 +88,26 @@ class KernelCache:
         code, cpu = fingerprint(self._function), context.codegen().magic_tuple()
         key = repr((self._function.__module__, code, fields, versions, cpu, settings))
         return f"{self._function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
+
+
+def _packed(compiled: Any) -> bytes:
+    """numba would parse a kernel's bitcode on loading, which takes longer than all the rest.
+
+    So it is given a stub that only names the entry points, and the bitcode is kept beside that.
+    """
+    (name, kind, (machine_code, bitcode)), function, *rest = compiled._reduce()
+    entry_points = function.llvm_func_name, function.llvm_cpython_wrapper_name
+    stub = llvm.parse_assembly("".join(f'@"{symbol}" = global i8 0\n' for symbol in entry_points)).as_bitcode()
+    return bytes(serialize.dumps((bitcode, (name, kind, (machine_code, stub)), function, *rest)))
+
+
+def _unpacked(payload: bytes, context: Any) -> Any:
+    bitcode, *parts = pickle.loads(payload)
+    rtsys.initialize(context)  # only the runtime is started: the compiler's own tables take far longer to load
+    compiled = compiler.CompileResult._rebuild(context, *parts)
+    # Only the compiling of another kernel that calls this one needs the bitcode.
+    compiled.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
+    return compiled
 
 
 def _checksum(name: str, payload: bytes) -> bytes:

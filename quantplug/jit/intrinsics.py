@@ -102,6 +102,16 @@ def _find_byte(_: Any, text: Any, at: Any, byte: Any) -> Any:
     return WORD(text, WORD, WORD), emit
 
 
+def _find_parting(_: Any, text: Any, at: Any, other: Any, other_at: Any) -> Any:
+    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
+        block = _load(context, builder, text, args[0], args[1], ir.VectorType(I8, 64), 64)
+        other_block = _load(context, builder, other, args[2], args[3], ir.VectorType(I8, 64), 64)
+        is_blank = builder.icmp_unsigned("<=", block, _splat(ord(" "), 64))
+        return builder.bitcast(builder.or_(is_blank, builder.icmp_unsigned("!=", block, other_block)), I64)
+
+    return WORD(text, WORD, other, WORD), emit
+
+
 def _mismatches_in_128(_: Any, words: Any, position: Any, bases: Any, known: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         four = ir.VectorType(I64, 4)
@@ -160,6 +170,8 @@ funnel_right: Callable[[int, int, int], int] = intrinsic(_funnel_right)  # low 6
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)  # any index is safe
 load_word: Callable[[Bytes, int], int] = intrinsic(_load_word)  # 8 bytes, little-endian
 find_byte: Callable[[Bytes, int, int], int] = intrinsic(_find_byte)  # a bit for each match in 64 bytes
+# A bit for each of 64 bytes that differs between two texts, or is a space or a control character.
+find_parting: Callable[[Bytes, int, Bytes, int], int] = intrinsic(_find_parting)
 # Of 128 packed bases from a position, how many differ from bases[at : at + 4], where known[at : at + 4] has a low bit.
 mismatches_in_128: Callable[[Int64s, int, Int64s, Int64s, int], int] = intrinsic(_mismatches_in_128)
 # 32 letters as packed bases, and a word with the low bit of each that is not A, C, G, T or U.

@@ -15,7 +15,7 @@ import numpy as np
 
 from quantplug.contracts.mapping import Reads
 from quantplug.jit.decorators import inline, kernel
-from quantplug.jit.intrinsics import load_word, prefetch, trailing_zeros, widen
+from quantplug.jit.intrinsics import find_parting, prefetch, trailing_zeros, widen
 from quantplug.support.arrays import Bytes
 
 Names = tuple[bytes, ...]
@@ -34,9 +34,7 @@ SPACE, SLASH, COLON = b" /:"
 SEPARATOR, DIGIT, LETTER = range(3)
 LOWER_CASE_BIT = 0x20
 NAMES_AHEAD = 24  # how far the prefetches run ahead
-COMPARED_BYTES = 7  # of a word; the eighth is left out, so that no sum reaches the sign
-LOW_BITS, TOP_BITS = 0x7F7F7F7F7F7F7F, 0x80808080808080  # of each compared byte
-CARRY_ABOVE_SPACE = 0x5F5F5F5F5F5F5F  # added to a byte above a space, this sets its top bit
+LINE_BYTES = 64
 
 
 class NameStyle(NamedTuple):
@@ -126,12 +124,9 @@ def _shared_length(first: Bytes, start: int, second: Bytes, mate_start: int) -> 
     """How many letters two names have in common, up to the first blank."""
     length = 0
     while True:
-        word = load_word(first, start + length)
-        blanks = ~(((word & LOW_BITS) + CARRY_ABOVE_SPACE) | word) & TOP_BITS
-        differences = word ^ load_word(second, mate_start + length)
-        step = min(trailing_zeros(blanks | differences) // 8, COMPARED_BYTES)
-        length += step
-        if step < COMPARED_BYTES:
+        parting = find_parting(first, start + length, second, mate_start + length)
+        length += trailing_zeros(parting)
+        if parting:
             return length
 
 
@@ -183,8 +178,9 @@ def first_stray_mate(first: Reads, second: Reads, style: NameStyle) -> int:
     pairs = min(len(first.start), len(second.start))
     for pair in range(pairs):
         ahead = min(pair + NAMES_AHEAD, pairs - 1)
-        prefetch(first.text, first.name_start[ahead])
-        prefetch(second.text, second.name_start[ahead])
+        for line in (0, LINE_BYTES):
+            prefetch(first.text, first.name_start[ahead] + line)
+            prefetch(second.text, second.name_start[ahead] + line)
         name, mate_name = widen(first.name_start[pair]), widen(second.name_start[pair])
         shared = _shared_length(first.text, name, second.text, mate_name)
         if _only_marks_are_left(first.text, name + shared, second.text, mate_name + shared):

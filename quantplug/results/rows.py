@@ -28,9 +28,14 @@ def row_classes(classes: Classes, targets: Targets, counts: Floats, lengths: Flo
     reported = rows >= 0
     shares = np.bincount(of_class, joint * reported, len(classes)) / np.bincount(of_class, joint, len(classes))
     kept = reported & (shares * classes.counts > 1e-8)[of_class]
-    keys, entry = np.unique(of_class[kept] * row_count + rows[kept], return_inverse=True)
-    numbers, sizes = np.unique(keys // row_count, return_counts=True)
-    transcripts, offsets = (keys % row_count).astype(np.int32), offsets_of(sizes)
-    weights = np.bincount(entry, joint[kept], len(keys)) / targets.by_transcript(rates)[transcripts]
+    of_class, rows, joint = of_class[kept], rows[kept], joint[kept]
+    keys = of_class * row_count + rows
+    if (keys[1:] <= keys[:-1]).any():  # some class has two targets of one row, or their rows are out of order
+        _, firsts, entry = np.unique(keys, return_index=True, return_inverse=True)
+        of_class, rows, joint = of_class[firsts], rows[firsts], np.bincount(entry, joint)
+    sizes = np.bincount(of_class)
+    numbers, sizes = np.flatnonzero(sizes), sizes[sizes > 0]
+    transcripts, offsets = rows.astype(np.int32), offsets_of(sizes)
+    weights = joint / targets.by_transcript(rates)[transcripts]
     weights = weights / np.repeat(np.add.reduceat(weights, offsets[:-1]), sizes)
     return Classes(offsets, transcripts, weights, (shares * classes.counts)[numbers], row_count)

@@ -24,8 +24,8 @@ print(advance(1))
 """
 
 
-def kernel_jobs(folder, jobs=1, **environment):
-    (folder / "job.py").write_text(KERNEL)
+def kernel_jobs(folder, jobs=1, more="", **environment):
+    (folder / "job.py").write_text(KERNEL + more)
     settings = {
         **os.environ,
         "QUANTPLUG_CACHE_DIR": str(folder / "cache"),
@@ -99,3 +99,11 @@ def test_the_compilers_settings_are_in_the_key(folder, monkeypatch):
     digest = cache.source_digest
     monkeypatch.setattr(cache, "source_digest", lambda module: digest(module) + "edited" * module.endswith("pipeline"))
     assert not is_loaded()
+
+
+def test_a_new_kernel_can_call_one_that_came_from_the_cache(tmp_path):
+    (tmp_path / "helper.py").write_text(HELPER.format(1))
+    assert kernel_jobs(tmp_path) == [["Compiling", "2"]]
+    caller = "@kernel\ndef advance_twice(value): return advance(advance(value))\nprint(advance_twice(5))\n"
+    assert kernel_jobs(tmp_path, more=caller) == [["2", "Compiling", "7"]]
+    assert kernel_jobs(tmp_path, more=caller) == [["2", "7"]]

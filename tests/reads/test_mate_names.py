@@ -135,8 +135,10 @@ def stem(name, before, after):
 parts, token_counts = st.text("aZ59:_", max_size=9), st.integers(0, 2)
 
 
+@pytest.mark.parametrize("padding", [0, 58, 125])  # names are compared 64 letters at a time
 @given(parts, parts, parts, parts, st.tuples(token_counts, token_counts, token_counts, token_counts))
-def test_stems_agree_with_a_regular_expression(tmp_path, shared, before, after, mate_after, counts):
+def test_stems_agree_with_a_regular_expression(tmp_path, padding, shared, before, after, mate_after, counts):
+    shared = "a" * padding + shared
     first, second = f"{before}{shared}{after}", f"{shared}{mate_after}"
     agree = first == second or stem(first, *counts[:2]) == stem(second, *counts[2:]) is not None
     reads = parsed(tmp_path / "1", [f"{first} x"]), parsed(tmp_path / "2", [second])

@@ -171,7 +171,10 @@ def _extend(
     for edge in _passed_edges(starts, locus, -low, START_REACH):
         transcript, start = starts.transcripts[edge], low + starts.outward[edge]
         last_base = start + length - 1
-        if _is_in_reach(records, transcript, start, length) and _coordinate_of(records, transcript, last_base) == high - 1:
+        if (
+            _is_in_reach(records, transcript, start, length)
+            and _coordinate_of(records, transcript, last_base) == high - 1
+        ):
             size = _add_hit(hits, best, transcript, start, out, first, size)
     return size
 
