@@ -28,6 +28,7 @@ STUDIES = {
     "gc": ["--bias", "gc"],
     "ends": ["--ends"],
     "polya": ["--ends", "--novel", "0.15", "--nascent", "0.08", "--dna", "0.005"],
+    "biased": ["--ends", "--novel", "0.15", "--nascent", "0.08", "--dna", "0.005", "--bias", "gc", "pos"],
     "total": ["--ends", "--novel", "0.15", "--nascent", "0.35", "--dna", "0.03"],
 }
 OFF = ("--noNascent", "--noDNA", "--noEnds")
@@ -98,9 +99,9 @@ def compared(ours: list[Path], theirs: list[Path]) -> str:
 
 
 def accuracy(bench: Bench, seeds: list[int]) -> Iterator[str]:
-    for study in ("ends", "polya", "total"):
+    for study, flags in (("ends", ()), ("polya", ()), ("total", ()), ("biased", ("--gcBias", "--posBias"))):
         samples = [bench.sample(study, seed) for seed in seeds]
-        theirs, ours = ([bench.quantify(tool, sample) for sample in samples] for tool in ("salmon-2", "quantplug"))
+        theirs, ours = ([bench.quantify(tool, one, *flags) for one in samples] for tool in ("salmon-2", "quantplug"))
         yield f"{study}: {compared(ours, theirs)}"
         if study == "total":
             yield from (f"  seed {seed}: {composition(output)}" for seed, output in zip(seeds, ours, strict=True))

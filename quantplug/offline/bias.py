@@ -19,6 +19,7 @@ from quantplug.offline.bias_fit import Judging, fit_models
 from quantplug.offline.observed import Observer
 from quantplug.offline.rough_counts import rough_counts
 from quantplug.offline.yield_exponent import held_out, site_models
+from quantplug.online.class_table import fragments_hitting
 from quantplug.online.phase import Mapped
 from quantplug.reference.names import match_names
 from quantplug.reference.tables import read_lines, split_rows
@@ -97,7 +98,7 @@ class BiasCorrection:
         observer = Observer(mapped.models, background, self._is_exempt, self._threads)
         # Covariates go first, so that they have the first claim to what two models could both explain.
         models = sorted(self.fragment_models, key=lambda model: not model.entry.plugin.covariate)
-        sharing = _fragments_hitting(plain.classes)
+        sharing = fragments_hitting(plain.classes)
         typical_length = round(mapped.models.fragment_lengths.mean)
 
         def corrected(tile_counts: Int64s, counts: Floats, exponent: float) -> Problem:
@@ -200,12 +201,6 @@ class BiasCorrection:
 
         parallel_each(reweigh, range(0, len(classes), TASK_CLASSES), self._threads)
         return replace(classes, weights=weights)
-
-
-def _fragments_hitting(classes: Classes) -> Floats:
-    """How many fragments each target could have given."""
-    counts = np.repeat(classes.counts, np.diff(classes.offsets))
-    return np.asarray(np.bincount(classes.transcripts, counts, classes.transcript_count), np.float64)
 
 
 def _rates(counts: Floats, problem: Problem) -> Floats:

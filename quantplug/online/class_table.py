@@ -118,6 +118,20 @@ class ClassTable:
             _refill(self._slots, self._arena, self._used, self._stride)
 
 
+def fragments_hitting(classes: Classes) -> Floats:
+    """How many fragments each target could have given."""
+    totals = np.zeros(classes.transcript_count)
+    _add_counts(classes.offsets, classes.transcripts, classes.counts, totals)
+    return totals
+
+
+@kernel
+def _add_counts(offsets: Int64s, transcripts: Int32s, counts: Floats, totals: Floats) -> None:
+    for row in range(len(counts)):
+        for entry in range(offsets[row], offsets[row + 1]):
+            totals[transcripts[entry]] += counts[row]
+
+
 def _with_zones(labels: Int32s, zones: Int32s) -> Int32s:
     """Each zone above its label. A label too large for the bits that are left is folded into them."""
     folded = (labels ^ labels >> LABEL_BITS ^ labels >> 2 * LABEL_BITS) & (1 << LABEL_BITS) - 1

@@ -16,6 +16,7 @@ import numpy as np
 from quantplug.contracts.inference import Classes
 from quantplug.contracts.mapping import Hits, Orientation
 from quantplug.jit.decorators import kernel
+from quantplug.online.class_table import fragments_hitting
 from quantplug.online.fragment_lengths import FragmentLengths
 from quantplug.online.weights import OTHER_STRAND
 from quantplug.support.arrays import Floats, Int32s, Int64s
@@ -40,7 +41,7 @@ class OverhangTally:
         """Never below `effective`, which has the overhang that all transcripts share."""
         if not self._overhanging.any():
             return effective
-        hitting = np.bincount(classes.transcripts, np.repeat(classes.counts, np.diff(classes.offsets)), len(effective))
+        hitting = fragments_hitting(classes)
         without_overhang, lengths = replace(fragment_lengths, overhang=0.0), self._lengths.astype(np.int64)
         # The lesser, since the effective length of a transcript that holds hardly a fragment is only a safe guess.
         inside = np.minimum(without_overhang.effective_lengths(lengths), without_overhang.expected_starts(lengths))

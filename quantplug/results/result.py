@@ -17,7 +17,6 @@ from quantplug.contracts.learned import Curve, Learned
 from quantplug.contracts.outputs import Published, Section
 from quantplug.contracts.targets import Targets
 from quantplug.reference.stored_arrays import Arrays, stored_exons, stored_genes, stored_targets
-from quantplug.results.rows import row_classes
 from quantplug.support.arrays import Floats, Int64s
 from quantplug.support.errors import QuantplugError
 from quantplug.support.hdf5 import StoredFile, damaged, reading
@@ -155,6 +154,8 @@ class Result(StoredFile):
         """Over the transcripts. Fragments that went to targets without a row are left out."""
         if not self._has_added_targets:
             return self._target_classes
+        from quantplug.results.row_classes import row_classes  # it imports numba, which most readers do not need
+
         counts = self.target_counts if self.info["estimated"] else np.ones(len(self.targets))
         return row_classes(self._target_classes, self.targets, counts, self._of_targets("optimized_length"))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Int32s, Int64s, Reference, inline
+from quantplug.api import Bytes, Int32s, Int64s, Reference, inline, kernel
 from quantplug_builtin.rna.regions import KIND
 
 COORDINATE_BITS = 34  # a locus's number and a signed coordinate make one sortable key
@@ -47,13 +47,8 @@ def layout_of(reference: Reference) -> Layout:
     assert genes and exons
     transcript_count, unspliced = reference.targets.transcript_count, reference.targets.of_kind(KIND)
     offsets, sizes = exons.offsets, np.diff(exons.offsets)
-    target = np.repeat(np.arange(len(sizes)), sizes)
-    is_reverse, listed = exons.is_reverse[target] == 1, np.arange(len(target))
-    order = np.where(is_reverse, (offsets[:-1] + offsets[1:] - 1)[target] - listed, listed)
-    starts = np.where(is_reverse, -exons.ends[order], exons.starts[order])
-    ends = np.where(is_reverse, -exons.starts[order], exons.ends[order])
-    running = offsets_of(ends - starts)
-    lengths = np.diff(running[offsets])
+    (starts, ends, places), lengths = np.empty((3, offsets[-1]), np.int64), np.empty(len(sizes), np.int64)
+    _orient_exons(offsets, exons.is_reverse, (exons.starts, exons.ends), (starts, ends, places), lengths)
 
     keys = (genes.of_transcript * len(exons.chromosomes) + exons.chromosome) * 2 + exons.is_reverse
     by_key = np.argsort(keys[unspliced])
@@ -65,9 +60,12 @@ def layout_of(reference: Reference) -> Layout:
     locus[unspliced] = np.arange(len(unspliced))
     members = np.flatnonzero(locus[:transcript_count] >= 0)
 
-    placed = locus[target] >= 0
-    origins = (locus[target][placed] << COORDINATE_BITS) + (1 << COORDINATE_BITS - 1)
-    edges = np.sort(np.concatenate([origins + starts[placed], origins + ends[placed]]))
+    origins = np.repeat((locus << COORDINATE_BITS) + (1 << COORDINATE_BITS - 1), sizes)
+    edges = np.empty(2 * len(starts), np.int64)
+    np.add(origins, starts, out=edges[::2])
+    np.add(origins, ends, out=edges[1::2])
+    edges.sort(kind="stable")  # it gains from the runs that are already in order
+    edges = edges[np.searchsorted(edges, 0) :]  # those of targets without a locus are negative
     edges = edges[np.append(True, edges[1:] != edges[:-1])]
     return Layout(
         transcript_count=transcript_count,
@@ -78,7 +76,7 @@ def layout_of(reference: Reference) -> Layout:
         exon_offsets=offsets.copy(),
         exon_starts=starts,
         exon_ends=ends,
-        exon_places=running[:-1] - running[offsets[target]],
+        exon_places=places,
         unspliced=unspliced,
         chromosome=exons.chromosome[unspliced].astype(np.int64),
         member_offsets=offsets_of(np.bincount(locus[members], minlength=len(unspliced))),
@@ -86,6 +84,28 @@ def layout_of(reference: Reference) -> Layout:
         piece_offsets=np.searchsorted(edges, np.arange(len(unspliced) + 1) << COORDINATE_BITS),
         piece_starts=edges % (1 << COORDINATE_BITS) - (1 << COORDINATE_BITS - 1),
     )
+
+
+@kernel
+def _orient_exons(
+    offsets: Int64s,
+    is_reverse: Bytes,
+    on_chromosome: tuple[Int64s, Int64s],
+    oriented: tuple[Int64s, Int64s, Int64s],
+    lengths: Int64s,
+) -> None:
+    """Fills in the starts, ends and places of each target's exons from 5′ to 3′, and the sum of their sizes."""
+    (lows, highs), (starts, ends, places) = on_chromosome, oriented
+    for target in range(len(lengths)):
+        first, last, place = offsets[target], offsets[target + 1], 0
+        for exon in range(first, last):
+            if is_reverse[target]:
+                starts[exon], ends[exon] = -highs[first + last - 1 - exon], -lows[first + last - 1 - exon]
+            else:
+                starts[exon], ends[exon] = lows[exon], highs[exon]
+            places[exon] = place
+            place += ends[exon] - starts[exon]
+        lengths[target] = place
 
 
 @inline

@@ -8,7 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Classes, Floats, Int32s, Int64s, inline, kernel, parallel_map, shift_right, wrapping_multiply
+from quantplug.api import (
+    Classes,
+    Floats,
+    Int32s,
+    Int64s,
+    inline,
+    kernel,
+    parallel_each,
+    parallel_map,
+    shift_right,
+    wrapping_multiply,
+)
 from quantplug_builtin.rna.layout import Layout, offsets_of
 from quantplug_builtin.rna.sharing import Sources, Table, Terms, class_terms, terms_for
 
@@ -38,6 +49,16 @@ class Merged(NamedTuple):
     slots: Int64s  # the number of a class, or −1
 
 
+class Part(NamedTuple):
+    """Some of the new classes."""
+
+    sizes: Int64s
+    counts: Floats
+    targets: Int32s
+    weights: Floats
+    centres: Floats
+
+
 def merged_classes(
     table: Table, centres: Floats | None, layout: Layout, sources: Sources, levels: Floats, threads: int
 ) -> tuple[Classes, Floats]:
@@ -47,35 +68,36 @@ def merged_classes(
     """
     given = np.zeros(0) if centres is None else centres
 
-    def merge_some(first: int) -> tuple[Int64s, Floats, Int32s, Floats, Floats]:
+    def merge_some(first: int) -> Part:
         last = min(first + TASK_CLASSES, len(table.counts))
         rows, room = last - first, table.offsets[last] - table.offsets[first] + last - first
         entries = Entries(np.empty(room, np.int32), np.empty(room), np.empty(room))
         slots = np.full(2 << rows.bit_length(), -1)
         out = Merged(entries, np.zeros(rows + 1, np.int64), np.zeros(rows), np.empty(rows, np.int64), slots)
         count = _merge(table, first, last, given, layout, sources, terms_for(table), out)
-        size = out.offsets[count]
-        kept = (
-            entries.targets[:size].copy(),
-            entries.weights[:size].copy(),
-            entries.centres[: size * bool(len(given))].copy(),
-        )
-        return np.diff(out.offsets[: count + 1]), out.counts[:count], *kept
+        size, sizes, counts = out.offsets[count], np.diff(out.offsets[: count + 1]), out.counts[:count]
+        means = given if centres is None else entries.centres[:size] / np.repeat(counts, sizes)
+        return Part(sizes, counts, entries.targets[:size].copy(), entries.weights[:size].copy(), means)
 
-    parts = zip(*parallel_map(merge_some, range(0, len(table.counts), TASK_CLASSES), threads), strict=True)
-    sizes, counts, targets, weights, summed_centres = map(np.concatenate, parts)
-    shared = np.bincount(targets, weights, len(levels)) * (sources.first_piece >= 0)
+    parts, shared = [], np.zeros(len(levels))
+    for part in parallel_map(merge_some, range(0, len(table.counts), TASK_CLASSES), threads):
+        parts.append(part)
+        np.add.at(shared, part.targets, part.weights)
+    shared *= sources.first_piece >= 0
     # At least one, so that the fragments of the classes that were dropped still have a kind of target to be counted as.
     anchored = np.flatnonzero(shared) if shared.any() else layout.unspliced[:1]
     anchors = LEAST_ANCHOR + ANCHOR_PER_SHARED * shared
-    ones = np.ones(len(anchored), np.int32)
-    offsets, targets = offsets_of(np.append(sizes, ones)), np.append(targets, anchored.astype(np.int32))
-    weights = np.append(weights, ones)
-    _normalize(offsets, targets, levels, weights)
-    if centres is not None:
-        centres = np.append(summed_centres / np.repeat(counts, sizes), ones)
-    classes = Classes(offsets, targets, weights, np.append(counts, anchors[anchored]), len(levels), centres=centres)
-    return classes, (shared + anchors).astype(float)
+    ones = np.ones(len(anchored))
+    parts.append(Part(ones.astype(np.int64), anchors[anchored], anchored.astype(np.int32), ones, ones))
+    sizes, counts, targets, weights, mean_centres = parallel_map(np.concatenate, zip(*parts, strict=True), threads)
+    offsets = offsets_of(sizes)
+
+    def normalize(first: int) -> None:
+        _normalize(offsets[first : first + TASK_CLASSES + 1], targets, levels, weights)
+
+    parallel_each(normalize, range(0, len(counts), TASK_CLASSES), threads)
+    classes = Classes(offsets, targets, weights, counts, len(levels), centres=None if centres is None else mean_centres)
+    return classes, shared + anchors
 
 
 @inline
