@@ -91,8 +91,9 @@ echo "ok: bash, ps, no entry point, and every package is pinned"
 
 declared=$(grep -rh -A1 '^@kernel' quantplug plugins/quantplug_builtin | sed -nE 's/^def (\w+).*/\1/p' | sort)
 baked=$(find "$root/opt/quantplug/kernels" -name '*.kernel' -printf '%f\n' | cut -d- -f1 | sort)
-# Only an index of an earlier release needs _restore_keys, and no run can make one.
-unreached=$(comm -23 <(echo "$declared") <(echo "$baked") | grep -vx _restore_keys || true)
+# No run can be made to reach two of them: only an index of an earlier release needs _restore_keys, and only a k-mer
+# table whose size was underestimated needs move_slots.
+unreached=$(comm -23 <(echo "$declared") <(echo "$baked") | grep -vx -e _restore_keys -e move_slots || true)
 [[ -n $declared && -z $unreached ]] || fail "quantplug/cli/compile.py has no run that reaches these kernels: $unreached"
 echo "ok: every kernel is in the image"
 

@@ -24,7 +24,11 @@ GENOME_ALIGNMENTS = "-a @genome.sam --annotation @genes.gtf"
 CROWD = "-t @crowd.fa -r @crowd.fa"
 ALL_BIAS = "--seqBias --gcBias --posBias"
 BUILT_IN_RUNS = {
-    "the index": ["index -t @transcripts.fa -i @plain", f"index {ANNOTATED} -i @annotated"],
+    "the index": [
+        "index -t @transcripts.fa -i @plain",
+        "index -t @transcripts.fa --genome @repeats.fa -i @decoyed",
+        f"index {ANNOTATED} -i @annotated",
+    ],
     "pairs": [
         f"quant -i @plain {PAIRS} -r @unpaired.fa -g @genes.gtf --writeMappings=@mapped.sam --writeUnmappedNames -d",
         f"quant -i @annotated {PAIRS} --recoverOrphans --writeOrphanLinks",

@@ -7,6 +7,7 @@ from pathlib import Path
 GENES, PAIRS, READ_LENGTH = 60, 10_000, 75
 EXONS, EXON_LENGTH, INTRON_LENGTH = 4, 300, 400
 CROWD = 40_000  # transcripts, each its own read and so its own class: enough to make the tables grow
+REPEAT_COPIES = 300  # in a decoy: more than an index lists
 LONG_READ = 70_000  # bases, each an operation of its CIGAR: more than BAM's own field can hold
 COMPLEMENT = str.maketrans("ACGT", "TGCA")
 
@@ -32,6 +33,9 @@ def _write_genes(folder: Path, rng: random.Random) -> None:
             annotation += [f"chr1\t.\texon\t{start + 1}\t{start + EXON_LENGTH}\t.\t+\t.\t{tags}\n" for start in kept]
     transcripts = {name: "".join(genome[at] for at in own) for name, own in positions.items()}
     (folder / "genome.fa").write_text(f">chr1\n{genome}\n")
+    repeat = transcripts["t0a"][:READ_LENGTH]
+    copies = (repeat + "".join(rng.choices("ACGT", k=READ_LENGTH)) for _ in range(REPEAT_COPIES))
+    (folder / "repeats.fa").write_text(_fasta({"repeats": "".join(copies)}))
     (folder / "genes.gtf").write_text("".join(annotation))
     (folder / "transcripts.fa").write_text(_fasta(transcripts))
 
