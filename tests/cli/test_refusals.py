@@ -163,7 +163,8 @@ def test_bad_indexes(example, tmp_path):
     copy = shutil.copytree(example.index, tmp_path / "copy") / "index.h5"
     whole = copy.read_bytes()
     with h5py.File(copy) as file:
-        places = [file[name].id.get_offset() + 20 for name in ("mapper/entries", "reference/words", "info")]
+        names = "mapper/slots", "mapper/copies", "reference/words", "info"
+        places = [file[name].id.get_offset() + 20 for name in names]
     for damaged in (whole[: len(whole) // 2], b"", *(flipped(whole, at) for at in places)):
         copy.write_bytes(damaged)
         assert "damaged" in said(copy.parent)
