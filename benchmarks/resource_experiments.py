@@ -3,7 +3,6 @@
 
 import argparse
 import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,8 +21,8 @@ from quantplug.pipeline import run
 from quantplug.reads import records, streams
 from reading import reading_cost
 from score import read_table, score
-from tools import BIAS_FLAGS, ENVIRONMENT, Tool, Usage, install, measure
-from workloads import make_workload
+from tools import BIAS_FLAGS, ENVIRONMENT, Tool, Usage, cache_pages, install, measure
+from workloads import HERE, make_workload
 
 QUANTPLUG = Path(sys.executable).with_name("quantplug")
 ROUNDS = 3
@@ -44,7 +43,9 @@ class Bench:
         return usage
 
     def quant(self, label: str, reads: list, *flags: object, index: Path | None = None, threads: int = 2) -> Usage:
-        inputs = "-i", index or self.index, "-1", reads[0], "-2", reads[1]
+        index = index or self.index
+        cache_pages([*index.iterdir(), *(path for path in reads if isinstance(path, Path))])
+        inputs = "-i", index, "-1", reads[0], "-2", reads[1]
         return self.run(label, "quant", *inputs, "-p", threads, "-o", self.scratch / "out", *flags)
 
     def first_pairs(self, pairs: int) -> list[Path]:
@@ -144,18 +145,23 @@ def repeats(bench: Bench) -> None:
         bench.quant(f"a million pairs of {label}", reads, "--minAssignedFrags", 0)
 
 
-def decoy(bench: Bench) -> None:
-    genome, rng, letters = bench.scratch / "genome.fa", np.random.default_rng(1), np.frombuffer(b"ACGT", np.uint8)
-    shutil.copy(bench.human.reference / "genome.fa", genome)
-    with genome.open("ab") as file:
-        while file.tell() < 3.02e9:
-            size = min(250_000_000, int(3.02e9) - file.tell() + 1)  # the length of a large chromosome
-            file.writelines(
-                [b">pad%d\n" % file.tell(), letters[rng.integers(4, size=size, dtype=np.uint8)].data, b"\n"]
-            )
-    sources = "-t", bench.human.reference / "transcripts.fa", "--genome", genome
-    bench.run("index with a 3 Gb decoy", "index", *sources, "-i", bench.scratch / "index", "-p", 2)
-    bench.quant("quant with it", bench.human.reads, index=bench.scratch / "index")
+def genome(bench: Bench) -> None:
+    """An index with a genome of 3 Gb that has long introns and repeats, against one of the transcripts alone."""
+    folder, index = bench.work / "long", bench.scratch / "index"
+    if not folder.exists():
+        lengthen = [sys.executable, HERE / "make_long_introns.py", bench.human.reference, bench.scratch / "long"]
+        subprocess.run(lengthen, check=True)
+        (bench.scratch / "long").rename(folder)
+    sources = "--genome", folder / "genome.fa", "--gtf", folder / "annotation.gtf"
+    transcripts = "-t", bench.human.reference / "transcripts.fa", "--keepDuplicates"
+    bench.run("indexing", "index", *sources, *transcripts, "-i", index, "-p", 2)
+    indexes = {"transcripts alone": bench.index, "with the genome": index}
+    walls = [
+        [bench.quant(label, bench.human.reads, index=path).wall for label, path in indexes.items()]
+        for _ in range(ROUNDS)
+    ]
+    plain, with_genome = np.median(walls, axis=0)
+    print(f"medians: {with_genome:.1f} s against {plain:.1f} s, or {with_genome / plain:.2f} times")
 
 
 def merge(bench: Bench) -> None:
@@ -189,7 +195,7 @@ def alignments(bench: Bench) -> None:
 if __name__ == "__main__":
     experiments = {
         function.__name__: function
-        for function in (start, threads, same_bytes, stages, depth, repeats, decoy, merge, alignments)
+        for function in (start, threads, same_bytes, stages, depth, repeats, genome, merge, alignments)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=experiments)

@@ -45,6 +45,11 @@ def measure(command: list[object], log: Path) -> Usage:
     return Usage(wall, user + system, kilobytes * 1024 / 1e9)
 
 
+def cache_pages(paths: list[Path]) -> None:
+    """So that every run starts from the page cache, and not from the disk."""
+    subprocess.run(["cat", *paths], stdout=subprocess.DEVNULL, check=True)
+
+
 def install(program: str, peers: Path) -> list[object]:
     """The words that start a program, which is installed if it has to be."""
     if program == "quantplug":
@@ -99,8 +104,7 @@ class Tool:
             self.index(workload.reference, peers, threads),
             workload.reads,
         )
-        for path in (*reads, *(index.iterdir() if index.is_dir() else [index] * index.exists())):
-            subprocess.run(["cat", path], stdout=subprocess.DEVNULL, check=True)  # all start from the page cache
+        cache_pages([*reads, *(index.iterdir() if index.is_dir() else [index] * index.exists())])
         shutil.rmtree(output, ignore_errors=True)
         output.mkdir(parents=True)
         table = output / "quant.sf"
