@@ -2,6 +2,7 @@
 
 from quantplug.api import Int64s, bases_at, inline, subroutine
 from quantplug_builtin.mappers.quasi.decoys import MOST_COPIES
+from quantplug_builtin.mappers.quasi.hints import likely
 from quantplug_builtin.mappers.quasi.lookup import (
     FLAG_BITS,
     IS_LIST,
@@ -71,7 +72,7 @@ def _is_too_common(work: Workspace, read: int, at: int, limit: int, table: SeedT
     """Whether to skip a seed. The read keeps a record of what is skipped."""
     state, seed = work.reads[read], work.seeds[at]
     count = seed["count"]
-    if count <= min(limit, FEW_OCCURRENCES):
+    if likely(count <= min(limit, FEW_OCCURRENCES)):
         return False
     is_simple = _is_simple_repeat(work, read, seed["site"], table.shape.length)
     is_skipped = count > limit or is_simple

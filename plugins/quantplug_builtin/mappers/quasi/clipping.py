@@ -57,6 +57,12 @@ def _clip_penalty(bases: int, scoring: Scoring) -> int:
 
 
 @inline
+def _if_positive(number: int, chosen: int, otherwise: int) -> int:
+    """By a mask, since the compiler would make a branch of it, and in foreign sequence that is a toss-up."""
+    return otherwise ^ (otherwise ^ chosen) & -number >> 63
+
+
+@inline
 def _best_segment(work: Workspace, read_at: int, low: int, high: int, scoring: Scoring) -> Segment:
     """The best local alignment without gaps of a read's bases from `low` to `high` with the window.
 
@@ -73,11 +79,17 @@ def _best_segment(work: Workspace, read_at: int, low: int, high: int, scoring: S
         while found:
             at = offset + (trailing_zeros(found) >> 1)
             found &= found - 1  # drops the lowest bit
-            if so_far + _clip_penalty(high - at, scoring) < best.penalty:
-                best = Segment(start, at, mismatches, so_far + _clip_penalty(high - at, scoring))
-            mismatches, so_far = mismatches + 1, so_far + scoring.mismatch
-            if _clip_penalty(at + 1 - low, scoring) < so_far:
-                start, mismatches, so_far = at + 1, 0, _clip_penalty(at + 1 - low, scoring)
+            ended = so_far + _clip_penalty(high - at, scoring)
+            gain = best.penalty - ended
+            best = Segment(
+                _if_positive(gain, start, best.low),
+                _if_positive(gain, at, best.high),
+                _if_positive(gain, mismatches, best.mismatches),
+                min(ended, best.penalty),
+            )
+            continued, restarted = so_far + scoring.mismatch, _clip_penalty(at + 1 - low, scoring)
+            start = _if_positive(continued - restarted, at + 1, start)
+            mismatches, so_far = _if_positive(continued - restarted, 0, mismatches + 1), min(continued, restarted)
             if so_far > best.penalty:  # it only grows
                 return best
     return Segment(start, high, mismatches, so_far) if so_far <= best.penalty else best

@@ -89,6 +89,12 @@ def prefetch_list(table: SeedTable, found: int) -> None:
 
 
 @inline
+def prefetch_list_end(table: SeedTable, found: int, count: int) -> None:
+    for part in range(1, 4):
+        prefetch(table.copies, list_of(found) * COPY_BYTES + min(48 + 64 * part, count * COPY_BYTES + 8))
+
+
+@inline
 def occurrence_count(table: SeedTable, found: int) -> int:
     count = stored_copy(table.copies, list_of(found))
     return count if found & IS_LIST else int(found != ABSENT)

@@ -1,6 +1,7 @@
 """From candidates to placements: pairs of mates on one target, or lone reads, with their penalties."""
 
 from quantplug.api import MAX_READ_LENGTH, Orientation, inline, widen
+from quantplug_builtin.mappers.quasi.hints import likely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.verify import careful_penalty
@@ -73,7 +74,7 @@ def place_alone(work: Workspace, read: int, mates: int, targets: Targets, scorin
 @inline
 def ungapped_penalty(work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring) -> int:
     is_whole = usable >= work.reads[read]["length"]
-    if is_whole and work.penalties[index] != UNSCORED:
+    if likely(is_whole & (work.penalties[index] != UNSCORED)):
         return int(work.penalties[index])
     target = widen(work.targets[index])
     penalty = careful_penalty(work, read, work.candidates[index], usable, target, targets, scoring)

@@ -1,7 +1,14 @@
 """Listing the seeds of reads, and looking them up. The reads of a group share one list."""
 
 from quantplug.api import bases_at, first_bases, inline, subroutine
-from quantplug_builtin.mappers.quasi.lookup import SeedTable, look_up, occurrence_count, prefetch_list, prefetch_slots
+from quantplug_builtin.mappers.quasi.lookup import (
+    SeedTable,
+    look_up,
+    occurrence_count,
+    prefetch_list,
+    prefetch_list_end,
+    prefetch_slots,
+)
 from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, SeedShape, all_minimizers, minimizer, seed_key
 from quantplug_builtin.mappers.quasi.workspace import QUICK_SEEDS, SEEDS_LISTED, Workspace, first_word
 
@@ -66,3 +73,4 @@ def look_up_seeds(work: Workspace, first: int, table: SeedTable) -> None:
         prefetch_list(table, seeds[at]["found"])
     for at in range(len(seeds)):
         seeds[at]["count"] = occurrence_count(table, seeds[at]["found"])
+        prefetch_list_end(table, seeds[at]["found"], seeds[at]["count"])
