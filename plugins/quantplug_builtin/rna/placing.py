@@ -28,7 +28,7 @@ class Work(NamedTuple):
 
 def place_hits(hits: Hits, records: Records, rules: Rules) -> tuple[Hits, Int32s]:
     """The hits that the model works with, and their zones."""
-    room = 5 * len(hits.transcript) // 4 + 64
+    room = 2 * len(hits.transcript) + 64
     while True:
         columns = (np.empty(room, column.dtype) for column in hits[2:])
         out = Hits._make((np.zeros(len(hits.offsets), np.int64), hits.fate.copy(), *columns))

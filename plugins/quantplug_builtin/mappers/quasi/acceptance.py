@@ -1,7 +1,7 @@
 """The rules that turn a search's placements into a fragment's fate and its hits."""
 
 from quantplug.api import Fate, Hits, inline, subroutine, widen
-from quantplug_builtin.mappers.quasi.hints import likely
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import LEFT_OUT, TOO_MANY
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring
@@ -89,7 +89,7 @@ def fate_of(work: Workspace, read: int, mates: int, found: Found, targets: Targe
         return Fate.TOO_REPETITIVE.value
     if best_on_reference(found) > _decoy_limit(work, read, mates, found, scoring):
         return Fate.DECOY.value if found.best_decoy < FAILED else _why_unplaced(work, read, mates, found, scoring)
-    if not likely(found.manner != END_TO_END) and not _has_firm_mate(work, read, mates, found, targets, scoring):
+    if unlikely(found.manner == END_TO_END) and not _has_firm_mate(work, read, mates, found, targets, scoring):
         return Fate.LOW_SCORE.value
     if found.is_orphan and not scoring.keeps_orphans:
         return Fate.ORPHAN.value
@@ -134,7 +134,7 @@ def write_hits(
     best, decoy_limit = best_on_reference(found), _decoy_limit(work, read, mates, found, scoring)
     forward, reverse = _margin_limits(work, read, mates, found, scoring)
     forward, reverse = min(forward, decoy_limit), min(reverse, decoy_limit)
-    if not likely(found.manner == TRUSTED):
+    if unlikely(found.manner != TRUSTED):
         _drop_duplicates(work, found.placements, max(forward, reverse), scoring)
     rejected = 0
     for placed in range(found.placements):

@@ -6,7 +6,7 @@ from quantplug.api import Reads, inline, subroutine, widen
 from quantplug_builtin.mappers.quasi.candidates import follow_rarest_common_seed, follow_seeds, is_in_large_family
 from quantplug_builtin.mappers.quasi.clipping import FOREIGN, SOUND, legible_length, score_clipped
 from quantplug_builtin.mappers.quasi.gapped import score_gapped
-from quantplug_builtin.mappers.quasi.hints import likely
+from quantplug_builtin.mappers.quasi.hints import likely, unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.lookup import SeedTable
 from quantplug_builtin.mappers.quasi.placing import (
@@ -123,7 +123,7 @@ def search(
     first_mate = mates - 1 if work.reads[read]["candidates"] else 0
     found = Found(0, END_TO_END, False, FAILED, FAILED, FAILED)
     for step in range(STEPS if mates == 2 else ORPHANS):
-        if not likely(step != CLIPPED_ENDS):
+        if unlikely(step == CLIPPED_ENDS):
             if _passes(found):
                 break
             if found.placements and scoring.clips_damage:
@@ -137,7 +137,7 @@ def search(
                     break
             continue
 
-        if not likely(step == QUICK_SEEDS or step == ORPHANS):
+        if unlikely(QUICK_SEEDS < step < ORPHANS):
             has_grown = False
             for mate in range(mates):
                 had = work.reads[read + mate]["candidates"]
@@ -162,7 +162,7 @@ def search(
             return Found(TOO_MANY, END_TO_END, False, FAILED, FAILED, FAILED)
         leader = score_ungapped(work, read, mates, count, strand, targets, scoring)
         is_trusted = leader >= 0 and _has_ordinary_errors(work, read, mates, leader, scoring)
-        if not likely(leader < 0 or is_trusted or scoring.sketch):
+        if unlikely(leader >= 0 and not is_trusted and not scoring.sketch):
             score_gapped(work, read, mates, count, leader, strand, targets, scoring)
         found = _summary(work, count, TRUSTED if is_trusted else END_TO_END, step == ORPHANS, targets)
         if likely(_is_settled(work, read, mates, found, step, strand)):

@@ -12,7 +12,7 @@ from quantplug.api import (
     trailing_zeros,
     widen,
 )
-from quantplug_builtin.mappers.quasi.hints import likely
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.index import BLOCK_BITS, Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring
 from quantplug_builtin.mappers.quasi.workspace import (
@@ -147,7 +147,7 @@ def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Sco
         is_unordered |= target < previous
         previous, least = target, min(least, widen(penalties[index]))
         penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
-    if not likely(not is_unordered):
+    if unlikely(is_unordered):
         _order_by_target(work, base, count)
     return least
 
