@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import io
+import logging
 import lzma
 import os
 import stat
@@ -14,16 +15,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from isal import isal_zlib
 
+from quantplug.reads.endings import MAX_BLOCK_BYTES, Ending, is_bgzf, judge_ending
 from quantplug.reads.pipes import Pipe, PipeGroup
 from quantplug.support.errors import QuantplugError
 
 if TYPE_CHECKING:
     from quantplug.reads.gzip.inflater import Inflater
 
+log = logging.getLogger("quantplug")
+
 SNIFF_BYTES = 4096
 COMPRESSED_CHUNK_BYTES = 512 << 10
 GZIP_START = b"\x1f\x8b"
-BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 def source_path(path: Path) -> Path:
@@ -56,13 +59,14 @@ def _remedy_for_missing(name: str) -> str:
 
 
 class _Replay(io.RawIOBase):
-    """A stream whose first bytes can be looked at before they are read."""
+    """A stream whose first bytes can be looked at before they are read, and its last ones after."""
 
     def __init__(self, source: Any) -> None:
         self._source = source
         self.tail = b""
         block = memoryview(bytearray(SNIFF_BYTES))
         self._unread = self.head = bytes(block[: _fill(source, block)])
+        self._tail_bytes = MAX_BLOCK_BYTES if self.head.startswith(GZIP_START) else 1
 
     def readable(self) -> bool:
         return True
@@ -74,7 +78,7 @@ class _Replay(io.RawIOBase):
             target[:size], self._unread = self._unread[:size], self._unread[size:]
         else:
             size = self._source.readinto(target)
-        self.tail = (self.tail + bytes(target[:size][-len(BGZF_END) :]))[-len(BGZF_END) :]
+        self.tail = (self.tail + bytes(target[:size][-self._tail_bytes :]))[-self._tail_bytes :]
         return size
 
 
@@ -102,10 +106,6 @@ def _fill(source: Any, target: memoryview) -> int:
     while filled < len(target) and (size := source.readinto(target[filled:])):
         filled += size
     return filled
-
-
-def _is_bgzf(head: bytes) -> bool:
-    return head[:4] == BGZF_END[:4] and head[12:14] == b"BC"
 
 
 def _decompressed(raw: Any) -> Any:
@@ -169,6 +169,7 @@ class Input:
         self._file: Any = self._guarded(lambda: io.FileIO(source)) if source.is_file() else Pipe(source, pipes)
         self._raw: _Replay
         self._content: _Replay | None = None
+        self._has_ended = False
 
     @property
     def head(self) -> bytes:
@@ -179,8 +180,9 @@ class Input:
         """Fill `target`, and return the number of bytes: fewer only at the end."""
         view = memoryview(target).cast("B")
         filled: int = self._guarded(lambda: _fill(self._opened(), view))
-        if filled < len(view) and self._is_cut_bgzf():
-            raise self._cut()
+        if filled < len(view) and not self._has_ended:
+            self._check_ending()
+            self._has_ended = True
         return filled
 
     def read(self, size: int) -> bytes:
@@ -219,15 +221,19 @@ class Input:
         from quantplug.reads.gzip.inflater import BgzfInflater  # not above, since it loads numba
         from quantplug.reads.gzip.plain import GzipInflater
 
-        kind = BgzfInflater if _is_bgzf(self._raw.head) else GzipInflater
+        kind = BgzfInflater if is_bgzf(self._raw.head) else GzipInflater
         self.inflater = kind(self._file, self._file.tell() - len(self._raw.head), *self._sharing)
-        self._file.seek(max(self._file.seek(0, os.SEEK_END) - len(BGZF_END), 0))
+        self._file.seek(max(self._file.seek(0, os.SEEK_END) - MAX_BLOCK_BYTES, 0))
         self._raw.tail = self._file.read()
         return _Replay(self.inflater)
 
-    def _is_cut_bgzf(self) -> bool:
-        """A BGZF file that is cut between blocks is valid gzip, and only the lack of its last block shows it."""
-        return _is_bgzf(self._raw.head) and self._raw.tail != BGZF_END
+    def _check_ending(self) -> None:
+        content = self._opened()
+        ending = judge_ending(self._raw.head, self._raw.tail, content.head, content.tail)
+        if ending == Ending.CUT:
+            raise self._cut()
+        if ending == Ending.NO_END_BLOCK:
+            log.info("%s is BGZF without an end block, as bcl2fastq writes it.", self.path)
 
     def _cut(self) -> QuantplugError:
         return QuantplugError(
@@ -249,9 +255,9 @@ class Input:
             ) from None
 
 
-def open_input(path: Path, *, decode: bool = True, pipes: PipeGroup | None = None) -> Input:
+def open_input(path: str | os.PathLike[str], *, decode: bool = True, pipes: PipeGroup | None = None) -> Input:
     """Open a file, a pipe, or `-` for standard input. `decode` undoes compression and text encodings."""
-    return Input(path, decode, pipes or PipeGroup())
+    return Input(Path(path), decode, pipes or PipeGroup())
 
 
 def describe_content(head: bytes) -> str | None:

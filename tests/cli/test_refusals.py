@@ -12,8 +12,7 @@ import h5py
 import numpy as np
 import pytest
 
-from helpers import COMMAND, bgzf, fastq, random_bases, refuse, write_fasta, zstd
-from quantplug.reads.streams import BGZF_END
+from helpers import COMMAND, fastq, random_bases, refuse, write_fasta, zstd
 
 RNG = np.random.default_rng(5)
 READS = [random_bases(RNG, 50) for _ in range(40_000)]
@@ -58,11 +57,6 @@ def test_bad_reads(example, tmp_path, content, said):
     assert "sample.fq.gz" in message
     assert said in message
     assert not (tmp_path / "out").exists()
-
-
-def test_bgzf_cut_between_blocks(example, tmp_path):
-    (tmp_path / "r").write_bytes(bgzf(TEXT, tmp_path).removesuffix(BGZF_END))
-    assert "cut" in refuse("quant", "-i", example.index, "-r", tmp_path / "r", "-o", tmp_path)
 
 
 @pytest.mark.parametrize("threads", [1, 4])

@@ -17,6 +17,7 @@ from isal import igzip
 from helpers import bgzf, succeed
 from quantplug.api import QuantplugError
 from quantplug.reads.batches import ReadSource
+from quantplug.reads.endings import BGZF_END
 from quantplug.reads.gzip import bgzf as bgzf_module
 from quantplug.reads.gzip import cursor, inflater, plain
 from quantplug.reads.pipes import PipeGroup
@@ -152,7 +153,8 @@ def test_cut_files_and_stray_bytes_get_the_message_of_one_thread(tmp_path, form)
     first, second = (packed(part) if form == "gzip" else bgzf(part, tmp_path) for part in (TEXT[:99], TEXT))
     data, rng = first + second, random.Random(1)
     near_edges = [edge + step for edge in (20, len(first), len(data) - 15) for step in range(-18, 15)]
-    faulty = [data[:size] for size in [*near_edges, *rng.sample(range(len(data)), 30)] if size != len(first)]
+    whole = [len(first), len(data) - len(BGZF_END)] if form == "bgzf" else [len(first)]
+    faulty = [data[:size] for size in [*near_edges, *rng.sample(range(len(data)), 30)] if size not in whole]
     for content in [*faulty, data + b"stray bytes after the end", data + b"\n", data + b"\x1f\x8b"]:
         path = written(tmp_path, content)
         assert outcome(in_parts, path) == outcome(on_one_thread, path)
