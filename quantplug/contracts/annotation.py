@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from quantplug.support.arrays import Bytes, Int32s, Int64s
 
@@ -18,7 +18,15 @@ class Genes:
 
     names: list[str]
     of_transcript: Int64s
-    symbols: list[str]  # such as TP53; empty where the annotation gives none
+    symbols: list[str]  # such as TP53; empty where the annotation gives none, as are the biotypes
+    biotypes: list[str] = field(default_factory=list)  # for each gene, such as protein_coding or rRNA
+    transcript_biotypes: list[str] = field(default_factory=list)  # as long as `of_transcript`
+
+    def __post_init__(self) -> None:
+        for name, size in (("biotypes", len(self.names)), ("transcript_biotypes", len(self.of_transcript))):
+            words = getattr(self, name)
+            if len(words) != size:
+                object.__setattr__(self, name, [*words[:size], *[""] * (size - len(words))])
 
 
 @dataclass(frozen=True)

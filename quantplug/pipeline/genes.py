@@ -1,6 +1,7 @@
 """The genes of a run: those of its index, unless -g gives others."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from quantplug.contracts.annotation import Genes
 from quantplug.contracts.reference import Reference
 from quantplug.contracts.targets import Targets
+from quantplug.reference.assignment import GeneMap, Labels
 from quantplug.reference.genes import read_gene_map
+from quantplug.reference.labels import labelled_genes
 from quantplug.support.arrays import Int64s
 
 
@@ -26,7 +29,24 @@ def genes_from_map(
         member[indexed.of_transcript[: len(transcripts)][::-1]] = np.arange(len(transcripts))[::-1]
         follows = np.where(follows >= 0, follows, member[indexed.of_transcript])
     of_target = np.where(follows >= 0, gene_map.of_transcript[follows], -1)
-    return Genes(gene_map.names, of_target, [""] * len(gene_map.names)), gene_map.unlisted
+    return replace(labelled_genes(gene_map, _labels(gene_map, indexed)), of_transcript=of_target), gene_map.unlisted
+
+
+def _labels(gene_map: GeneMap, indexed: Genes | None) -> Sequence[Labels]:
+    """The map's own, with its gaps filled from the index. A gene takes the labels of the one that it came from."""
+    labels = gene_map.labels or [Labels()] * len(gene_map.of_transcript)
+    if not indexed:
+        return labels
+    old_genes = indexed.of_transcript[: len(labels)]
+    one_source = np.zeros(len(gene_map.names), np.int64)
+    one_source[gene_map.of_transcript] = old_genes
+    is_joined = np.bincount(gene_map.of_transcript, one_source[gene_map.of_transcript] != old_genes) > 0
+    sources = np.where(is_joined[gene_map.of_transcript], -1, old_genes).tolist()
+    symbols, biotypes = [*indexed.symbols, ""], [*indexed.biotypes, ""]  # the last is for genes joined from several
+    return [
+        Labels(own.gene, own.symbol or symbols[source], own.gene_biotype or biotypes[source], own.biotype or biotype)
+        for own, source, biotype in zip(labels, sources, indexed.transcript_biotypes, strict=False)
+    ]
 
 
 def unannotated(reference: Reference) -> Int64s:

@@ -22,6 +22,7 @@ from quantplug.reference.decoys import DecoyList, Decoys
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
+from quantplug.reference.labels import genes_in_headers
 from quantplug.reference.transcripts import TranscriptReader
 from quantplug.support.arrays import Bytes, read_only
 from quantplug.support.errors import QuantplugError, quoted
@@ -86,6 +87,8 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
     if annotation:
         genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
         reference = replace(reference, genes=genes, exons=exons)
+    elif reader.labels:
+        reference = replace(reference, genes=genes_in_headers(reference.names, reader.labels))
     reference = with_added_targets(request, reference, mapper)
     decoys = Decoys(decoy_records, reader.digests, reference) if decoy_records and index_type.takes_decoys else None
     data = IndexData()
@@ -168,7 +171,7 @@ def _read_fastas(
     for number, path in enumerate(paths):
         reader.path = path
         for record in read_fasta(
-            path, lambda name, *rest: None if name in decoys else reader.check_length(name, *rest)
+            path, lambda name, *rest: None if name in decoys else reader.check_length(name, *rest), reader.see_header
         ):
             if len(paths) > 1 and record.name not in decoys and earlier_files.setdefault(record.name, number) != number:
                 raise QuantplugError(

@@ -4,15 +4,17 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from quantplug.contracts.annotation import Exons, Genes
-from quantplug.reference.assignment import Duplicates, GeneMap, Twins, check_coverage, number_genes
+from quantplug.reference.assignment import Duplicates, GeneMap, Labels, Twins, check_coverage, number_genes
 from quantplug.reference.features import PIECE, Features, Flaw, Piece, role_of
 from quantplug.reference.gene_models import GeneModels, Transcript
+from quantplug.reference.labels import labelled_genes
 from quantplug.reference.lookup import find_transcripts
 from quantplug.reference.names import stem
 from quantplug.reference.tables import Lines
@@ -46,7 +48,7 @@ class Annotation:
         self.chromosomes = list(features.sequences)
         self.circular = set(features.circular)
         self.has_exon_lines = any(role_of(kind) in ("exon", "part") for kind in features.kinds)
-        self._others, self._symbols = models.others, models.symbols
+        self._others, self._symbols, self._biotypes = models.others, models.symbols, models.biotypes
         if self.transcripts:
             log.info("%s: %s", self.path, _summary(features, models))
         elif not self._others:
@@ -60,7 +62,8 @@ class Annotation:
 
     @cached_property
     def genes(self) -> Genes:
-        return self._with_symbols(number_genes(self.names, [transcript.gene for transcript in self.transcripts]))
+        genes = number_genes(self.names, [transcript.gene for transcript in self.transcripts])
+        return labelled_genes(genes, self._labels(self.transcripts))
 
     @cached_property
     def exons(self) -> Exons:
@@ -69,10 +72,11 @@ class Annotation:
     def for_transcripts(self, names: Sequence[str], duplicates: Duplicates = ()) -> tuple[Genes, Exons]:
         """The genes and exons of a FASTA's transcripts, in its order."""
         genes, transcripts = self._find(names, duplicates, needs_genes=False)
-        return self._with_symbols(genes), self._exons(transcripts)
+        return labelled_genes(genes, self._labels(transcripts)), self._exons(transcripts)
 
     def gene_map(self, names: Sequence[str], duplicates: Duplicates = ()) -> GeneMap:
-        return self._find(names, duplicates, needs_genes=True)[0]
+        genes, transcripts = self._find(names, duplicates, needs_genes=True)
+        return replace(genes, labels=self._labels(transcripts))
 
     def refusal(self, flaw: Flaw) -> QuantplugError:
         return QuantplugError(
@@ -113,8 +117,12 @@ class Annotation:
             if is_cut or not stems.isdisjoint(map(stem, re.split(r'[\s;=,"]+', flaw.text))):
                 raise self.refusal(flaw)
 
-    def _with_symbols(self, genes: GeneMap) -> Genes:
-        return Genes(genes.names, genes.of_transcript, [self._symbols.get(name, "") for name in genes.names])
+    def _labels(self, transcripts: Sequence[Transcript | None]) -> list[Labels]:
+        symbols, biotypes = {**self._symbols, "": ""}, {**self._biotypes, "": ""}
+        return [
+            Labels(one.gene, symbols.get(one.gene, ""), biotypes.get(one.gene, ""), one.biotype) if one else Labels()
+            for one in transcripts
+        ]
 
     def _exons(self, transcripts: Sequence[Transcript | None]) -> Exons:
         known = transcripts if self.has_exon_lines else [None] * len(transcripts)

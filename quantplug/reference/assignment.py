@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,21 @@ log = logging.getLogger("quantplug")
 Duplicates = Iterable[Sequence[str]]  # pairs of names: the transcript that an index kept, and an identical one
 
 
+class Labels(NamedTuple):
+    """What a file says of one transcript. Each may be empty."""
+
+    gene: str = ""
+    symbol: str = ""
+    gene_biotype: str = ""
+    biotype: str = ""
+
+
 @dataclass(frozen=True)
 class GeneMap:
     names: list[str]  # in the order of their first transcripts
     of_transcript: Int64s
     unlisted: Int64s  # transcripts that the file does not have; each is a gene of its own
+    labels: Sequence[Labels] = ()  # for each transcript, if the file is an annotation
 
 
 def number_genes(names: Sequence[str], genes: Sequence[str]) -> GeneMap:

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 GFF3_START = re.compile(r'[\s;]*[^\s=;"]+ ?=')
 GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;"]+)(?=[\s;]|$))')
 _NUMBER = re.compile(r'[ =]"?([0-9]{1,9})')
+_TEXT = re.compile(r' *= *([^;]*)| +"([^"]*)"| +([^\s;"]+)')
 _DATABASE_KEYS = ("Dbxref", "db_xref")
 
 
@@ -47,6 +48,17 @@ def number_in(attributes: str, key: str) -> int:
             return int(found[1])
         at = attributes.find(key, at + 1)
     return 0
+
+
+def text_in(attributes: str, *keys: str) -> str:
+    """The value of the first of these attributes that is there, in either format, without parsing them all."""
+    for key in keys:
+        at = attributes.find(key)
+        while at >= 0:
+            if (not at or attributes[at - 1] in "; ") and (found := _TEXT.match(attributes, at + len(key))):
+                return decode_value(found[1]) if found[1] else found[2] or found[3] or ""
+            at = attributes.find(key, at + 1)
+    return ""
 
 
 def all_values(text: str) -> Iterator[tuple[str, str]]:

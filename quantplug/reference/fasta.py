@@ -36,10 +36,15 @@ class Record(NamedTuple):
         return np.frombuffer(self.letters.translate(BASE_CODES), np.uint8)
 
 
-def read_fasta(path: Path, check_length: Callable[[str, int, int], None] | None = None) -> Iterator[Record]:
+def read_fasta(
+    path: Path,
+    check_length: Callable[[str, int, int], None] | None = None,
+    see_header: Callable[[str, str], None] | None = None,
+) -> Iterator[Record]:
     """`check_length(name, line, bases so far)` may refuse a record before the whole of it is in memory.
 
-    It is given for a FASTA of transcripts, whose number of records is limited too.
+    It is given for a FASTA of transcripts, whose number of records is limited too. `see_header(name, header)` gets
+    the whole line of each record.
     """
     with open_input(path) as source:
         _check_start(source)
@@ -50,6 +55,8 @@ def read_fasta(path: Path, check_length: Callable[[str, int, int], None] | None 
                 if first_line:
                     yield _record(name, first_line, pieces)
                 name, first_line, size = _name(path, line, text), line, 0
+                if see_header:
+                    see_header(name, decode_text(text))
             else:
                 pieces.append(text.translate(None, WHITE_SPACE))
                 if pieces[-1].translate(None, NUCLEOTIDE_LETTERS) or (pieces[-1] and not first_line):

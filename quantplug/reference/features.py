@@ -95,7 +95,7 @@ class Features:
         self.sequences: dict[str, int] = {}
         self.circular: dict[int, int] = {}  # the length of each sequence that is marked as circular
         self.gtf: dict[str | tuple[str, str], Group] = {}  # by transcript_id, with the gene_id if that is a second
-        self.gtf_genes: set[str] = set()  # those with a line of their own
+        self.gtf_genes: dict[str, str] = {}  # the attributes of those with a line of their own
         self.gff3: dict[str, Group] = {}
         self.kinds: dict[str, int] = {}  # the number of lines of each type
         self.unreadable = 0
@@ -208,7 +208,7 @@ class Features:
         name, gene = identifiers.get("transcript_id", ""), identifiers.get("gene_id", "")
         if role == "gene":
             if gene:
-                self.gtf_genes.add(gene)
+                self.gtf_genes.setdefault(gene, attributes)
             if not name or name == gene:
                 return []
         if not name:

@@ -7,6 +7,7 @@ from itertools import count
 
 from quantplug.reference.attributes import decode_value, first_of, gff3_value, parents_in, read_attributes
 from quantplug.reference.features import PIECE, Features, Flaw, Group, role_of
+from quantplug.reference.labels import gene_biotype, transcript_biotype
 from quantplug.reference.loci import Locus, find_loci
 
 SYMBOL_KEYS = ("gene_name", "gene_symbol", "gene", "ref_gene_name")
@@ -24,6 +25,7 @@ class Transcript:
     exons: bytes = b""  # packed pieces, in the order of `Locus.exons`
     is_collinear: bool = False
     flaw: Flaw | None = None
+    biotype: str = ""
     other_gene: str = ""  # that of a second transcript which the file gives this name
 
 
@@ -34,6 +36,7 @@ class GeneModels:
         self.transcripts: list[Transcript] = []
         self.others: list[Transcript] = []  # features that are not transcripts, but that a FASTA might name
         self.symbols: dict[str, str] = {}
+        self.biotypes: dict[str, str] = {}  # of the genes
         self.without_exons: Counter[str] = Counter()  # transcripts that were made from other lines, by their type
         self.left_out: Counter[str] = Counter()  # genes without a transcript, by their type
         self.renamed: list[str] = []
@@ -47,14 +50,17 @@ class GeneModels:
     def _add_gtf(self) -> None:
         for group in self._features.gtf.values():
             if group.gene not in self.symbols:
-                self.symbols[group.gene] = first_of(read_attributes(group.attributes), SYMBOL_KEYS)
+                own_line = self._features.gtf_genes.get(group.gene, "")
+                symbol = first_of(read_attributes(group.attributes), SYMBOL_KEYS)
+                self.symbols[group.gene] = symbol or first_of(read_attributes(own_line), SYMBOL_KEYS)
+                self.biotypes[group.gene] = gene_biotype(group.attributes, own_line)
             if group.exons or group.parts or group.spans:
                 for locus in self._loci(group):
                     self._add(group, locus, group.identifier, group.gene)
             else:
                 name = group.identifier
                 self.others.append(Transcript(name, name, group.gene, group.line, (group.attributes,)))
-        if bare_genes := len(self._features.gtf_genes - self.symbols.keys()):
+        if bare_genes := len(self._features.gtf_genes.keys() - self.symbols.keys()):
             self.left_out["gene"] = bare_genes
 
     def _add_gff3(self) -> None:
@@ -108,6 +114,7 @@ class GeneModels:
             is_gene = role_of(group.kind) == "gene"
             symbol = first_of(read_attributes(attributes), GENE_LINE_SYMBOL_KEYS if is_gene else SYMBOL_KEYS)
             self.symbols[gene] = symbol or first_of(read_attributes(gene_attributes), GENE_LINE_SYMBOL_KEYS)
+            self.biotypes[gene] = gene_biotype(attributes, attributes if is_gene else gene_attributes)
         return name, gene, gene_attributes
 
     def _gene_line(self, parent: str) -> tuple[str, str]:
@@ -142,6 +149,7 @@ class GeneModels:
                 locus.exons,
                 locus.is_collinear,
                 next((flaw for role, flaw in group.flaws if role in needed), None) if group.flaws else None,
+                transcript_biotype(locus.attributes, group.kind, bool(group.part_attributes)),
             )
         )
 

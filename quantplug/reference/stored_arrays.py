@@ -20,6 +20,12 @@ def annotation_arrays(genes: Genes | None, exons: Exons | None, targets: Targets
     if genes:
         arrays["genes/name"], arrays["genes/symbol"] = encode_names(genes.names), encode_names(genes.symbols)
         arrays["genes/of_transcript"] = genes.of_transcript[:count]
+        words = sorted({"", *genes.biotypes, *genes.transcript_biotypes})
+        if len(words) > 1:
+            numbers, kind = {word: at for at, word in enumerate(words)}, np.min_scalar_type(len(words))
+            arrays["genes/biotype_name"] = encode_names(words)
+            arrays["genes/biotype"] = np.array([numbers[word] for word in genes.biotypes], kind)
+            arrays["genes/transcript_biotype"] = np.array([numbers[w] for w in genes.transcript_biotypes[:count]], kind)
     if exons:
         arrays["exons/chromosome_name"] = encode_names(exons.chromosomes)
         arrays |= {f"exons/{name}": getattr(exons, name) for name in ("chromosome", "is_reverse", "offsets")}
@@ -39,7 +45,16 @@ def stored_genes(arrays: Arrays, size: int) -> Genes | None:
     names = _decoded(arrays["genes/name"])
     of_target = arrays["targets/gene" if "targets/gene" in arrays else "genes/of_transcript"].astype(np.int64)
     _require(of_target.shape == (size,) and of_target.min() >= -1 and of_target.max() < len(names))
-    return Genes(names, of_target, _decoded(arrays["genes/symbol"]) if "genes/symbol" in arrays else [""] * len(names))
+    symbols = _decoded(arrays["genes/symbol"]) if "genes/symbol" in arrays else [""] * len(names)
+    return Genes(names, of_target, symbols, _biotypes(arrays, "biotype"), _biotypes(arrays, "transcript_biotype"))
+
+
+def _biotypes(arrays: Arrays, name: str) -> list[str]:
+    if "genes/biotype_name" not in arrays:
+        return []
+    words, numbers = _decoded(arrays["genes/biotype_name"]), arrays[f"genes/{name}"]
+    _require(numbers.dtype.kind == "u" and numbers.max(initial=0) < len(words))
+    return [words[number] for number in numbers.tolist()]
 
 
 def stored_exons(arrays: Arrays, size: int) -> Exons | None:

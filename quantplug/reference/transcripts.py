@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from quantplug.contracts.reference import PackedSequences, Reference
+from quantplug.reference.assignment import Labels
 from quantplug.reference.fasta import Record
+from quantplug.reference.labels import header_labels
 from quantplug.reference.names import bare_name
 from quantplug.support.arrays import Bytes, Int64s
 from quantplug.support.errors import QuantplugError, examples, quoted
@@ -55,6 +57,11 @@ class TranscriptReader:
     clip_tails: bool = True
     digests: Digests = field(default_factory=Digests)
     duplicates: list[tuple[str, str]] = field(default_factory=list)  # the first of its kind, and a copy
+    labels: dict[str, Labels] = field(default_factory=dict)  # what headers say, by the transcripts' names
+
+    def see_header(self, name: str, header: str) -> None:
+        if labels := header_labels(header):
+            self.labels[bare_name(name) if self.gencode else name] = labels
 
     def check_length(self, name: str, line: int, length: int) -> None:
         if length > MAX_TRANSCRIPT_LENGTH:
