@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -68,6 +69,15 @@ class Pacing(NamedTuple):
 
     batch_fragments: int | None = None
     before_batch: Callable[[int], object] = lambda number: None
+
+
+@dataclass
+class Use:
+    """What one step of a run did with the options and plugin files that were given."""
+
+    taken: set[str] = field(default_factory=set)
+    set_aside: set[str] = field(default_factory=set)
+    files: set[str] = field(default_factory=set)
 
 
 class Request(Generic[Core]):
@@ -182,6 +192,22 @@ class Request(Generic[Core]):
     def set_aside(self, *keys: str) -> None:
         """Mark options as having nothing to act on in this run."""
         self._unused |= self.given.keys() & set(keys)
+
+    @contextmanager
+    def watching_use(self) -> Iterator[Use]:
+        """For a step whose outcome other runs share. They call `repeat_use` in its place."""
+        use, unused, idle_files = Use(), set(self._unused), set(self._idle_files)
+        yield use
+        use.taken, use.set_aside, use.files = (
+            unused - self._unused,
+            self._unused - unused,
+            idle_files - self._idle_files,
+        )
+
+    def repeat_use(self, use: Use) -> None:
+        self._unused -= use.taken
+        self._idle_files -= use.files
+        self.set_aside(*use.set_aside)
 
     def report_unused(self) -> None:
         """Call once all plugins are chosen."""

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 
 from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, CheckedMapper
 from quantplug.choices.checked_stages import CheckedHitModel, CheckedOutput, CheckedReadFilter, CheckedTargetModel
@@ -17,6 +18,7 @@ from quantplug.pipeline.annotated import annotated_index
 from quantplug.pipeline.genes import genes_from_map, unannotated
 from quantplug.pipeline.indexing import build_index, mapper_for_index, reference_provisions
 from quantplug.pipeline.publish import choose_outputs
+from quantplug.pipeline.shared import SharedReference
 from quantplug.pipeline.unpaired import pair_up_mates
 from quantplug.reads.files import check_read_files
 from quantplug.reads.streams import check_readable
@@ -48,13 +50,15 @@ class Plan:
     has: frozenset[str]
 
 
-def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
+def make_plan(request: Request[QuantOptions], stage: Stage, shared: SharedReference) -> Plan:
     """Cheap checks come first, so that a slip is found before an index is built."""
     options = request.options
     check_read_files([*options.alignments, *options.all_read_files])
     for path in filter(None, (options.gene_map, options.aux_target_file)):
         check_readable(path)
-    index = load_index(options.index, request.threads) if options.index else None
+    index = (
+        shared.once("index", request, partial(load_index, options.index, request.threads)) if options.index else None
+    )
     if options.index and options.index.resolve() == options.output.resolve():
         log.warning("-o %s is the folder of the index. Give each sample a folder of its own.", options.output)
     mapper_choice = _choose_mapper(request, index)
@@ -66,10 +70,8 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         for entry in request.asked_for(kind, getattr(options, key)):
             request.choice(entry)
 
-    if options.annotation:
-        index = annotated_index(request, mapper_choice)
-    fastas = [options.transcripts] if options.transcripts else []
-    index, without_gene = _with_genes(request, index or build_index(request, fastas, mapper_choice.entry))
+    for_mapper = mapper_choice.entry.plugin.name, mapper_choice.options.model_dump_json()
+    index, without_gene = shared.once(for_mapper, request, partial(_reference, request, index, mapper_choice))
     bias_names = tuple(choice.entry.plugin.name for choice in bias_choices)
     bias_models = [CheckedBiasModel(choice, index.reference, bias_names) for choice in bias_choices]
     trial_setup = replace(_mapper_setup(request, index, stage), paired=True, folder=stage.scratch)
@@ -111,6 +113,15 @@ def make_plan(request: Request[QuantOptions], stage: Stage) -> Plan:
         choices=[choice for choice in choices if choice is not factorization.choice or has.meet(["places"])],
         has=has.all(),
     )
+
+
+def _reference(request: Request[QuantOptions], index: Index | None, mapper: Choice) -> tuple[Index, Int64s]:
+    """All that depends on the reference alone, so that the samples of a study can share it."""
+    options = request.options
+    if options.annotation:
+        index = annotated_index(request, mapper)
+    fastas = [options.transcripts] if options.transcripts else []
+    return _with_genes(request, index or build_index(request, fastas, mapper.entry))
 
 
 def _with_genes(request: Request[QuantOptions], index: Index) -> tuple[Index, Int64s]:

@@ -15,6 +15,7 @@ from quantplug.pipeline.estimate import estimate, estimate_again
 from quantplug.pipeline.plan import Plan, make_plan
 from quantplug.pipeline.publish import choose_outputs, publish
 from quantplug.pipeline.record import request_record
+from quantplug.pipeline.shared import SharedReference
 from quantplug.pipeline.stored import stored_contents, stored_optimizer, stored_provisions, warn_of_unused_priors
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
@@ -23,11 +24,11 @@ from quantplug.support.journal import Journal
 from quantplug.support.staging import Stage, staging
 
 
-def run_quant(request: Request[QuantOptions]) -> Path:
+def run_quant(request: Request[QuantOptions], shared: SharedReference | None = None) -> Path:
     options = request.options
     with Journal() as journal, staging(options.output) as stage:
         with journal.timed("setup"):
-            plan = make_plan(request, stage)
+            plan = make_plan(request, stage, shared or SharedReference())
         with journal.timed("mapping"):
             collected = collect(plan, stage)
         if collected.contents.info["fates"]["assigned"] < options.min_assigned_frags:

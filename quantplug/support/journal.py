@@ -39,6 +39,12 @@ class Journal:
         if record.levelno >= logging.WARNING:
             self.warnings.append(record.getMessage())
 
+    def add_to_current(self) -> None:
+        """Give what was kept to the calling thread's run, without showing it again."""
+        if journal := _current_journal():
+            journal.lines += self.lines
+            journal.warnings += self.warnings
+
     def record(self) -> dict[str, object]:
         times = {"start_time": self.start_time, "end_time": time.ctime(), "seconds": self.seconds}
         return {**times, "warnings": self.warnings, "log": self.lines}
