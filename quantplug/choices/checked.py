@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from quantplug.choices.request import Choice
 from quantplug.contracts.bias import AbundanceBiasModel, BiasModel, Evidence, Fragments
 from quantplug.contracts.inference import Classes, Factorization, Optimizer, Problem, classes_fault
 from quantplug.contracts.learned import Curve, Learned
-from quantplug.contracts.mapping import Hits, MapperSetup, Scores
+from quantplug.contracts.mapping import Hits, Mapper, MapperSetup, ReadBatch, Reads, Scores
 from quantplug.contracts.reference import Reference
 from quantplug.support.arrays import Floats, Int32s, Int64s, read_only
 
@@ -112,6 +112,16 @@ def check_curves(curves: Sequence[Curve]) -> None:
         json.dumps(np.array([curve.x, *curve.lines.values()], float).tolist(), allow_nan=False)
 
 
+@dataclass(frozen=True, kw_only=True)
+class AlignedBatch(ReadBatch):
+    """A mapper's own unit of work, in the form in which reads go through a run. It may have no mates."""
+
+    alignments: Any
+
+    def __len__(self) -> int:
+        return len(self.alignments)
+
+
 class CheckedMapper(Checked):
     def __init__(self, choice: Choice, setup: MapperSetup) -> None:
         super().__init__(choice, setup)
@@ -121,25 +131,47 @@ class CheckedMapper(Checked):
             self.scores = Scores._make([*(abs(int(score)) for score in scores), bool(softclip)])
             self.idle_options = set(self._inner.idle_options)
         self.whole_molecules = bool(getattr(self._inner, "whole_molecules", False))
+        with_reads = getattr(type(self._inner), "batches_with_reads", Mapper.batches_with_reads)
+        self.gives_reads = with_reads is not Mapper.batches_with_reads
 
     @property
     def rejected_hits(self) -> int:
         with self.entry.blamed():
             return int(self._inner.rejected_hits)
 
-    def batches(self) -> Iterator[Any]:
+    def batches(self, with_reads: bool) -> Iterator[AlignedBatch]:
         with self.entry.blamed():
-            for batch in self._inner.batches():
-                len(batch)
-                yield batch
+            if with_reads:
+                both = self._inner.batches_with_reads()
+            else:
+                both = ((batch, ReadBatch(())) for batch in self._inner.batches())
+            for batch, reads in both:
+                size, mates = len(batch), self._expect(reads, ReadBatch, "reads").mates
+                if with_reads and len(mates) not in (1, 2):
+                    raise self.entry.fault(f"returned reads with {len(mates)} mates, where 1 or 2 are needed")
+                yield AlignedBatch(tuple(self._reads(mate, size) for mate in mates), alignments=batch)
+
+    def _reads(self, returned: Any, size: int) -> Reads:
+        text, *columns = self._expect(returned, Reads, "a mate")
+        reads = Reads(
+            self._array(text, np.uint8, np.size(text), "reads with `text`"),
+            *(self._array(column, np.int32, size, "reads with a column") for column in columns),
+        )
+        qualities = np.where(reads.quality_start == -1, reads.start, reads.quality_start)
+        starts = np.array([reads.start, reads.name_start, qualities], np.int64)
+        lengths = np.array([reads.length, reads.name_length, reads.length])
+        if size and (min(starts.min(), lengths.min()) < 0 or (starts + lengths).max() + 64 > len(reads.text)):
+            raise self.entry.fault("returned reads that are not within their `text`, with 64 bytes to spare")
+        return reads
 
     @property
     def caps_hit(self) -> dict[str, int]:
         with self.entry.blamed():
             return {str(cap): int(count) for cap, count in getattr(self._inner, "caps_hit", {}).items()}
 
-    def map(self, batch: Any) -> Hits:
-        return self._hits(self._call("map", batch), len(batch), self._transcript_count)
+    def map(self, batch: ReadBatch) -> Hits:
+        given = batch.alignments if isinstance(batch, AlignedBatch) else batch
+        return self._hits(self._call("map", given), len(batch), self._transcript_count)
 
     def own_classes(self, library_type: str) -> tuple[Classes, Floats]:
         with self.entry.blamed():

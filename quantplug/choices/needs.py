@@ -14,8 +14,9 @@ class Need(NamedTuple):
 
 NEEDS = {
     "reads": Need("reads", "Give reads in place of alignments, or leave it out."),
+    "unaligned reads": Need("reads that are not yet aligned", "Give reads in place of alignments, or leave it out."),
     "pairs": Need("pairs of reads"),
-    "qualities": Need("base qualities", "Give FASTQ files, or leave it out."),
+    "qualities": Need("base qualities", "Give FASTQ, SAM or BAM files that have them, or leave it out."),
     "genes": Need("each transcript's gene", "Give -g, or build the index with --gtf."),
     "exons": Need("each transcript's exons", "Build the index with --gtf."),
     "genome": Need("the genome's sequence", "Give --genome."),

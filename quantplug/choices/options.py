@@ -31,13 +31,15 @@ class ReferenceOptions(Options):
     """How a FASTA becomes an index."""
 
     type: str | None = option(
-        None, "kind of index: quasi (the default), fmd, kmer, or a plugin's", acts_on=["new index", "reads"]
+        None, "kind of index: quasi (the default), fmd, kmer, or a plugin's", acts_on=["new index", "unaligned reads"]
     )
     gencode: bool = option(False, "cut names at their first |", acts_on=["new index"])
     keep_duplicates: bool = option(
-        False, "keep transcripts whose sequence repeats an earlier one", acts_on=["new index", "reads"]
+        False, "keep transcripts whose sequence repeats an earlier one", acts_on=["new index", "unaligned reads"]
     )
-    no_clip: bool = option(False, "keep poly-A tails", flag="no-clip", short="n", acts_on=["new index", "reads"])
+    no_clip: bool = option(
+        False, "keep poly-A tails", flag="no-clip", short="n", acts_on=["new index", "unaligned reads"]
+    )
     decoys: Path | None = option(None, "list of the FASTA's records that are decoys", short="d", acts_on=["new index"])
     genome: Path | None = option(
         None, "genome FASTA: a decoy, or with --annotation the source of bases", acts_on=["new index"]
@@ -49,7 +51,10 @@ class ReferenceOptions(Options):
         (), "plugins that add targets to the index, by name", acts_on=["new index"]
     )
     ram_limit: float | None = advanced(
-        None, "GiB of memory; an index that needs more to build is refused", gt=0, acts_on=["new index", "reads"]
+        None,
+        "GiB of memory; an index that needs more to build is refused",
+        gt=0,
+        acts_on=["new index", "unaligned reads"],
     )
 
     def check_sources(self, has_transcripts: bool) -> None:
@@ -136,7 +141,7 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     annotation: Path | None = option(None, "GTF or GFF3 of the transcripts, where -a has alignments to the genome")
 
     ignore_mate_names: bool = advanced(
-        False, "pair reads only as the flags say, whatever their names", acts_on=["reads"]
+        False, "pair reads only as the flags say, whatever their names", acts_on=["unaligned reads"]
     )
     read_filter: tuple[str, ...] = advanced((), "read filters by name, in their order")
     hit_model: tuple[str, ...] = advanced((), "hit models by name, in their order")

@@ -56,7 +56,7 @@ class Reads(NamedTuple):
     length: Int32s
     name_start: Int32s
     name_length: Int32s  # of the whole header line, without its @ or >
-    quality_start: Int32s  # −1 in FASTA
+    quality_start: Int32s  # −1 without qualities, as in FASTA
 
     def sequence(self, read: int) -> bytes:
         return self.text[self.start[read] :][: self.length[read]].tobytes()
@@ -170,6 +170,13 @@ class Mapper:
         """For a mapper of alignments: its own units of work, cut alike for any number of threads.
 
         The `len` of each is its number of fragments. Models are learned from the first ones.
+        """
+        raise NotImplementedError
+
+    def batches_with_reads(self) -> Iterator[tuple[Any, ReadBatch]]:
+        """As `batches`, each with the reads of its fragments as they were sequenced.
+
+        A mapper of alignments may define it. It is called in place of `batches` if another plugin needs the reads.
         """
         raise NotImplementedError
 

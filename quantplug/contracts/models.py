@@ -90,5 +90,8 @@ class HitModel(TargetModel):
     in_order = False  # True: it gets one batch at a time, in the order of the input, and so may keep state
 
     def weigh(self, batch: ReadBatch, hits: Hits) -> Reweighed:
-        """Called from several threads at once, unless `in_order` is set. For alignments, the batch has no mates."""
+        """Called from several threads at once, unless `in_order` is set.
+
+        A batch of alignments has mates only if the plugin `needs` the reads or their qualities.
+        """
         raise NotImplementedError

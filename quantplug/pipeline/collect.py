@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quantplug.contracts.mapping import Fate, ReadBatch
+from quantplug.contracts.mapping import Fate
 from quantplug.mappings.files import MappingFiles
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.pipeline.plan import Plan
 from quantplug.pipeline.record import collected_record
-from quantplug.pipeline.stages import Stages
+from quantplug.pipeline.stages import Passage, Stages, Step, remove_dropped
 from quantplug.pipeline.unpaired import as_either_mate, open_reads
 from quantplug.reads.work import IteratorSource, Source
 from quantplug.report.summary import report_caps, report_fates
@@ -54,7 +54,7 @@ def collect(plan: Plan, stage: Stage) -> Collected:
 
 
 def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
-    """Every thread takes a batch, maps it, and adds its hits to the online phase."""
+    """Every thread takes a batch through all the steps, and then the next."""
     options, threads, pacing = plan.request.options, plan.request.threads, plan.request.pacing
     reference, mapper = plan.index.reference, plan.mapper
     for_bias = bool(plan.bias.fragment_models)
@@ -67,21 +67,37 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
         keeps_centres=plan.bias.weighs_hits,
     )
     progress, files = Progress(), MappingFiles(options, reference, mapper.scores, stage)
-    source: Source = (
-        IteratorSource(mapper.batches())
-        if options.alignments
-        else open_reads(options, mapper, pacing.batch_fragments, threads)
-    )
+    source = _open_source(plan)
+
+    def map_reads(passage: Passage) -> None:
+        passage.hits = mapper.map(passage.reads)
+
+    def record_mappings(passage: Passage) -> None:
+        files.add(passage.work.number, passage.reads, passage.hits)
+        progress.add(len(passage.reads), int(np.count_nonzero(passage.hits.fate == Fate.ASSIGNED)))
+
+    def allow_either_mate(passage: Passage) -> None:
+        passage.hits = as_either_mate(passage.hits, passage.work.unknown_mates)
+
+    def add_to_classes(passage: Passage) -> None:
+        online.add(passage.work.number, passage.work.first_fragment, passage.hits, passage.weights, passage.zones)
+
+    steps: list[Step] = [
+        *stages.before_mapper,
+        map_reads,
+        remove_dropped,
+        record_mappings,
+        allow_either_mate,
+        *stages.after_mapper,
+        add_to_classes,
+    ]
 
     def map_next_batch() -> bool:
         if work := source.next():
             pacing.before_batch(work.number)
-            reads, dropped = stages.filter(work.number, ReadBatch(()) if options.alignments else work.batch)
-            hits = mapper.map(work.batch if options.alignments else reads)
-            files.add(work.number, reads, hits)
-            progress.add(len(hits.fate), int(np.count_nonzero(hits.fate == Fate.ASSIGNED)))
-            hits = as_either_mate(hits, work.unknown_mates)
-            online.add(work.number, work.first_fragment, *stages.weigh(work.number, reads, hits, dropped))
+            passage = Passage(work, work.batch)
+            for step in steps:
+                step(passage)
         return work is not None
 
     def show_progress() -> None:
@@ -98,3 +114,11 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
     if mapper.entry.plugin.places_fragments:
         return mapped
     return online.with_own_classes(mapped, *mapper.own_classes(mapped.models.library_type))
+
+
+def _open_source(plan: Plan) -> Source:
+    """A mapper of alignments reads its own input."""
+    request = plan.request
+    if request.options.alignments:
+        return IteratorSource(plan.mapper.batches(with_reads="reads" in plan.has))
+    return open_reads(request.options, plan.mapper, request.pacing.batch_fragments, request.threads)

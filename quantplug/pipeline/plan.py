@@ -31,6 +31,7 @@ log = logging.getLogger("quantplug")
 
 # The kinds of which a run may have several, with the option that names them.
 NAMED_BY = {"read filter": "read_filter", "hit model": "hit_model", "target model": "target_model"}
+OF_READS = ("reads", "qualities")  # the needs of a plugin that looks at the reads
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,12 @@ def _provisions(request: Request[QuantOptions], reference: Reference, mapper: Ch
     options = request.options
     has = reference_provisions(reference, mapper.entry)
     has.give(["fragment lengths", "length weights", "length correction", "estimates"])
-    has.give([] if options.alignments else ["reads", "qualities"])
+    if not options.alignments:
+        has.give(["unaligned reads", *OF_READS])
+    elif not mapper.gives_reads:
+        has.remove(OF_READS, f"{mapper.entry} does not give the reads of its alignments")
+    elif _asks_for_reads(request):
+        has.give(OF_READS)
     has.give([] if options.annotation and not options.genome else ["bases"])
     has.give([] if options.paired is False else ["pairs"])
     has.give([] if options.index else ["new index"])
@@ -152,6 +158,12 @@ def _provisions(request: Request[QuantOptions], reference: Reference, mapper: Ch
         has.remove(lacking, "its reads are whole molecules, so this run has no {}")
     request.apply_options(options, has)
     return has
+
+
+def _asks_for_reads(request: Request[QuantOptions]) -> bool:
+    """Keeping the reads of alignments takes time and disk, so a plugin that runs unasked does not bring it about."""
+    asked = (request.asked_for(kind, getattr(request.options, key)) for kind, key in NAMED_BY.items())
+    return any(need in OF_READS for entries in asked for entry in entries for need in entry.needs)
 
 
 def _bias_correction(

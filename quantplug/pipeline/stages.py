@@ -3,16 +3,20 @@
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.choices.checked import AlignedBatch
 from quantplug.choices.checked_stages import CheckedHitModel, CheckedReadFilter, Dropped
 from quantplug.choices.needs import lack
+from quantplug.choices.registry import Entry
 from quantplug.contracts.mapping import Fate, Hits, ReadBatch, Reads
 from quantplug.contracts.models import MAX_FRAGMENT_WEIGHT
+from quantplug.reads.work import Work
 from quantplug.support.arrays import Floats, Int32s
 from quantplug.support.errors import QuantplugError
 from quantplug.support.threads import Turns
@@ -24,52 +28,58 @@ Mask = NDArray[np.bool_]
 DROPPED = Fate.NO_MATCH
 
 
-class Weighed(NamedTuple):
-    hits: Hits
-    weights: Floats | None = None
-    zones: Int32s | None = None
+@dataclass
+class Passage:
+    """A batch on its way through the steps of `collect`. Each step takes it, and fills in or changes its fields."""
+
+    work: Work
+    reads: ReadBatch
+    dropped: Mask | None = None  # these fragments stay in the batch, without hits
+    hits: Hits = field(init=False)
+    weights: Floats | None = None  # of each fragment
+    zones: Int32s | None = None  # of each hit
+
+
+Step = Callable[[Passage], None]
 
 
 class Stages:
+    """The read filters and the hit models, as steps."""
+
     def __init__(self, filters: Sequence[CheckedReadFilter], hit_models: Sequence[CheckedHitModel]) -> None:
-        self._filters, self._hit_models = filters, hit_models
-        self._turns = {stage: Turns() for stage in (*filters, *hit_models) if stage.in_order}
-        self._reading_qualities = [stage for stage in (*filters, *hit_models) if "qualities" in stage.entry.needs]
+        stages = *filters, *hit_models
+        self._turns = {stage: Turns() for stage in stages if stage.in_order}
         self._reasons: Counter[str] = Counter()
         self._lock = threading.Lock()
+        self.before_mapper: list[Step] = [
+            *(partial(_require_qualities, stage.entry) for stage in stages if "qualities" in stage.entry.needs),
+            *(partial(self._filter, stage) for stage in filters),
+        ]
+        self.after_mapper: list[Step] = [partial(self._weigh, stage) for stage in hit_models]
 
-    def filter(self, number: int, batch: ReadBatch) -> tuple[ReadBatch, Mask | None]:
-        """The batch for the mapper, and which fragments were dropped. Those stay in it, as empty reads."""
-        if self._reading_qualities and any(
-            ((reads.quality_start < 0) & (reads.length > 0)).any() for reads in batch.mates
-        ):
-            raise lack(self._reading_qualities[0].entry, "qualities", "the reads are FASTA")
-        if not self._filters:
-            return batch, None
-        dropped = np.zeros(len(batch), bool)
-        for stage in self._filters:
-            trimming = self._in_turn(stage, number, partial(stage.filter, batch))
-            dropped |= self._count(trimming.dropped, ~dropped)
-            mates = map(partial(_trimmed, dropped), batch.mates, trimming.starts, trimming.ends)
-            batch = ReadBatch(tuple(mates), {**batch.tags, **trimming.tags})
-        return batch, dropped
+    def _filter(self, stage: CheckedReadFilter, passage: Passage) -> None:
+        batch = passage.reads
+        trimming = self._in_turn(stage, passage.work.number, partial(stage.filter, batch))
+        if isinstance(batch, AlignedBatch) and any(bases.any() for bases in (*trimming.starts, *trimming.ends)):
+            raise lack(stage.entry, "unaligned reads", "this run has none for it to trim")
+        dropped = np.zeros(len(batch), bool) if passage.dropped is None else passage.dropped
+        passage.dropped = dropped | self._count(trimming.dropped, ~dropped)
+        mates = map(partial(_trimmed, passage.dropped), batch.mates, trimming.starts, trimming.ends)
+        passage.reads = replace(batch, mates=tuple(mates), tags={**batch.tags, **trimming.tags})
 
-    def weigh(self, number: int, batch: ReadBatch, hits: Hits, dropped: Mask | None) -> Weighed:
-        if dropped is None and not self._hit_models:
-            return Weighed(hits)
-        dropped = np.zeros(len(hits.fate), bool) if dropped is None else dropped
-        weighed = _without(Weighed(hits), dropped)
-        for stage in self._hit_models:
-            hits, weights, zones = weighed
-            weighing = self._in_turn(stage, number, partial(stage.weigh, batch, hits))
-            if zones is not None and (weighing.hits is not None or weighing.zones is not None):
-                raise QuantplugError(f"{stage.entry} changes hits that an earlier model gave zones. Name it first.")
-            hits = weighing.hits or hits
-            if weighing.weights is not None:
-                weights = (weighing.weights * (1 if weights is None else weights)).clip(max=MAX_FRAGMENT_WEIGHT)
-            dropped |= self._count(weighing.dropped, ~dropped & (hits.fate == Fate.ASSIGNED))
-            weighed = _without(Weighed(hits, weights, zones if weighing.zones is None else weighing.zones), dropped)
-        return weighed
+    def _weigh(self, stage: CheckedHitModel, passage: Passage) -> None:
+        weighing = self._in_turn(stage, passage.work.number, partial(stage.weigh, passage.reads, passage.hits))
+        if passage.zones is not None and (weighing.hits is not None or weighing.zones is not None):
+            raise QuantplugError(f"{stage.entry} changes hits that an earlier model gave zones. Name it first.")
+        passage.hits = weighing.hits or passage.hits
+        if weighing.zones is not None:
+            passage.zones = weighing.zones
+        if weighing.weights is not None:
+            earlier = 1 if passage.weights is None else passage.weights
+            passage.weights = (weighing.weights * earlier).clip(max=MAX_FRAGMENT_WEIGHT)
+        dropped = np.zeros(len(passage.hits.fate), bool) if passage.dropped is None else passage.dropped
+        passage.dropped = dropped | self._count(weighing.dropped, ~dropped & (passage.hits.fate == Fate.ASSIGNED))
+        remove_dropped(passage)
 
     def abandon(self, error: BaseException) -> None:
         """Release the threads that wait for a batch which will never come."""
@@ -104,10 +114,16 @@ def _trimmed(dropped: Mask, reads: Reads, from_start: Int32s, from_end: Int32s) 
     )
 
 
-def _without(weighed: Weighed, dropped: Mask) -> Weighed:
-    if not dropped.any():
-        return weighed
-    kept = ~dropped[weighed.hits.fragments()]
-    hits = weighed.hits.only(kept)
-    hits.fate[dropped] = DROPPED
-    return Weighed(hits, weighed.weights, None if weighed.zones is None else weighed.zones[kept])
+def _require_qualities(entry: Entry, passage: Passage) -> None:
+    if any(((reads.quality_start < 0) & (reads.length > 0)).any() for reads in passage.reads.mates):
+        is_aligned = isinstance(passage.reads, AlignedBatch)
+        raise lack(entry, "qualities", "some alignments come without them" if is_aligned else "the reads are FASTA")
+
+
+def remove_dropped(passage: Passage) -> None:
+    """Take the hits of the fragments that were dropped."""
+    if passage.dropped is not None and passage.dropped.any():
+        kept = ~passage.dropped[passage.hits.fragments()]
+        passage.hits = passage.hits.only(kept)
+        passage.hits.fate[passage.dropped] = DROPPED
+        passage.zones = None if passage.zones is None else passage.zones[kept]

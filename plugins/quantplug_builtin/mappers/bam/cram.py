@@ -186,7 +186,7 @@ class _Decoder:
 def decoded(cram: Cram, transcripts: Int32s, setup: MapperSetup, with_tags: bool) -> Iterator[Readable]:
     """The file as BAM, in BGZF without compression."""
     with tempfile.TemporaryDirectory(dir=setup.scratch.resolve()) as folder:
-        arguments = ["-u", "--no-PG", "--input-fmt-option", f"decode_md={int(with_tags)}"]
+        arguments = ["-u", "--no-PG", "--input-fmt-option", f"decode_md={int(with_tags and not setup.annotation)}"]
         if setup.annotation:
             arguments += ["--input-fmt-option", f"required_fields={ALL_FIELDS & ~BASES & ~QUALITIES}"]
         else:

@@ -1,6 +1,6 @@
 """Entries: checked records, cut down to what is needed, end to end in an array of int32.
 
-An entry is the fields below, the CIGAR, the bases at four bits each, and for --sampleOut the record itself.
+An entry is the fields below, the CIGAR, the bases at four bits each, and where it is needed the record itself.
 Compared word by word from SEQUENCE on, two mates that point at each other come next to each other.
 """
 
@@ -175,8 +175,23 @@ def clipped_bases(entry: Int32s) -> tuple[int, int]:
     return before, after
 
 
+@inline
+def precedes(entry: Int32s, other: Int32s) -> bool:
+    """An order by content, in which that of the file leaves no trace."""
+    for word in range(SEQUENCE, min(entry[SIZE], other[SIZE])):
+        if entry[word] != other[word]:
+            return bool(entry[word] < other[word])
+    return False
+
+
+@inline
+def record_start(entry: Int32s) -> int:
+    """The word at which an entry keeps its BAM record."""
+    return int(CIGAR + entry[OPERATION_COUNT] + (entry[BASE_COUNT] + 7) // 8)
+
+
 def record_of(entries: Int32s, member: int) -> bytes:
     """The BAM record that an entry keeps, from its size field on."""
     fields = entries[member : member + CIGAR].tolist()
-    start = member + CIGAR + fields[OPERATION_COUNT] + (fields[BASE_COUNT] + 7) // 8
+    start = member + record_start.py_func(fields)  # type: ignore[attr-defined]
     return entries[start : member + fields[SIZE]].tobytes()[: 4 + int(entries[start])]

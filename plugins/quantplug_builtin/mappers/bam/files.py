@@ -163,7 +163,8 @@ class AlignmentFiles:
         score_tag: int = 0,
     ) -> None:
         self._setup, self._matcher, self._long_reads = setup, matcher, long_reads
-        self._kept = keeps_bases, keeps_records, score_tag
+        self._keeps_bases, self.keeps_records, self._score_tag = keeps_bases, keeps_records, score_tag
+        self.has_pairs = False
         self.read_groups: dict[bytes, bytes] = {}
         self.programs: list[bytes] = []
 
@@ -181,14 +182,13 @@ class AlignmentFiles:
                 sequences = self._matcher.sequences(file.header, path)
                 self.read_groups |= file.header.read_groups()
                 self.programs = joined_programs(self.programs, file.header.programs())
-                reading, tally = (
-                    Reading(sequences, np.array(file.header.lengths, np.int64), number, *self._kept),
-                    Tally(),
-                )
+                lengths, tally = np.array(file.header.lengths, np.int64), Tally()
+                reading = Reading(sequences, lengths, number, self._keeps_bases, self.keeps_records, self._score_tag)
                 for tally in file.read(reading, store):
                     if tally.aligned >= ENOUGH_TO_JUDGE:
                         self._refuse_long_reads(tally, path)
             self._refuse_long_reads(tally, path)
+            self.has_pairs |= tally.paired > 0
             if self._long_reads and tally.paired:
                 log.warning("%s: it holds pairs, but --ont is for long reads and corrects no lengths.", path)
             log.info("Read %s records from %s.", f"{tally.records:,}", path)

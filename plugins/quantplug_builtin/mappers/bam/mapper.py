@@ -1,64 +1,39 @@
 """The bam mapper as the core sees it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 
 import numpy as np
 
-from quantplug.api import Floats, Hits, Learned, Mapper, MapperSetup
+from quantplug.api import Floats, Hits, Learned, MapperSetup
 from quantplug_builtin.mappers.bam import bgzf, sample_out
+from quantplug_builtin.mappers.bam.base import AlignmentMapper
 from quantplug_builtin.mappers.bam.error_model import ErrorModel
 from quantplug_builtin.mappers.bam.files import AlignmentFiles
 from quantplug_builtin.mappers.bam.header import HeaderMatcher, bam_header
 from quantplug_builtin.mappers.bam.options import BamOptions
 from quantplug_builtin.mappers.bam.overhangs import forgive_overhangs
 from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
-from quantplug_builtin.mappers.bam.read_ends import ReadEnds
-from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
-from quantplug_builtin.mappers.bam.review import Review
+from quantplug_builtin.mappers.bam.regroup import Batch
 
 
-class BamMapper(Mapper):
+class BamMapper(AlignmentMapper):
     def __init__(self, options: BamOptions, setup: MapperSetup) -> None:
-        self.whole_molecules = options.ont
-        self._options, self._setup = options, setup
         assert setup.transcripts
-        self._files = AlignmentFiles(
+        files = AlignmentFiles(
             setup,
             HeaderMatcher(setup.reference, setup.transcripts),
             long_reads=options.ont,
             keeps_bases=not options.no_error_model,
             keeps_records=options.sample_out,
         )
-        self._partitions = Partitions(setup.scratch, str(self._files))
+        super().__init__(options, setup, files)
+        self._options, self._setup = options, setup
         self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans, options.ont)
         self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
-        self._ends = ReadEnds(setup.reference.lengths) if options.ont else None
-        self._review = Review(str(self._files), len(setup.reference))
         self.idle_options = [] if options.sample_out else ["sample_unaligned", "seed"]
         if options.no_error_model:
             self.idle_options += ["num_error_bins"]
-
-    def batches(self) -> Iterator[Batch]:
-        """No fragment is known to be whole before the last record, so the first batch waits for all input."""
-        try:
-            self._files.read(self._partitions.add)
-        except BaseException:
-            self._partitions.close()
-            raise
-        if self._model:
-            for batch in self._partitions.batches():
-                if self._model.observe(batch, pair(batch, self._rules)):
-                    break
-            self._model.freeze()
-        if self._ends:
-            self._ends.learn(self._aligned(batch).hits for batch in self._partitions.batches())
-        yield from self._partitions.batches()
-
-    def map(self, batch: Batch) -> Hits:
-        paired = self._scored(batch)
-        self._review.add(paired.findings, paired.hits)
-        return paired.hits
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
         self._review.warn_of_names()
@@ -70,11 +45,12 @@ class BamMapper(Mapper):
         arrays = {name: array for part in parts for name, array in part.arrays.items()}
         return Learned(arrays, [curve for part in parts for curve in part.curves])
 
-    def _scored(self, batch: Batch) -> Paired:
-        paired = self._aligned(batch)
-        if self._ends:
-            self._ends.score(paired.hits)
-        return paired
+    def _prepare(self) -> None:
+        if self._model:
+            for batch in self._partitions.batches():
+                if self._model.observe(batch, pair(batch, self._rules)):
+                    break
+            self._model.freeze()
 
     def _aligned(self, batch: Batch) -> Paired:
         paired = pair(batch, self._rules)

@@ -15,12 +15,12 @@ from quantplug_builtin.mappers.bam.entries import (
     POSITION_2,
     READ_LENGTH,
     SEQUENCE,
-    SIZE,
     SPAN,
     clipped_bases,
     is_reverse,
     mate_of,
     position_of,
+    precedes,
 )
 from quantplug_builtin.mappers.bam.records import MATE_UNMAPPED, PAIRED, PROPER
 from quantplug_builtin.mappers.bam.regroup import Batch
@@ -98,14 +98,6 @@ def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits:
 
 
 @inline
-def _precedes(entry: Int32s, other: Int32s) -> bool:
-    for word in range(SEQUENCE, min(entry[SIZE], other[SIZE])):
-        if entry[word] != other[word]:
-            return bool(entry[word] < other[word])
-    return False
-
-
-@inline
 def _sort(entries: Int32s, members: Int64s) -> None:
     """Shell's sort, by content, so that the order of the file leaves no trace."""
     gap = 1
@@ -114,7 +106,7 @@ def _sort(entries: Int32s, members: Int64s) -> None:
     while gap:
         for last in range(gap, len(members)):
             moved, at = members[last], last
-            while at >= gap and _precedes(entries[moved:], entries[members[at - gap] :]):
+            while at >= gap and precedes(entries[moved:], entries[members[at - gap] :]):
                 members[at] = members[at - gap]
                 at -= gap
             members[at] = moved

@@ -2,16 +2,15 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from quantplug.api import Floats, Hits, Learned, Mapper, MapperSetup, QuantplugError, examples
+from quantplug.api import Floats, Hits, Learned, MapperSetup, QuantplugError, examples
+from quantplug_builtin.mappers.bam.base import AlignmentMapper
 from quantplug_builtin.mappers.bam.files import AlignmentFiles
-from quantplug_builtin.mappers.bam.pairing import Findings, Rules, pair
-from quantplug_builtin.mappers.bam.read_ends import ReadEnds
-from quantplug_builtin.mappers.bam.regroup import Batch, Partitions
-from quantplug_builtin.mappers.bam.review import Review
+from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
+from quantplug_builtin.mappers.bam.regroup import Batch
 from quantplug_builtin.mappers.bam.tags import tag_name
 from quantplug_builtin.mappers.genome.assembly import ChromosomeMatcher, check_junctions
 from quantplug_builtin.mappers.genome.exon_index import ExonIndex
@@ -24,7 +23,7 @@ log = logging.getLogger("quantplug")
 LONGEST_CHROMOSOME = (1 << 31) - 1  # in BAM
 
 
-class GenomeMapper(Mapper):
+class GenomeMapper(AlignmentMapper):
     def __init__(self, options: GenomeOptions, setup: MapperSetup) -> None:
         reference, exons, annotation = setup.reference, setup.reference.exons, setup.annotation
         assert exons and annotation
@@ -33,7 +32,6 @@ class GenomeMapper(Mapper):
                 f"{annotation}: it has positions above {LONGEST_CHROMOSOME:,}, which BAM cannot hold. "
                 "Split its chromosomes as those of the alignments are."
             )
-        self.whole_molecules = options.ont
         self._exons, self._annotation = exons, annotation
         self._transcript_count = reference.targets.transcript_count
         if unplaced := np.flatnonzero(exons.chromosome[: self._transcript_count] < 0).tolist():
@@ -47,8 +45,7 @@ class GenomeMapper(Mapper):
         # minimap2's AS charges for introns, and so would favour processed pseudogenes. Its ms does not.
         score_tag = tag_name(b"ms" if options.ont else b"AS")
         matcher = ChromosomeMatcher(reference, exons, annotation)
-        self._files = AlignmentFiles(setup, matcher, long_reads=options.ont, score_tag=score_tag)
-        self._partitions = Partitions(setup.scratch, str(self._files))
+        super().__init__(options, setup, AlignmentFiles(setup, matcher, long_reads=options.ont, score_tag=score_tag))
         unbounded = np.full(len(exons.chromosomes) + 1, LONGEST_CHROMOSOME)
         self._rules = Rules(unbounded, setup.max_fragment_length, options.discard_orphans, options.ont)
 
@@ -56,34 +53,16 @@ class GenomeMapper(Mapper):
         discount = -math.log(options.junc_miss_discount) if options.junc_miss_discount else NO_FIT
         tolerance = tolerance._replace(miss_cost=tolerance.miss_cost + discount)
         self._projection = Projection(ExonIndex.of(exons), tolerance, setup.max_fragment_length)
-        self._ends = ReadEnds(reference.lengths) if options.ont else None
-        self._review = Review(str(self._files), len(reference))
-
-    def batches(self) -> Iterator[Batch]:
-        """No fragment is known to be whole before the last record, so the first batch waits for all input."""
-        try:
-            self._files.read(self._partitions.add)
-            batches = self._partitions.batches()
-            check_junctions(batches, self._exons, self._transcript_count, str(self._files), self._annotation)
-        except BaseException:
-            self._partitions.close()
-            raise
-        if self._ends:
-            self._ends.learn(self._projected(batch)[0] for batch in self._partitions.batches())
-        yield from self._partitions.batches()
-
-    def map(self, batch: Batch) -> Hits:
-        hits, findings = self._projected(batch)
-        if self._ends:
-            self._ends.score(hits)
-        self._review.add(findings, hits)
-        return hits
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
         self._partitions.close()
         self._review.warn_of_names()
         return self._ends.learned() if self._ends else Learned()
 
-    def _projected(self, batch: Batch) -> tuple[Hits, Findings]:
+    def _prepare(self) -> None:
+        batches = self._partitions.batches()
+        check_junctions(batches, self._exons, self._transcript_count, str(self._files), self._annotation)
+
+    def _aligned(self, batch: Batch) -> Paired:
         paired = pair(batch, self._rules)
-        return project(batch.entries, paired, self._projection), paired.findings
+        return paired._replace(hits=project(batch.entries, paired, self._projection))
