@@ -10,7 +10,7 @@ For a drawn fragment j of transcript t, which has n[t] observed ones, model m is
 where f_k is the factor of model k. Both sides are divided by the transcript's dispersion.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ WIDEST_SPACING = 64  # bases between drawn starts, or a very long transcript's b
 MAX_ROUNDS = 30
 SETTLED = 0.003  # the spread of the last round's change in log mean factor, across transcripts
 FACTOR_LIMIT = 1e3  # on one model's factor for one fragment, over that model's mean
+LEAST_OTHER_FACTOR = 1e-9  # so that a transcript's drawn fragments never add up to 0
 
 
 class Judging(NamedTuple):
@@ -73,9 +74,11 @@ def fit_models(
     background: Background,
     judging: Judging | None,
     threads: int,
+    others: Callable[[Fragments], Floats] | None = None,
 ) -> float:
     """`observed` is grouped by transcript, and `judging` is given if the models were fitted before.
 
+    `others` gives the factor of the model's other terms, such as moved ends, for any fragments.
     Returns the yield exponent, or 0 if none was judged.
     """
     counts = np.bincount(observed.transcript)
@@ -92,6 +95,8 @@ def fit_models(
     )
     both_ends = np.full(size, FIVE_PRIME | THREE_PRIME, np.uint8)
     factors, exponent = _DrawnFactors(len(models), offsets), 0.0
+    if others:
+        factors.multiply(others(drawn).clip(LEAST_OTHER_FACTOR))
     if judging:
         for at, model in enumerate(models):
             factors.set(at, model.factors(features[at], size))
