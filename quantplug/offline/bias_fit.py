@@ -8,6 +8,9 @@ For a drawn fragment j of transcript t, which has n[t] observed ones, model m is
     n[t] × Π_{k ≠ m} f_k(j) / Σ_{i in t} Π_k f_k(i)
 
 where f_k is the factor of model k. Both sides are divided by the transcript's dispersion.
+
+A covariate that was not asked for guards models of sequence from taking the blame for position. A model of position
+that was asked for is fitted as if that guard were absent, so the guard learns only what the model leaves over.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +23,7 @@ from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import FIVE_PRIME, THREE_PRIME, Evidence, Fragments
 from quantplug.jit.decorators import kernel
 from quantplug.offline.background import Background
+from quantplug.offline.claims import goes_by_position
 from quantplug.offline.dispersion import Coverage
 from quantplug.offline.observed import FIT_FRAGMENTS
 from quantplug.offline.yield_exponent import YieldExponent
@@ -59,10 +63,13 @@ class _DrawnFactors:
         self.product *= factors
         self.totals = np.add.reduceat(self.product, self._offsets[:-1])
 
-    def expected(self, model: int, observed_totals: Floats) -> Floats:
+    def expected(self, model: int, observed_totals: Floats, absent: Sequence[int] = ()) -> Floats:
         """The formula above, scaled to the total of the observed weights, which are given by transcript."""
-        expected = np.empty(len(self.product))
-        _without_own(self._of_models[model], self.product, observed_totals / self.totals, self._offsets, expected)
+        expected, product, totals = np.empty(len(self.product)), self.product, self.totals
+        if absent:
+            product = product / self._of_models[list(absent)].prod(axis=0)
+            totals = np.add.reduceat(product, self._offsets[:-1])
+        _without_own(self._of_models[model], product, observed_totals / totals, self._offsets, expected)
         expected *= observed_totals.sum() / expected.sum()
         return expected
 
@@ -107,14 +114,34 @@ def fit_models(
         yields.fit(predicted, judges / coverage.dispersions(predicted))
         factors.multiply(yields.factors())
         exponent = yields.value
+
+    def fit(at: int, worth: Floats, absent: Sequence[int] = ()) -> None:
+        expected = Evidence(features[at], factors.expected(at, worth * counts, absent), both_ends)
+        models[at].fit(Evidence(seen[at], np.repeat(worth, counts), known_ends), expected)
+
+    def current_worth() -> Floats:
+        return 1 / coverage.dispersions(coverage.predicted(factors.product))
+
+    def is_positional(at: int) -> bool:
+        if models[at].weighs_hits:
+            return True
+        if not judging:
+            fit(at, current_worth())
+        return goes_by_position(models[at], transcripts, lengths, int(observed.length.mean()))
+
+    guards = [at for at, model in enumerate(models) if model.weighs_hits and not model.is_applied]
+    applied = [at for at, model in enumerate(models) if model.is_applied]
+    positional = list(filter(is_positional, applied)) if guards else []
+    order = positional + [at for at in range(len(models)) if at not in positional]
+    if positional == applied:  # there is nothing to guard, so the guards are shown a sample without bias
+        order = [at for at in order if at not in guards]
+        for at in guards:
+            models[at].fit(*[Evidence(seen[at], np.ones(len(known_ends)), known_ends)] * 2)
     for _ in range(MAX_ROUNDS):
-        before = factors.totals
-        worth = 1 / coverage.dispersions(coverage.predicted(factors.product))
-        weights = np.repeat(worth, counts)
-        for at, model in enumerate(models):
-            expected = factors.expected(at, worth * counts)
-            model.fit(Evidence(seen[at], weights, known_ends), Evidence(features[at], expected, both_ends))
-            factors.set(at, model.factors(features[at], size))
+        before, worth = factors.totals, current_worth()
+        for at in order:
+            fit(at, worth, guards if at in positional else ())
+            factors.set(at, models[at].factors(features[at], size))
         if np.log(factors.totals / before).std() < SETTLED:
             break
     return exponent
