@@ -1,44 +1,35 @@
-"""A hit model that keeps the first of the fragments with one UMI and one place, and drops the rest as duplicates."""
+"""A hit model that keeps one of the fragments with one UMI and one place, and drops the rest as duplicates."""
 
 import numpy as np
 
 from quantplug import api
 
-MULTIPLIERS = np.random.default_rng(0).integers(2**63, size=1024) | 1  # of a hash; it wraps around on purpose
-
 
 class Deduplicator(api.HitModel):
-    in_order = True  # "first" then means first in the input, whichever thread gets there
+    in_order = True  # which fragment is kept then depends on the input, and not on which thread gets there first
 
     def __init__(self, options: api.Options, setup: api.RunSetup) -> None:
-        self.seen: list[api.Int64s] = []  # sorted runs of hashes, each at least twice the size of the next
+        from quantplug_builtin.umis.molecules import Molecules  # not above, since it loads numba
+
+        self.molecules = Molecules()
 
     def weigh(self, batch: api.ReadBatch, hits: api.Hits) -> api.Reweighed:
         mapped = np.flatnonzero(hits.fate == api.Fate.ASSIGNED)
-        hashes, firsts = np.unique(_hashes(batch.tags["umi"][mapped], hits, mapped), return_index=True)
-        is_new = np.ones(len(hashes), bool)
-        for run in self.seen:
-            is_new &= run[np.searchsorted(run, hashes).clip(max=len(run) - 1)] != hashes
-        self.remember(hashes[is_new])
+        umis = batch.tags["umi"][mapped]
+        letters = umis.view(np.uint8).reshape(len(umis), umis.itemsize)
+        is_text = umis.dtype.kind in "SU"  # another filter may give numbers
         is_duplicate = np.ones(len(batch), bool)
-        is_duplicate[mapped[firsts[is_new]]] = False
+        is_duplicate[mapped] = ~self.molecules.are_new(_places(hits, mapped), letters, may_be_misread=is_text)
         return api.Reweighed(dropped={"duplicate": is_duplicate})
 
-    def remember(self, run: api.Int64s) -> None:
-        while self.seen and len(self.seen[-1]) < 2 * len(run):
-            run = np.sort(np.concatenate([self.seen.pop(), run]), kind="stable")
-        self.seen += [run] if len(run) else []
 
-
-def _hashes(umis: api.Bytes, hits: api.Hits, mapped: api.Int64s) -> api.Int64s:
-    """Of the UMI and the first best hit. A lone read shows only one end of its fragment, the one where it starts."""
+def _places(hits: api.Hits, mapped: api.Int64s) -> api.Int64s:
+    """Of the first best hit. A lone read shows only one end of its fragment, the one where it starts."""
     best = np.lexsort((-hits.log_probability, hits.fragments()))[hits.offsets[mapped]]
     orientation, start, end = hits.orientation[best], hits.start[best], hits.start[best] + hits.length[best]
     is_lone, is_reverse = orientation >= api.Orientation.SF, orientation % 2 == 1
     ends = np.where(is_lone & is_reverse, 0, start), np.where(is_lone & ~is_reverse, 0, end)
-    letters = umis.view(np.uint8).reshape(len(umis), umis.itemsize)
-    columns = np.column_stack([hits.transcript[best], orientation, *ends, letters]).astype(np.int64)
-    return np.asarray(columns @ MULTIPLIERS[: columns.shape[1]], np.int64)
+    return np.column_stack([hits.transcript[best], orientation, *ends]).astype(np.int64)
 
 
 @api.hookimpl

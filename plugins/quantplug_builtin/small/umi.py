@@ -1,13 +1,13 @@
 """A read filter that tags each fragment with its unique molecular identifier (UMI), and trims it off."""
 
-import re
 from typing import Literal
 
 import numpy as np
 
 from quantplug import api
+from quantplug_builtin.umis.names import umi_of
 
-IN_NAME = re.compile(rb"[_:]([ACGTN+-]{4,})(?:/[12])?$")  # as UMI-tools, fastp and BCL Convert write it
+LOWER_CASE_BIT = 32
 
 
 class UmiOptions(api.Options):
@@ -21,6 +21,11 @@ class UmiOptions(api.Options):
 class UmiTagger(api.ReadFilter):
     def __init__(self, options: UmiOptions, setup: api.RunSetup) -> None:
         self.options = options
+        if options.umi != "name" and "unaligned reads" not in setup.has:
+            raise api.QuantplugError(
+                "--umi cannot cut a UMI from reads that are aligned. Move it into the names before aligning, "
+                "as `umi_tools extract` does, and give --umi name."
+            )
         if options.umi == "name" and options.model_fields_set & {"umi_mate", "umi_linker"}:
             raise api.QuantplugError("--umiMate and --umiLinker are for a UMI in the bases. Give its length to --umi.")
         if options.umi != "name" and not 1 <= options.umi <= 64:
@@ -32,19 +37,13 @@ class UmiTagger(api.ReadFilter):
         length, mate = self.options.umi, self.options.umi_mate - 1
         reads = batch.mates[mate]
         if length == "name":
-            return api.Filtered(tags={"umi": np.array([_umi_of(reads.name(at)) for at in range(len(batch))], bytes)})
-        letters = reads.text[reads.start[:, None] + np.arange(length)]
+            return api.Filtered(tags={"umi": np.array([umi_of(reads.name(at)) for at in range(len(batch))], bytes)})
+        letters = reads.text[reads.start[:, None] + np.arange(length)] & ~np.uint8(LOWER_CASE_BIT)
         return api.Filtered(
             trim_start=[length + self.options.umi_linker if at == mate else 0 for at in range(len(batch.mates))],
             tags={"umi": letters.view(f"S{length}").ravel()},
             dropped={"no_umi": reads.length < length},
         )
-
-
-def _umi_of(name: bytes) -> bytes:
-    if found := IN_NAME.search(name):
-        return found[1]
-    raise api.QuantplugError(f"the read name {api.quoted(name)} does not end in a UMI. Give its length to --umi.")
 
 
 @api.hookimpl

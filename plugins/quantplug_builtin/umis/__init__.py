@@ -1,0 +1,1 @@
+"""What the UMI plugins of `small/` know of read names and of errors."""
