@@ -9,6 +9,7 @@ import numpy as np
 from quantplug import api
 
 ROW = re.compile(r'"?([^\s",;]+)"?[\s,;]+"?(\d*\.?\d+(?:[eE][-+]?\d{1,2})?)"?')
+BAD_ROW = "{}, line {:,}: it is not a new name and a number above 0. Mend it."
 
 
 class PriorOptions(api.Options):
@@ -18,7 +19,15 @@ class PriorOptions(api.Options):
 
 class Prior(api.TargetModel):
     def __init__(self, options: PriorOptions) -> None:
-        self.options, self.weights = options, read_weights(options.prior_file) if options.prior_file else {}
+        self.options, self.weights, self.headers = options, dict[str, float](), dict[str, int]()
+        for number, line in api.read_lines(options.prior_file) if options.prior_file else ():
+            row = ROW.fullmatch(line.strip(" \t,;"))
+            if row and float(row[2]) > 0 and row[1] not in self.weights:
+                self.weights[row[1]] = float(row[2])
+            elif not line.startswith("#"):
+                if self.weights or re.search(r"\d", line):
+                    raise api.QuantplugError(BAD_ROW.format(options.prior_file, number))
+                self.headers[re.split(r'[\s",;]', line.lstrip(' \t"'))[0]] = number  # unless it names a transcript
         if not options.gene_prior and not self.weights:
             raise api.QuantplugError("the prior has no weights. Give --genePrior, or a --priorFile that lists some.")
 
@@ -27,22 +36,14 @@ class Prior(api.TargetModel):
         if self.options.gene_prior and problem.genes:
             gene = problem.genes.of_transcript[:count]
             prior[:count] /= np.bincount(gene)[gene]
+        for word, number in self.headers.items():
+            if api.match_names([word], problem.names[:count]).places[0] >= 0:
+                raise api.QuantplugError(BAD_ROW.format(self.options.prior_file, number))
         places = api.match_names(list(self.weights), problem.names[:count]).places
         if unknown := [name for name, place in zip(self.weights, places, strict=True) if place < 0]:
             raise api.QuantplugError(f"{self.options.prior_file}: {api.examples(unknown)} is no transcript. Remove it.")
         prior[places] *= list(self.weights.values())
         return replace(problem, prior=prior)
-
-
-def read_weights(path: Path) -> dict[str, float]:
-    weights: dict[str, float] = {}
-    for number, line in api.read_lines(path):
-        row = ROW.fullmatch(line.strip(" \t,;"))
-        if row and float(row[2]) > 0 and row[1] not in weights:
-            weights[row[1]] = float(row[2])
-        elif not line.startswith("#") and (weights or re.search(r"\d", line)):  # else it is a header
-            raise api.QuantplugError(f"{path}, line {number:,}: it is not a new name and a number above 0. Mend it.")
-    return weights
 
 
 @api.hookimpl

@@ -70,6 +70,10 @@ def test_a_strong_prior_decides_where_the_reads_cannot(tmp_path, twins):
     ("text", "flags", "said"),
     [
         ("a 1\nb 0\n", [], "line 2: it is not a new name and a number above 0"),
+        ("name weight\na NA\nb 2\n", [], "line 2: it is not"),
+        ("c\tNaN\nb\t2\n", [], "line 1: it is not"),
+        ("name,weight\na,\nb,2\n", [], "line 2: it is not"),
+        ('"a" "high"\n"b" 2\n', [], "line 1: it is not"),
         ("a;0,5\n", [], "line 1"),
         ("a 1\na 2\n", [], "line 2"),
         ("x 1\n", [], "'x' is no transcript"),
