@@ -8,6 +8,7 @@ import pytest
 
 import quantplug
 from helpers import column
+from quantplug import api
 
 WARNS = """
 import logging, threading
@@ -81,3 +82,13 @@ def test_runs_side_by_side_keep_their_own_warnings_whatever_the_logger_shows(exa
         assert (tmp_path / library_type / "quant.sf").read_bytes() == (example.result / "quant.sf").read_bytes()
         assert (tmp_path / library_type / "logs/salmon_quant.log").read_text().count(" fragments:") == 1
     assert not caplog.records
+
+
+def test_the_helpers_of_plugins_take_a_path_as_a_string(tmp_path):
+    (path := tmp_path / "t.fa").write_text(">a\nACGT\n")
+    assert [(record.name, record.letters) for record in api.read_fasta(str(path))] == [("a", b"ACGT")]
+    assert list(api.read_lines(str(path))) == [(1, ">a"), (2, "ACGT")]
+    with api.open_input(str(path)) as source:
+        assert source.read(99) == b">a\nACGT\n"
+    with pytest.raises(quantplug.QuantplugError, match="Check the path"):
+        next(api.read_fasta(str(tmp_path / "none.fa")))
