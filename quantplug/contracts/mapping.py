@@ -140,6 +140,7 @@ class MapperSetup:
     seed: int = 0
     paired: bool | None = None  # None where only the alignments can tell
     annotation: Path | None = None  # the GTF or GFF3, if the alignments are to a genome
+    genome: Path | None = None  # its FASTA, if the run was given one
 
 
 class Scores(NamedTuple):

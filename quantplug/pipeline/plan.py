@@ -205,6 +205,7 @@ def _mapper_setup(request: Request[QuantOptions], index: Index, stage: Stage) ->
         seed=options.seed,
         paired=options.paired,
         annotation=options.annotation,
+        genome=options.genome,
     )
 
 
