@@ -30,7 +30,8 @@ def collect(plan: Plan, stage: Stage) -> Collected:
     stages = Stages(plan.read_filters, plan.hit_models)
     mapped = _map_sample(plan, stages, stage)
     info = collected_record(plan, mapped, stages.fates(mapped.fates.tolist()))
-    report_fates(info["fates"], plan.index.reference.stored_targets is not None)
+    detected_type = mapped.models.library_type if plan.request.options.lib_type == "A" else ""
+    report_fates(info["fates"], plan.index.reference.stored_targets is not None, detected_type)
     report_caps(info["caps"])
     reference, models = plan.index.reference, mapped.models
     problem = replace(

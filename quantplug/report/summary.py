@@ -42,7 +42,7 @@ def report_other_targets(fates: Mapping[str, int], kinds: Sequence[str]) -> None
     log.info("Of all fragments, after estimation: %s.", ", ".join(shares))
 
 
-def report_fates(fates: Mapping[str, int], has_added_targets: bool = False) -> None:
+def report_fates(fates: Mapping[str, int], has_added_targets: bool = False, detected_type: str = "") -> None:
     total = sum(fates.values())
     if not total:
         log.warning("The input holds no fragments. Check the step that made it.")
@@ -64,7 +64,7 @@ def report_fates(fates: Mapping[str, int], has_added_targets: bool = False) -> N
                 "%s of the fragments were not assigned: %s. %s",
                 f"{fates[fate] / total:.0%}",
                 FATE_WORDS[fate],
-                cause,
+                _despite_detection(detected_type) if fate == "wrong_strand" and detected_type else cause,
             )
     if fates["assigned"] + explained < LOW_MAPPING_RATE * total:
         log.warning(
@@ -72,3 +72,11 @@ def report_fates(fates: Mapping[str, int], has_added_targets: bool = False) -> N
             "intronic RNA or genomic DNA, and untrimmed barcodes or adapters.",
             f"{fates['assigned'] / total:.1%}",
         )
+
+
+def _despite_detection(library_type: str) -> str:
+    """The cause and the remedy of fragments that do not fit a detected library type."""
+    found = f"The type {library_type} was detected, so the sample may be a mix of libraries"
+    if library_type.endswith("U"):
+        return f"{found}. To count pairs of every orientation, give --incompatPrior 1."
+    return f"{found}, or hold DNA or antisense RNA. To count both strands, give -l {library_type[:-2]}U."
