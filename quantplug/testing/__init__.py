@@ -1,4 +1,4 @@
-"""Conformance checks for plugins of every kind. The built-in ones pass them too."""
+"""For the tests of plugins: a simulator, and conformance checks for every kind. The built-in ones pass them too."""
 
 import logging
 import sys
@@ -20,8 +20,9 @@ from quantplug.pipeline.run import run_infer, run_quant
 from quantplug.results.result import Result
 from quantplug.support.errors import QuantplugError
 from quantplug.testing.sample import FRAGMENTS, UNMAPPABLE, Sample, write_sample
+from quantplug.testing.simulation import simulate
 
-__all__ = ["check_plugin"]
+__all__ = ["check_plugin", "simulate"]
 
 _REPLICATES = 40
 _BATCH_FRAGMENTS = 250

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from quantplug.support.arrays import Floats
+from quantplug.testing.simulation import reverse_complement
 
 FRAGMENTS = 6000
 READ_LENGTH = 60
-_COMPLEMENT = str.maketrans("ACGT", "TGCA")
 UNMAPPABLE = ("", "ACGTAC", "N" * READ_LENGTH)
 GENES, TWIN, INTRON = 12, 2, 300
 AWKWARD = ("ACGTTGCA", "A" * 50, "ACGT" * 10 + "N" * 30 + "TGCA" * 10)
@@ -54,7 +54,7 @@ def write_sample(folder: Path) -> Sample:
     names = [f"r{number}_{umi}" for number, umi in enumerate(rng.choice(UMIS, FRAGMENTS + len(UNMAPPABLE)))]
     reads = (
         [fragment[:READ_LENGTH] for fragment in fragments],
-        [fragment[-READ_LENGTH:].translate(_COMPLEMENT)[::-1] for fragment in fragments],
+        [reverse_complement(fragment[-READ_LENGTH:]) for fragment in fragments],
     )
 
     sample = Sample(
