@@ -16,4 +16,4 @@ fi
 find nextflow \( -name '*.nf' -o -name '*.config' \) -exec java -cp "$parser" nextflow/tests/StrictSyntax.java {} +
 echo "ok: strict syntax"
 
-python -m unittest discover --verbose --start-directory nextflow/tests "$@"
+PYTHONPATH=$PWD/tests python -m unittest discover --verbose --start-directory nextflow/tests "$@"

@@ -30,6 +30,7 @@ __all__ = [
     "open",
     "open_cohort",
     "quantify",
+    "study",
 ]
 
 _Path = str | os.PathLike[str]
@@ -65,6 +66,21 @@ def quantify(
     inputs = {"mates1": mates1, "mates2": mates2, "unmated_reads": unmated_reads, "alignments": alignments}
     given = {"index": index, "transcripts": transcripts, "lib_type": lib_type, **inputs, "output": output}
     return open(run_quant(Request(QuantOptions, given | options)))
+
+
+def study(
+    samples: _Path, output: _Path, *, index: _Path | None = None, transcripts: _Path | None = None, **options: Any
+) -> "Cohort":
+    """Quantify the samples of a sheet into the folder `output`, merge them, and open the cohort.
+
+    If some samples fail, the others are finished and merged, and then `QuantplugError` is raised.
+    """
+    from quantplug.choices.options import StudyOptions
+    from quantplug.choices.request import Request
+    from quantplug.studies.run import run_study
+
+    given = {"samples": samples, "index": index, "transcripts": transcripts, "output": output}
+    return open_cohort(run_study(Request(StudyOptions, given | options)))
 
 
 def infer(result: "_Path | Result", output: _Path, **options: Any) -> "Result":
@@ -109,7 +125,7 @@ def open(path: _Path) -> "Result":
 
 
 def open_cohort(path: _Path) -> "Cohort":
-    """Open a file that `quantplug quantmerge -o NAME.h5` wrote."""
+    """Open the cohort file that `study` or `merge` wrote."""
     from quantplug.results.cohort import Cohort
 
     return Cohort(path)

@@ -25,6 +25,7 @@ from quantplug.contracts.options import Options, option
 from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
 from quantplug.contracts.plugins import (
     BiasPlugin,
+    CohortOutputPlugin,
     FactorizationPlugin,
     HitModelPlugin,
     IndexType,
@@ -40,6 +41,7 @@ from quantplug.contracts.reference import PackedSequences, Reference
 from quantplug.contracts.targets import NewTarget, Targets
 from quantplug.hookspecs import hookimpl
 from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
+from quantplug.support.cells import text_cell
 from quantplug.support.errors import QuantplugError, examples, quoted
 from quantplug.support.threads import parallel_each, parallel_map
 
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from quantplug.reference.fasta import read_fasta
     from quantplug.reference.names import match_names
     from quantplug.reference.tables import read_lines
+    from quantplug.results.cohort import Cohort
     from quantplug.results.result import Result
 
 __all__ = [
@@ -73,6 +76,8 @@ __all__ = [
     "BiasPlugin",
     "Bytes",
     "Classes",
+    "Cohort",
+    "CohortOutputPlugin",
     "Components",
     "Curve",
     "Evidence",
@@ -154,6 +159,7 @@ __all__ = [
     "reverse_complement",
     "shift_right",
     "subroutine",
+    "text_cell",
     "trailing_zeros",
     "widen",
     "wrapping_multiply",
@@ -169,6 +175,7 @@ _LOADED_ON_USE = (
     "contracts.bases",
     "reads.gzip.bgzf",
     "results.result",
+    "results.cohort",
 )
 
 if not TYPE_CHECKING:

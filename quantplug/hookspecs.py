@@ -6,6 +6,7 @@ import pluggy
 
 from quantplug.contracts.plugins import (
     BiasPlugin,
+    CohortOutputPlugin,
     FactorizationPlugin,
     HitModelPlugin,
     MapperPlugin,
@@ -78,4 +79,10 @@ def quantplug_samplers() -> Sequence[SamplerPlugin]:
 @hookspec
 def quantplug_outputs() -> Sequence[OutputPlugin]:
     """Files, arrays and sections of the report, made from a result."""
+    return ()
+
+
+@hookspec
+def quantplug_cohort_outputs() -> Sequence[CohortOutputPlugin]:
+    """Files, arrays and sections of the cohort's report, made from all the samples."""
     return ()

@@ -1,5 +1,7 @@
 """The manual's commands run, and its links lead somewhere."""
 
+import csv
+import gzip
 import os
 import re
 import shutil
@@ -7,10 +9,24 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import quantplug
-from helpers import ROOT, column, log_correlation, read_fasta, rscript, succeed, tool, write_reads
+from helpers import (
+    ROOT,
+    column,
+    fastq,
+    log_correlation,
+    read_fasta,
+    reverse_complement,
+    rscript,
+    succeed,
+    tool,
+    write_fasta,
+    write_reads,
+)
+from make_example import make_reference
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
@@ -49,6 +65,38 @@ def test_the_usage_page(demo):
     assert quantplug.open_cohort(demo / "cohort.h5").samples == ["sample1", "sample2"]
     rscript("tximport", "jsonlite")
     follow("docs/usage.md", demo, "r")
+
+
+def write_study(folder, sheet):
+    """In the knockout, gene5 has six times the RNA, and the first gene with two isoforms switches between them."""
+    genome, transcripts, gtf = make_reference(np.random.default_rng(0), 40)
+    write_fasta(folder / "genome.fa", {"chr1": genome})
+    (folder / "annotation.gtf").write_text(gtf)
+    (folder / "samples.csv").write_text(sheet)
+    rng, names, sequences = np.random.default_rng(1), list(transcripts), list(transcripts.values())
+    second = next(at for at, name in enumerate(names) if name.endswith(".2") and not name.startswith("tx5."))
+    usual = rng.lognormal(0, 0.5, len(names))
+    for row in csv.DictReader(sheet.splitlines()):
+        weights, is_knockout = usual * rng.lognormal(0, 0.1, len(names)), row["condition"] == "knockout"
+        weights[[second - 1, second]] = (0.5, 6) if is_knockout else (6, 0.5)
+        weights[[name.startswith("tx5.") for name in names]] *= 6 if is_knockout else 1
+        sources = [sequences[at] for at in rng.choice(len(names), 8000, p=weights / weights.sum())]
+        fragments = [bases[(start := rng.integers(len(bases) - 200)) : start + 200] for bases in sources]
+        mates = [reverse_complement(bases)[:75] for bases in fragments], [bases[:75] for bases in fragments]
+        for reads, name in zip(mates, (row["fastq_1"], row["fastq_2"]), strict=True):
+            (folder / name).write_bytes(gzip.compress(fastq(reads).encode(), 1))
+    return "gene5", names[second].replace("tx", "gene").removesuffix(".2")
+
+
+def test_the_page_of_a_study_finds_a_planted_gene_and_a_planted_switch(tmp_path):
+    changed, switched = write_study(tmp_path, blocks("docs/study.md", "csv")[0][1])
+    follow("docs/study.md", tmp_path, "sh", "python")
+    rscript("tximport", "DESeq2", "edgeR", "statmod", "jsonlite", "readr")
+    follow("docs/study.md", tmp_path, "r")
+    genes, switches = (list(csv.DictReader((tmp_path / name).open())) for name in ("genes.csv", "switches.csv"))
+    top = min(genes, key=lambda row: float(row["pvalue"]))
+    assert (top[""], float(top["log2FoldChange"])) == (changed, pytest.approx(np.log2(6), abs=0.4))
+    assert [row["Gene"] for row in switches if float(row["FDR"]) < 0.01] == [switched]
 
 
 def test_the_page_of_other_mappers(demo):

@@ -42,7 +42,11 @@ def readRecords(sheet) {
     }
     def header = first_header >= 0 ? checkedHeader(sheet, rows[start]) : null
     // Sheets that were pasted together repeat their header.
-    def body = rows.drop(start).findAll { row -> !header || !isHeader(row) || checkedHeader(sheet, row) != header }
+    def body = rows.drop(start).findAll { row -> !header || !isHeader(row) }
+    def other_header = rows.drop(start).find { row -> header && isHeader(row) && titlesOf(row) != titlesOf(rows[start]) }
+    if (other_header) {
+        error("${sheet}, line ${other_header.line}: it is a second header, with other columns. Keep one header.")
+    }
     if (!body) {
         error("${sheet}: it has a header but no samples. Add a row for each sample.")
     }
@@ -55,6 +59,10 @@ def readRecords(sheet) {
 
 def isHeader(row) {
     return row.cells.count { cell -> columnName(cell) } > 1 && !namesFile(row)
+}
+
+def titlesOf(row) {
+    return row.cells.reverse().dropWhile { cell -> !cell }.collect { cell -> columnName(cell) ?: cell.toLowerCase(Locale.ROOT) }
 }
 
 def namesFile(row) {
@@ -73,7 +81,7 @@ def checkedHeader(sheet, row) {
     return header
 }
 
-// Other columns are ignored, unless they look like one of ours under a wrong name.
+// Other columns are left to `quantplug quantmerge`, unless they look like one of ours under a wrong name.
 def byHeader(cells, header, titles, place) {
     def named = [:]
     cells.eachWithIndex { cell, column ->
@@ -84,6 +92,10 @@ def byHeader(cells, header, titles, place) {
             def where = titles[column] ? "the unknown column '${titles[column]}'" : 'a column without a name'
             error("${place}: '${cell}' is in ${where}. The columns are sample, fastq_1, fastq_2, bam, genome_bam, strandedness and long_reads.")
         }
+    }
+    def stray = cells.drop(titles.size()).find { cell -> cell }
+    if (stray) {
+        error("${place}: '${stray}' is beyond the header's last column. Put quotes around a cell that holds the separator, or name the column.")
     }
     return named
 }

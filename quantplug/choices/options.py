@@ -1,7 +1,7 @@
 """The core's options. Those of plugins are declared with the plugins."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -287,6 +287,28 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
             raise ValueError("decoys are part of an index. Give them to `quantplug index`, or use -t in place of -i")
 
 
+class StudyOptions(QuantOptions):
+    """`quant`'s options, which all samples share. The sheet takes the place of those in FROM_SHEET."""
+
+    FROM_SHEET: ClassVar = ("mates1", "mates2", "unmated_reads", "interleaved", "alignments")
+    NOT_FOR_STUDIES: ClassVar = ("write_mappings", "skip_quant")
+
+    samples: Path = option(..., "the sample sheet: sample, fastq_1, fastq_2, strandedness, and any other columns")
+    jobs: int | None = option(
+        None, "samples that run at once; each takes memory (default: the square root of -p, at least 2)", ge=1
+    )
+    extra_cohort_output: tuple[str, ...] = advanced((), "further outputs of the cohort by name")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """The rest is checked for each sample."""
+        if any(getattr(self, key) for key in self.FROM_SHEET):
+            raise ValueError("a study's reads and alignments are named in its sheet. Leave out -1, -2, -r and -a")
+        if any(getattr(self, key) for key in self.NOT_FOR_STUDIES):
+            raise ValueError("--writeMappings and --skipQuant are for one sample. Use `quantplug quant` for that")
+        return self
+
+
 class ExportCommandOptions(ExportOptions):
     result: Path = option(..., "the quant.h5 to export")
     output: Path = option(..., "folder for the files", short="o")
@@ -307,6 +329,9 @@ class MergeOptions(Options):
     missing: str = option("NA", "what to write where a sample lacks a row")
     report: Path | None = option(None, "where the cohort's report goes (default: NAME.report.html, beside the output)")
     no_report: bool = option(False, "write no report")
+    samples: Path | None = option(None, "a sample sheet, whose columns such as condition go into the cohort")
+    extra_cohort_output: tuple[str, ...] = advanced((), "further outputs of the cohort by name")
+    plugin: Paths = advanced((), "Python files to load as plugins")
     quiet: bool = option(False, "print only warnings and errors", short="q")
 
     @field_validator("column", mode="before")

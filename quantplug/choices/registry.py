@@ -20,7 +20,14 @@ import pluggy
 
 from quantplug import hookspecs
 from quantplug.choices.flags import Flag, option_flags, plugin_flags
-from quantplug.choices.options import ExportCommandOptions, IndexOptions, InferOptions, QuantOptions
+from quantplug.choices.options import (
+    ExportCommandOptions,
+    IndexOptions,
+    InferOptions,
+    MergeOptions,
+    QuantOptions,
+    StudyOptions,
+)
 from quantplug.contracts import plugins
 from quantplug.contracts.options import Options
 from quantplug.support.errors import QuantplugError
@@ -52,6 +59,7 @@ KINDS = {
     "optimizer": Kind("quantplug_optimizers", plugins.OptimizerPlugin, _INFER, acts_on=("optimizer",)),
     "sampler": Kind("quantplug_samplers", plugins.SamplerPlugin, _INFER, acts_on=("estimates",)),
     "output": Kind("quantplug_outputs", plugins.OutputPlugin, (*_INFER, ExportCommandOptions)),
+    "cohort output": Kind("quantplug_cohort_outputs", plugins.CohortOutputPlugin, (MergeOptions, StudyOptions)),
 }
 
 

@@ -31,7 +31,7 @@ def plugin_flag_groups(core: type[Options], registry: Registry) -> Iterator[tupl
     """The flags that each plugin adds to a command."""
     for entry in registry.entries:
         index = getattr(entry.plugin, "index", None)
-        if core in KINDS[entry.kind].commands:
+        if issubclass(core, KINDS[entry.kind].commands):
             yield entry, entry.flags()
         elif core is IndexOptions and index:
             yield entry, plugin_flags(index)
@@ -106,6 +106,9 @@ class Request(Generic[Core]):
     @property
     def threads(self) -> int:
         return getattr(self.options, "threads", None) or available_cpus()
+
+    def takes_plugins_of(self, kind: str) -> bool:
+        return isinstance(self.options, KINDS[kind].commands)
 
     def validated(self, options: Any, defaults: Mapping[str, Any] | None = None) -> Any:
         self._unused -= options.model_fields.keys()

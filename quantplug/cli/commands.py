@@ -44,6 +44,13 @@ COMMANDS = {
         "pipeline.run.run_quant",
         example="-i index -1 lane1_R1.fq.gz lane2_R1.fq.gz -2 lane1_R2.fq.gz lane2_R2.fq.gz -o sample",
     ),
+    "study": Command(
+        "--samples SHEET (-i DIR | -t FASTA) -o DIR",
+        "Quantify all the samples of a sheet, and merge them.",
+        options.StudyOptions,
+        "studies.run.run_study",
+        example="--samples samples.csv -i index --gcBias -o study",
+    ),
     "infer": Command(
         "quant.h5 -o DIR",
         "Estimate again from the classes of a result.",
@@ -81,7 +88,8 @@ HELP_FLAGS = [
 ]
 NO_PROGRESS = Flag("no_progress", "no-progress", Takes.NOTHING, "show no progress", advanced=True)
 INPUTS_AND_OUTPUT = (  # they lead the help page
-    "transcripts", "index", "lib_type", "mates1", "mates2", "unmated_reads", "interleaved", "alignments", "output"
+    "samples", "transcripts", "index", "lib_type", "mates1", "mates2", "unmated_reads", "interleaved", "alignments",
+    "output",
 )  # fmt: skip
 
 
@@ -131,11 +139,16 @@ def parse_command(name: str, words: Sequence[str]) -> Job | str:
         raise QuantplugError(f"{quoted(loose[0])} belongs to no flag. Quote a path that has spaces, or see --help.")
     if name == "plugins":
         return plugin_list(registry)
-    notices = salmon_flags.take_foreign(name, given)
+    notices = salmon_flags.take_foreign(_salmon_command(name), given)
     progress = not given.pop(NO_PROGRESS.key, False)
     request = Request(command.options, given, registry)
     request.notices += notices
     return Job(command, request, progress)
+
+
+def _salmon_command(name: str) -> str:
+    """The command whose flags of salmon's are taken."""
+    return "quant" if name == "study" else name
 
 
 def _is_result(path: Path) -> bool:
@@ -164,10 +177,12 @@ def _plugin_files(words: Sequence[str]) -> list[Path]:
 
 def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[Flag]]]:
     own = [flag for flag in option_flags(command.options) if flag.key != command.positional]
+    if (study := options.StudyOptions) is command.options:
+        own = [flag for flag in own if flag.key not in (*study.FROM_SHEET, *study.NOT_FOR_STUDIES)]
     shorts = [flag.short for flag in own]
     # A letter that two flags share goes to the later, as -d does to --dumpEqWeights in quant.
     own = [replace(flag, short=None) if flag.short in shorts[at + 1 :] else flag for at, flag in enumerate(own)]
-    if command.options is options.QuantOptions:
+    if issubclass(command.options, options.QuantOptions):
         on_the_fly = options.ReferenceOptions.model_fields
         own = [replace(flag, advanced=True, short=None) if flag.key in on_the_fly else flag for flag in own]
         own.append(NO_PROGRESS)
@@ -175,7 +190,7 @@ def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[F
     own.sort(key=lambda flag: order.get(flag.key, len(order)))
     groups = [("options", own)]
     for entry, flags in plugin_flag_groups(command.options, registry):
-        if command.options is options.QuantOptions:  # it builds an index only on the fly, which is seldom
+        if issubclass(command.options, options.QuantOptions):  # it builds an index only on the fly, which is seldom
             index = getattr(entry.plugin, "index", None)
             for_index = index.options.model_fields if index else ()
             flags = [
@@ -187,10 +202,10 @@ def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[F
 
 
 def _parser(name: str, groups: list[tuple[str, list[Flag]]], registry: Registry) -> Parser:
-    own = {flag.key: flag for flag in groups[0][1]}
-    aliases = [replace(own[key], name=alias, short=None) for alias, key in salmon_flags.ALIASES.get(name, {}).items()]
+    own, as_for = {flag.key: flag for flag in groups[0][1]}, _salmon_command(name)
+    aliases = [replace(own[key], name=alias, short=None) for alias, key in salmon_flags.ALIASES.get(as_for, {}).items()]
     fixed = [*own.values(), *aliases, *HELP_FLAGS]
-    built_in = {flag.name for flag in fixed + salmon_flags.foreign_flags(name)}
+    built_in = {flag.name for flag in fixed + salmon_flags.foreign_flags(as_for)}
     built_in |= {flag.name for entry in registry.entries if entry.built_in for flag in entry.flags()}
     added = [flag for _, flags in groups[1:] for flag in flags]
-    return Parser(name, [*fixed, *added, *salmon_flags.foreign_flags(name)], [*flags_by_age(name), built_in])
+    return Parser(name, [*fixed, *added, *salmon_flags.foreign_flags(as_for)], [*flags_by_age(name), built_in])

@@ -90,6 +90,9 @@ def run_compile(request: Request[CompileOptions]) -> None:
 
 
 def _runs_of(entry: Entry) -> list[str]:
+    if entry.kind == "cohort output":
+        merge = f"quantmerge --quants @output -o @cohort.h5 --extraCohortOutput {entry.plugin.name}"
+        return [f"quant -i @annotated {PAIRS}", merge]
     choice = f"{FLAG_OF_KIND[entry.kind]} {entry.plugin.name}"
     choice += f" {NEEDED_OPTIONS.get(entry.plugin.name, '')}" if entry.built_in else ""
     if entry.kind == "target":

@@ -106,3 +106,8 @@ class TargetModelPlugin(OptionalPlugin):
 class OutputPlugin(OptionalPlugin):
     create: Callable[[Any, OutputSetup], Output]
     stored: bool = True  # in quant.h5. If not, it is made anew by each export, and sees those that are.
+
+
+@dataclass(frozen=True, kw_only=True)
+class CohortOutputPlugin(OptionalPlugin):
+    create: Callable[[Any], Output]  # its `publish` is given a `Cohort`

@@ -1,4 +1,4 @@
-"""`quantplug quantmerge`: many samples into salmon's table, or into a cohort file."""
+"""`quantplug quantmerge`: many samples into salmon's table, or into a cohort file with its outputs."""
 
 import logging
 import tempfile
@@ -7,60 +7,116 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
+from quantplug.choices.checked_stages import CheckedOutput
+from quantplug.choices.needs import Provisions
 from quantplug.choices.options import MergeOptions
 from quantplug.choices.request import Request
-from quantplug.report.cohort_report import cohort_page
+from quantplug.contracts.outputs import Section
+from quantplug.pipeline.merge_table import write_table
+from quantplug.pipeline.publish import write_files
+from quantplug.report.cohort_report import Notes, cohort_page
 from quantplug.report.comparison import Expression
 from quantplug.report.page import GENERATOR
-from quantplug.results.cohort import write_cohort
+from quantplug.results.cohort import Cohort
+from quantplug.results.cohort_writer import add_cohort_arrays, write_cohort
+from quantplug.results.models import differences
+from quantplug.results.sample_summary import SampleSummary
 from quantplug.results.samples import TABLE_FILES, Sample, SampleData
+from quantplug.sheets.columns import Columns, other_columns, read_records
 from quantplug.support.errors import QuantplugError, quoted
 from quantplug.support.journal import Journal
-from quantplug.support.staging import staged_file
+from quantplug.support.staging import staged_file, staging
 
 log = logging.getLogger("quantplug")
 
-FIELDS = {"len": "lengths", "elen": "effective_lengths", "tpm": "tpm", "numreads": "counts"}
-BLOCK_VALUES = 1 << 22
+KIND = "cohort output"
 
 
 def run_merge(request: Request[MergeOptions]) -> Path:
     options = request.options
-    samples = _named_samples(options)
+    with Journal():
+        samples = _named_samples(options)
+        sheet = options.samples
+        columns = other_columns(sheet, read_records(sheet, needs_files=False), list(samples)) if sheet else {}
+        report = merge_samples(request, samples, columns, left_out={})
+    log.info("Merged %s samples into %s.%s", f"{len(samples):,}", options.output, f" See {report}." if report else "")
+    return options.output
+
+
+def merge_samples(
+    request: Request[MergeOptions], samples: Mapping[str, Sample], columns: Columns, left_out: Mapping[str, str]
+) -> Path | None:
+    """Returns where the report is. `left_out` has the samples of a study that failed, each with its error."""
+    options = request.options
     is_cohort = options.output.suffix.lower() in (".h5", ".hdf5")
-    if is_cohort:
-        request.set_aside("column", "missing")
-    with Journal(), ExitStack() as staged:
-        request.report_unused()
+    if asked := request.asked_for(KIND, options.extra_cohort_output):
+        if not is_cohort:
+            raise QuantplugError(f"{asked[0]} needs a cohort file. End the name of -o in .h5.")
+        for entry in asked:
+            request.choice(entry)  # so that a slip in its options is found before the samples are read
+    with Journal() as journal, ExitStack() as staged:
         path = staged.enter_context(staged_file(options.output))
-        report = _report_path(options, is_pipe=path == options.output)
+        is_pipe = path == options.output
+        report = _report_path(options, is_pipe)
         report_path = report and staged.enter_context(staged_file(report))
 
         def spill() -> BinaryIO:
-            return staged.enter_context(tempfile.TemporaryFile(dir=None if path == options.output else path.parent))
+            return staged.enter_context(tempfile.TemporaryFile(dir=None if is_pipe else path.parent))
 
-        expression, summaries = Expression(spill()), {}
+        expression, summaries = Expression(spill()), dict[str, SampleSummary]()
 
         def read() -> Iterator[SampleData]:
             for name, sample in samples.items():
-                data = sample.read((False, True) if is_cohort else (options.genes,))
+                data = sample.read_whole() if is_cohort else sample.read((options.genes,))
+                summaries[name] = data.summary
                 if report and (table := data.tables[-1] or data.tables[0]):  # genes are less noisy
                     expression.add(table)
-                    summaries[name] = data.summary
                 yield data
 
+        sections: list[Section] = []
         if is_cohort:
-            write_cohort(path, samples, read(), options.genes)
+            request.set_aside("column", "missing")
+            write_cohort(path, samples, read(), options.genes, {"columns": columns, "left_out": dict(left_out)})
+            sections = _publish(request, path, report, staged)
         else:
-            _write_table(path, samples, read(), options, spill())
+            request.set_aside(*([] if report else ["samples"]))
+            write_table(path, samples, read(), options, spill())
+        _warn_of_different_models(summaries)
+        request.report_unused()
         if report_path:
-            report_path.write_text(
-                cohort_page(options.output.stem, summaries, expression.compare()), "utf-8", "replace"
-            )
-    log.info("Merged %s samples into %s.%s", f"{len(samples):,}", options.output, f" See {report}." if report else "")
-    return options.output
+            notes = Notes(columns, left_out, journal.warnings, sections)
+            page = cohort_page(options.output.stem, summaries, expression.compare(), notes)
+            report_path.write_text(page, "utf-8", "replace")
+    return report
+
+
+def _publish(request: Request[MergeOptions], path: Path, report: Path | None, staged: ExitStack) -> list[Section]:
+    """Run the cohort's outputs on its staged file. Their files go beside it, and start with its name."""
+    output = request.options.output
+    owners = {taken.resolve(): "quantplug itself" for taken in (output, report, request.options.samples) if taken}
+    with Cohort(path) as cohort, staging(path.parent) as stage:
+        has = Provisions(*(["genes"] if cohort.gene_names else []))
+        chosen = request.choose_optional(KIND, request.options.extra_cohort_output, has)
+        made = [(choice.entry, CheckedOutput(choice).publish(cohort)) for choice in chosen]
+        for entry, published in made:
+            write_files(stage.folder, published.files)
+            for name in published.files:
+                place = output.parent / f"{output.stem}.{name}"
+                if (owner := owners.setdefault(place.resolve(), str(entry))) != str(entry):
+                    raise QuantplugError(f"{entry} and {owner} both use {place}. Mend the plugin, or run without it.")
+                (stage.folder / name).replace(staged.enter_context(staged_file(place)))
+    if arrays := {entry.plugin.name: published.arrays for entry, published in made if published.arrays}:
+        add_cohort_arrays(path, arrays)
+    return [section for _, published in made for section in published.sections]
+
+
+def _warn_of_different_models(summaries: Mapping[str, SampleSummary]) -> None:
+    if clauses := differences({name: summary.models for name, summary in summaries.items()}):
+        log.warning(
+            "The samples were not quantified with the same models, which can pass for a difference in expression. "
+            "They differ in %s. Quantify them with the same flags and index.",
+            "; and in ".join(clauses),
+        )
 
 
 def _report_path(options: MergeOptions, is_pipe: bool) -> Path | None:
@@ -96,42 +152,3 @@ def _named_samples(options: MergeOptions) -> dict[str, Sample]:
             raise QuantplugError(f"{options.output}: it is one of the inputs. Name another output.")
         named[name] = sample
     return named
-
-
-def _write_table(
-    path: Path, samples: Mapping[str, Sample], read: Iterator[SampleData], options: MergeOptions, spill: BinaryIO
-) -> None:
-    """Samples come as columns and leave as rows. In between they wait on disk, so memory stays small."""
-    rows: dict[str, int] = {}
-    extents, digests, previous, places = [], set(), [""], np.zeros(0, np.int64)
-    for sample, ((table,), digest, _, _) in zip(samples.values(), read, strict=True):
-        if table is None:
-            raise QuantplugError(
-                f"{sample.path}: it has no {TABLE_FILES[options.genes]}. Check --genes, and quant's -g."
-            )
-        if table.names != previous:
-            previous, places = table.names, np.array([rows.setdefault(name, len(rows)) for name in table.names])
-        values = np.full(len(rows), np.nan)
-        values[places] = getattr(table, FIELDS[options.column])
-        extents.append((spill.tell(), len(values)))
-        spill.write(values.data)
-        digests.add(digest)
-    if len(digests - {None}) > 1:
-        log.warning("The samples were quantified against different references, so their rows may not compare.")
-
-    names, height, gaps = list(rows), max(1, BLOCK_VALUES // len(samples)), 0
-    template = "\t%.0f" if options.column == "len" and not options.genes else "\t%.10g"
-    with path.open("w", encoding="utf-8") as file:
-        file.write("\t".join(["Name", *samples]) + "\n")
-        for first in range(0, len(names), height):
-            block = np.full((len(samples), min(height, len(names) - first)), np.nan)
-            for column, (start, size) in zip(block, extents, strict=True):
-                spill.seek(start + 8 * first)
-                stored = np.frombuffer(spill.read(8 * max(0, min(len(column), size - first))))
-                column[: len(stored)] = stored
-            gaps += int(np.isnan(block).sum())
-            for name, values in zip(names[first : first + height], block.T, strict=True):
-                cells = template * len(samples) % tuple(values.tolist())
-                file.write(f"{name}{cells.replace('nan', options.missing)}\n")
-    if gaps:
-        log.warning("%s cells are %s, since the samples do not all have the same rows.", f"{gaps:,}", options.missing)

@@ -1,5 +1,6 @@
 """Small SVG charts for the reports. All text is escaped here."""
 
+import re
 import struct
 import zlib
 from base64 import b64encode
@@ -11,12 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.contracts.learned import Curve
+from quantplug.contracts.outputs import Section
+from quantplug.report.page import table_row
 from quantplug.support.arrays import Bytes, Floats
 
 WIDTH, HEIGHT = 440, 240
 LEFT, RIGHT, TOP, BOTTOM = 56, 16, 10, 40
 MOST_NAMES = 12
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")  # colour-blind safe
+MOST_GROUPS = 2 * len(COLOURS)  # as dots, and then as rings
 
 
 class Points(NamedTuple):
@@ -60,16 +64,21 @@ def line_chart(curve: Curve) -> str:
     return _figure(curve.title, parts, "".join(legend) if len(legend) > 1 else "")
 
 
-def scatter_chart(title: str, x_label: str, y_label: str, points: Points) -> str:
-    """Marked points lie on top. Names are written beside the points that matter, if those are few."""
+def scatter_chart(title: str, x_label: str, y_label: str, points: Points, groups: Sequence[str] = ()) -> str:
+    """Coloured by each point's group, or else by its mark. Marked points lie on top.
+
+    Names are written beside the points that matter, if those are few.
+    """
+    numbers = {group: number for number, group in enumerate(sorted(set(groups), key=_natural_order))}
     shown = np.flatnonzero(~np.isnan(points.y))
     axes = _Axes(points.x[shown], np.append(points.y[shown], 0))
     parts, x, y = axes.draw(x_label, y_label), axes.across(points.x), axes.up(points.y)
     for at in shown[np.argsort(points.is_marked[shown], kind="stable")]:
         radius = 4 if len(shown) <= 100 or points.is_marked[at] else 2
+        paint = _paint(numbers[groups[at]] if groups else int(points.is_marked[at]))
         parts.append(
-            f'<circle cx="{x[at]:.1f}" cy="{y[at]:.1f}" r="{radius}" fill="{COLOURS[int(points.is_marked[at])]}" '
-            f'opacity=".7"><title>{escape(points.names[at])}</title></circle>'
+            f'<circle cx="{x[at]:.1f}" cy="{y[at]:.1f}" r="{radius}" {paint}>'
+            f"<title>{escape(points.names[at])}</title></circle>"
         )
     named = shown if len(shown) <= MOST_NAMES else shown[points.is_marked[shown]]
     taken: list[int] = []
@@ -78,7 +87,23 @@ def scatter_chart(title: str, x_label: str, y_label: str, points: Points) -> str
             side, anchor = (1, "start") if x[at] < WIDTH / 2 else (-1, "end")
             parts.append(_text(x[at] + 7 * side, y[at] + 4, _shortened(points.names[at]), anchor))
             taken.append(at)
-    return _figure(title, parts)
+    legend = (
+        f'<span><svg width="14" height="10"><circle cx="5" cy="5" r="4" {_paint(number)}/></svg>'
+        f"{escape(_shortened(group) or 'not given')}</span>"
+        for group, number in numbers.items()
+    )
+    return _figure(title, parts, " ".join(legend))
+
+
+def _paint(number: int) -> str:
+    colour = COLOURS[number % len(COLOURS)]
+    fill = f'fill="{colour}"' if number < len(COLOURS) else f'fill="#fff" stroke="{colour}" stroke-width="2"'
+    return f'{fill} opacity=".7"'
+
+
+def _natural_order(text: str) -> list[str]:
+    """So that day 10 follows day 9."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)]
 
 
 def heat_map(title: str, values: Floats, names: Sequence[str]) -> str:
@@ -132,6 +157,16 @@ def bar_table(counts: Mapping[str, float]) -> str:
         for label, count in counts.items()
     )
     return f"<table>{''.join(rows)}</table>"
+
+
+def section_html(section: Section) -> str:
+    figures = [f"<div>{bar_table(section.bars)}</div>"] if section.bars else []
+    figures += map(line_chart, section.curves)
+    rows = [table_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
+    return (
+        f'<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p><div class="pair">{"".join(figures)}</div>'
+        f"<table>{''.join(rows)}</table>"
+    )
 
 
 def _ticks(low: float, high: float) -> Floats:

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from quantplug.contracts.learned import Curve
-from quantplug.contracts.outputs import Output, OutputSetup, Published, Section
+from quantplug.contracts.outputs import Output, OutputSetup, Published
 from quantplug.online.fragment_lengths import mean_and_sd
-from quantplug.report.charts import bar_table, line_chart
+from quantplug.report.charts import bar_table, line_chart, section_html
 from quantplug.report.page import page, table_row, tiles
 from quantplug.report.summary import fate_words
 from quantplug.results.result import Result
@@ -32,7 +32,7 @@ def _page(result: Result) -> str:
         _tiles(result),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in info["warnings"]),
         f'<div class="pair"><div>{_fates(result)}</div><div>{_library(result)}</div></div>',
-        *(_section(section) for published in result.outputs.values() for section in published.sections),
+        *(section_html(section) for published in result.outputs.values() for section in published.sections),
         _curves(result),
         _top_transcripts(result) if info["estimated"] and result.counts.any() else "",
         _settings(result),
@@ -70,16 +70,6 @@ def _library(result: Result) -> str:
     return (
         f"<h2>Library type: {escape(library['type'])}, {source}</h2>{bar_table(strands)}"
         '<p class="note">An unstranded library splits evenly, and a stranded one lies nearly all on one side.</p>'
-    )
-
-
-def _section(section: Section) -> str:
-    figures = [f"<div>{bar_table(section.bars)}</div>"] if section.bars else []
-    figures += map(line_chart, section.curves)
-    rows = [table_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
-    return (
-        f'<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p><div class="pair">{"".join(figures)}</div>'
-        f"<table>{''.join(rows)}</table>"
     )
 
 

@@ -1,27 +1,29 @@
-"""The cohort file: many samples of one reference, written a sample at a time. See docs/outputs.md."""
+"""Reading a cohort file: many samples of one reference. See docs/outputs.md."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.results.result import Table
-from quantplug.results.samples import Sample, SampleData
+from quantplug.contracts.annotation import Genes
+from quantplug.reference.stored_arrays import stored_genes
 from quantplug.support.arrays import Floats
 from quantplug.support.errors import QuantplugError
-from quantplug.support.hdf5 import StoredFile, create_file, create_rows, encode_names, write_json, write_row
-from quantplug.support.version import __version__
+from quantplug.support.hdf5 import StoredFile, reading
+
+if TYPE_CHECKING:
+    import anndata
 
 FORMAT = "quantplug cohort"
-FORMAT_VERSION = 2
-REMEDY = "Give a file that `quantplug quantmerge -o NAME.h5` wrote."
+FORMAT_VERSION = 3
+REMEDY = "Give a file that `quantplug study` or `quantplug quantmerge -o NAME.h5` wrote."
 LEVELS = ("transcripts", "genes")
-MATRICES = {"count": "counts", "tpm": "tpm", "effective_length": "effective_lengths", "length": "lengths"}
+
+Column = Literal["count", "tpm", "effective_length", "length", "variance", "nascent", "share"]
+COLUMNS: tuple[Column, ...] = ("count", "tpm", "effective_length", "length", "variance", "nascent", "share")
 
 
 class Cohort(StoredFile):
@@ -32,6 +34,11 @@ class Cohort(StoredFile):
     def samples(self) -> list[str]:
         return self._names("samples")
 
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        """The sheet's own columns, such as condition, each with a value for every sample."""
+        return dict(self.info.get("columns", {}))
+
     @cached_property
     def names(self) -> list[str]:
         return self._names("transcripts/name")
@@ -40,13 +47,38 @@ class Cohort(StoredFile):
     def gene_names(self) -> list[str] | None:
         return self._names("genes/name") if self._has("genes") else None
 
-    def matrix(
-        self, column: Literal["count", "tpm", "effective_length", "length"] = "count", *, genes: bool = False
-    ) -> Floats:
-        """A row for each sample, and a column for each transcript or gene."""
-        if not self._has(name := f"{LEVELS[genes]}/{column}"):
-            raise QuantplugError(f"{self.path}: it has no {name}. Choose from {', '.join(MATRICES)}; genes need -g.")
-        return self._read(name)
+    @cached_property
+    def gene_map(self) -> Genes | None:
+        """The gene of each transcript, with symbols and biotypes. None if only tables were merged."""
+        if not self._has("genes/of_transcript"):
+            return None
+        with reading(self.path, REMEDY):
+            names = [f"genes/{name}" for name in self._file["genes"] if name not in COLUMNS]
+            return stored_genes({name: self._read(name) for name in names}, len(self.names))
+
+    def matrices(self, *, genes: bool = False) -> list[Column]:
+        """Those that `matrix` can give."""
+        stored = [column for column in COLUMNS if self._has(f"{LEVELS[genes]}/{column}")]
+        return [*stored, "share"] if self.gene_map and not genes else stored
+
+    def matrix(self, column: Column = "count", *, genes: bool = False, part: slice = slice(None)) -> Floats:
+        """A row for each sample, and a column for each transcript or gene, or for a `part` of them."""
+        if column not in (present := self.matrices(genes=genes)):
+            remedy = f"Choose from {', '.join(present)}." if present else "Genes need -g, or an index that has them."
+            raise QuantplugError(f"{self.path}: it has no {LEVELS[genes]}/{column}. {remedy}")
+        if column == "share":
+            return self._shares(part)
+        return self._read(f"{LEVELS[genes]}/{column}", (slice(None), part))
+
+    def _shares(self, part: slice) -> Floats:
+        """Each transcript's share of its gene's TPM, or NaN where that is 0."""
+        assert self.gene_map
+        of_gene = self._gene_tpm[:, self.gene_map.of_transcript[part]]
+        return self.matrix("tpm", part=part) / np.where(of_gene > 0, of_gene, np.nan)
+
+    @cached_property
+    def _gene_tpm(self) -> Floats:
+        return self.matrix("tpm", genes=True)
 
     def arrays(self, output: str, name: str) -> list[NDArray[Any] | None]:
         """An array that an output stored, from each sample; None for a sample that lacks it."""
@@ -57,55 +89,29 @@ class Cohort(StoredFile):
         stored = self._read_all(group)
         return [stored.get(str(row)) for row in range(len(self.samples))]
 
+    def cohort_arrays(self, output: str) -> dict[str, NDArray[Any]]:
+        """The arrays that an output of the whole cohort made."""
+        if not self._has(group := f"cohort_outputs/{output}"):
+            raise QuantplugError(f"{self.path}: it has no arrays of the cohort output {output!r}. Check the name.")
+        return self._read_all(group)
 
-def write_cohort(path: Path, samples: Mapping[str, Sample], read: Iterable[SampleData], needs_genes: bool) -> None:
-    """`read` gives each sample in turn, with its tables of transcripts and of genes."""
-    first, read = next(iter(samples.values())), iter(read)
-    first_data = next(read)
-    first_tables, digest = first_data.tables, first_data.digest
-    if first_tables[0] is None or (needs_genes and first_tables[1] is None):
-        raise QuantplugError(f"{first.path}: it has no table of {LEVELS[bool(first_tables[0])]}. Quantify it with -g.")
-    with create_file(path, FORMAT, FORMAT_VERSION) as file:
-        file["samples"] = encode_names(samples)
-        matrices = [
-            _create_level(file.create_group(level), table, len(samples)) if table else {}
-            for level, table in zip(LEVELS, first_tables, strict=True)
-        ]
-        summaries = []
-        for row, (sample, data) in enumerate(zip(samples.values(), chain([first_data], read), strict=True)):
-            digest = digest or data.digest
-            for genes, (table, model) in enumerate(zip(data.tables, first_tables, strict=True)):
-                aligned = _aligned(table, model, bool(genes)) if data.digest in (None, digest) else None
-                if aligned is None:
-                    raise QuantplugError(
-                        f"{sample.path}: its {('reference', 'gene map')[genes]} is not that of {first.path}. "
-                        "Quantify all the samples with one index and one gene map."
-                    )
-                for name, matrix in matrices[genes].items():
-                    write_row(matrix, row, aligned[name])
-            for output, arrays in data.outputs.items():
-                for name, array in arrays.items():
-                    file.create_dataset(f"outputs/{output}/{name}/{row}", data=array, fletcher32=array.size > 1)
-            summaries.append(asdict(data.summary))
-        sources = [str(sample.path) for sample in samples.values()]
-        info = {"versions": {"quantplug": __version__}, "reference_digest": digest, "sources": sources}
-        write_json(file, "run", info | {"summaries": summaries})
-
-
-def _create_level(group: Any, table: Table, samples: int) -> dict[str, Any]:
-    group.create_dataset("name", data=encode_names(table.names), fletcher32=True)
-    return {name: create_rows(group, name, samples, len(table.names)) for name in MATRICES}
-
-
-def _aligned(table: Table | None, model: Table | None, genes: bool) -> dict[str, Floats] | None:
-    """The table's columns in the model's order of rows, or None if the two are of different things."""
-    if table is None or model is None:
-        return {} if table is model else None
-    order: slice | list[int] = slice(None)
-    if table.names != model.names:
-        if sorted(table.names) != sorted(model.names):
-            return None
-        rows = {name: row for row, name in enumerate(table.names)}
-        order = [rows[name] for name in model.names]
-    columns = {name: getattr(table, field)[order] for name, field in MATRICES.items()}
-    return columns if genes or (columns["length"] == model.lengths).all() else None
+    def to_anndata(self, *, genes: bool = False) -> "anndata.AnnData":
+        """Counts in `X` and the other matrices in `layers`, with the sheet's columns in `obs`."""
+        try:
+            import anndata
+            import pandas
+        except ImportError:
+            raise QuantplugError("anndata is not installed. Install quantplug with its [anndata] extra.") from None
+        counts, labels = self.matrix(genes=genes), {}
+        if known := self.gene_map:
+            labels = {"symbol": known.symbols, "biotype": known.biotypes}
+            if not genes:
+                by_gene = {"gene": known.names, "symbol": known.symbols}
+                labels = {title: [words[gene] for gene in known.of_transcript] for title, words in by_gene.items()}
+                labels["biotype"] = known.transcript_biotypes
+        return anndata.AnnData(
+            counts,
+            obs=pandas.DataFrame(self.columns, index=self.samples),
+            var=pandas.DataFrame(labels, index=self.gene_names if genes else self.names),
+            layers={name: self.matrix(name, genes=genes) for name in self.matrices(genes=genes) if name != "count"},
+        )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from quantplug.online.fragment_lengths import mean_and_sd
+from quantplug.results.models import Models, models_of_meta_info, models_of_result
 from quantplug.results.result import Result
 
 
@@ -20,6 +21,7 @@ class SampleSummary:
     bias: dict[str, float] = field(default_factory=dict)  # by curve: its highest factor over its lowest
     composition: dict[str, float] = field(default_factory=dict)  # by part of the library: its share
     warnings: int = 0
+    models: Models = field(default_factory=dict)
 
 
 def summary_of_result(result: Result) -> SampleSummary:
@@ -49,6 +51,7 @@ def summary_of_result(result: Result) -> SampleSummary:
         bias=bias,
         composition=composition,
         warnings=len(info["warnings"]),
+        models=models_of_result(info),
     )
 
 
@@ -66,4 +69,5 @@ def summary_of_meta_info(meta: dict[str, Any]) -> SampleSummary:
         number("num_mapped"),
         library_type or None,
         number("frag_length_mean") if is_paired else None,
+        models=models_of_meta_info(meta),
     )

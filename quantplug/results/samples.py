@@ -1,6 +1,7 @@
 """One sample to merge: an output folder of quantplug or salmon, a `quant.h5`, or a table."""
 
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,21 +11,27 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from quantplug.contracts.annotation import Genes
 from quantplug.reads.streams import check_readable
 from quantplug.reference.tables import read_lines
 from quantplug.results.result import RESULT_FILE, Result, Table
 from quantplug.results.sample_summary import SampleSummary, summary_of_meta_info, summary_of_result
+from quantplug.support.arrays import Floats
 from quantplug.support.errors import QuantplugError, quoted
 
 COLUMNS = ["Name", "Length", "EffectiveLength", "TPM", "NumReads"]
 TABLE_FILES = {False: "quant.sf", True: "quant.genes.sf"}
+NASCENT_OUTPUT = "rna-tables"
 
 
 class SampleData(NamedTuple):
     tables: list[Table | None]
     digest: str | None  # of its reference, if that is known
     summary: SampleSummary
-    outputs: dict[str, dict[str, NDArray[Any]]]  # the arrays of each stored output
+    # Only a cohort file takes the rest, and only a quant.h5 has it.
+    outputs: Mapping[str, Mapping[str, NDArray[Any]]] = {}  # the arrays of each stored output
+    more: Sequence[Mapping[str, Floats]] = ({}, {})  # further columns of the transcripts, and of the genes
+    gene_map: Genes | None = None
 
 
 @dataclass(frozen=True)
@@ -48,18 +55,12 @@ class Sample:
 
     def read(self, kinds: tuple[bool, ...]) -> SampleData:
         """With a table for each kind: genes if it is True, or else transcripts."""
-        if (self.path / RESULT_FILE).is_file() or (self.path.is_file() and h5py.is_hdf5(self.path)):
+        if self._is_result:
             with Result(self.path) as result:
-                self._check_succeeded(result.info["errors"])
-                return SampleData(
-                    [result.genes if genes else result.transcripts for genes in kinds],
-                    result.info["reference"]["digests"]["SeqHash"],
-                    summary_of_result(result),
-                    {name: result._read_all(f"outputs/{name}/arrays") for name in result.info.get("outputs", ())},
-                )
+                return self._of_result(result, kinds)
         is_folder = self.path.is_dir()
         if not is_folder and self.path.name not in TABLE_FILES.values():  # it stands for the first kind asked for
-            return SampleData([read_table(self.path), *[None] * (len(kinds) - 1)], None, SampleSummary(), {})
+            return SampleData([read_table(self.path), *[None] * (len(kinds) - 1)], None, SampleSummary())
         folder = self.path if is_folder else self.path.parent
         meta = {}
         with suppress(OSError, ValueError, TypeError):
@@ -67,7 +68,31 @@ class Sample:
         self._check_succeeded(meta.get("quant_errors"))
         paths = [folder / TABLE_FILES[genes] for genes in kinds]
         tables = [read_table(path) if path.is_file() and (is_folder or path == self.path) else None for path in paths]
-        return SampleData(tables, meta.get("index_seq_hash") or None, summary_of_meta_info(meta), {})
+        return SampleData(tables, meta.get("index_seq_hash") or None, summary_of_meta_info(meta))
+
+    def read_whole(self) -> SampleData:
+        """All that a cohort file keeps."""
+        if not self._is_result:
+            return self.read((False, True))
+        with Result(self.path) as result:
+            data = self._of_result(result, (False, True))
+            outputs = {name: result._read_all(f"outputs/{name}/arrays") for name in result.info.get("outputs", ())}
+            of_transcripts, of_genes = {}, {}
+            if result.uncertainty:
+                of_transcripts["variance"] = result.uncertainty.variance
+                of_genes = {"variance": _gene_variance(result)} if result.gene_map else {}
+            if "nascent" in outputs.get(NASCENT_OUTPUT, ()):
+                of_genes["nascent"] = outputs[NASCENT_OUTPUT]["nascent"]
+            return data._replace(outputs=outputs, more=(of_transcripts, of_genes), gene_map=result.gene_map)
+
+    @property
+    def _is_result(self) -> bool:
+        return (self.path / RESULT_FILE).is_file() or (self.path.is_file() and h5py.is_hdf5(self.path))
+
+    def _of_result(self, result: Result, kinds: tuple[bool, ...]) -> SampleData:
+        self._check_succeeded(result.info["errors"])
+        tables = [result.genes if genes else result.transcripts for genes in kinds]
+        return SampleData(tables, result.info["reference"]["digests"]["SeqHash"], summary_of_result(result))
 
     def _check_succeeded(self, errors: object) -> None:
         if errors:
@@ -75,6 +100,16 @@ class Sample:
                 f"{self.path}: its run failed with too few assigned fragments. Leave it out, or run it again "
                 "with --minAssignedFrags 0."
             )
+
+
+def _gene_variance(result: Result) -> Floats:
+    """Of the replicates' sums by gene. Isoforms trade fragments, so it is less than the sum of their variances."""
+    assert result.gene_map and result.uncertainty
+    gene, size = result.gene_map.of_transcript[: len(result.names)], len(result.gene_map.names)
+    squares = np.zeros(size)
+    for counts in result.replicates():
+        squares += np.bincount(gene, counts - result.uncertainty.mean, size) ** 2
+    return squares / max(int(result.info["replicates"]["count"]) - 1, 1)
 
 
 def read_table(path: Path) -> Table:

@@ -5,7 +5,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
@@ -121,14 +121,44 @@ class Console(logging.Handler):
         print((CLEAR_LINE if sys.stderr.isatty() else "") + printable, file=sys.stderr, flush=True)
 
 
-class Progress:
+class StatusLine:
     """A bar on a terminal, and a log line now and then elsewhere."""
 
     def __init__(self) -> None:
         consoles = [handler for handler in log.handlers if isinstance(handler, Console)]
         self._is_wanted = all(console.progress for console in consoles)
         self._draws = any(console.level <= logging.INFO for console in consoles) and sys.stderr.isatty()
-        self._start = self._last_line = time.monotonic()
+        self._last_line = time.monotonic()
+
+    def show(self, text: str, share_done: float | None) -> None:
+        if self._is_wanted and self._draws:
+            if share_done is not None:
+                text = f"[{'#' * int(20 * share_done):<20}] {share_done:4.0%}  {text}"
+            print(CLEAR_LINE + text[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
+        elif self._is_wanted and (now := time.monotonic()) - self._last_line >= LOG_EVERY_SECONDS:
+            self._last_line = now
+            log.info("%s.", text)
+
+
+_progress_listener: ContextVar[Callable[[float], None] | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def progress_goes_to(listener: Callable[[float], None]) -> Iterator[None]:
+    """A run within the block shows nothing, and tells `listener` the share that is done. For the samples of a study."""
+    token = _progress_listener.set(listener)
+    try:
+        yield
+    finally:
+        _progress_listener.reset(token)
+
+
+class Progress:
+    """Of one run's pass over its reads."""
+
+    def __init__(self) -> None:
+        self._line, self._listener = StatusLine(), _progress_listener.get()
+        self._start = time.monotonic()
         self._fragments = self._mapped = 0
         self._lock = threading.Lock()
 
@@ -140,20 +170,11 @@ class Progress:
 
     def show(self, share_done: float | None) -> None:
         with self._lock:
-            now, fragments, mapped = time.monotonic(), self._fragments, self._mapped
-        if not (fragments and self._is_wanted):
-            return
-        text = f"{fragments:,} fragments, {mapped / fragments:.1%} mapped"
-        text += f", {fragments / max(now - self._start, 1e-3):,.0f} a second"
-        if self._draws:
-            if share_done is not None:
-                text = f"[{'#' * int(20 * share_done):<20}] {share_done:4.0%}  {text}"
-            print(
-                CLEAR_LINE + text[: shutil.get_terminal_size().columns - 1],
-                end="",
-                file=sys.stderr,
-                flush=True,
+            fragments, mapped = self._fragments, self._mapped
+        if self._listener:
+            self._listener(share_done or 0.0)
+        elif fragments:
+            rate = fragments / max(time.monotonic() - self._start, 1e-3)
+            self._line.show(
+                f"{fragments:,} fragments, {mapped / fragments:.1%} mapped, {rate:,.0f} a second", share_done
             )
-        elif now - self._last_line >= LOG_EVERY_SECONDS:
-            self._last_line = now
-            log.info("%s.", text)

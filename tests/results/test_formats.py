@@ -47,6 +47,21 @@ def test_a_cohort_with_summaries_and_outputs():
         assert [summary["fragments"] for summary in cohort.info["summaries"]] == [400, 400]
 
 
+def test_a_cohort_with_columns_labels_and_variances():
+    stored = STORED.with_name("3")
+    with quantplug.open_cohort(stored / "cohort.h5") as cohort:
+        assert (cohort.samples, cohort.columns) == (["a", "b"], {"condition": ["wt", "ko"]})
+        genes = cohort.gene_map
+        assert (genes.symbols, genes.biotypes) == (["Sym1", "Sym2"], ["protein_coding", "lncRNA"])
+        assert genes.of_transcript.tolist() == [0, 0, 0, 1]
+        expected = column(stored, "b", "cohort.gene_counts.tsv")
+        assert cohort.matrix(genes=True)[1] == pytest.approx(list(expected.values()))
+        assert np.isnan(cohort.matrix("variance")).all(axis=1).tolist() == [False, True]
+        assert cohort.matrix("nascent", genes=True).shape == (2, 2)
+    with quantplug.open_cohort(STORED / "cohort.h5") as earlier:
+        assert (earlier.columns, earlier.gene_map) == ({}, None)
+
+
 def test_the_files_of_format_1(tmp_path):
     stored = STORED.with_name("1")
     expected = column(stored, file="quant.sf")

@@ -1,0 +1,1 @@
+"""`quantplug study`: all the samples of a sheet, and their cohort, on one machine."""
