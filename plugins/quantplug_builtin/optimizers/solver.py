@@ -7,6 +7,7 @@ import numpy as np
 from quantplug.api import Floats, Optimizer, Problem, parallel_each
 from quantplug_builtin.likelihood.blocks import split
 from quantplug_builtin.likelihood.matrix import ZERO_BELOW, ClassMatrix, Run, Runs, without_members
+from quantplug_builtin.optimizers.near_copies import share_among_near_copies
 from quantplug_builtin.optimizers.newton import Rule
 from quantplug_builtin.optimizers.opening import Opening, take_steps
 from quantplug_builtin.optimizers.passes import settle
@@ -49,13 +50,18 @@ class Solver(Optimizer):
         runs = Runs(problem, twins.is_first / problem.effective_lengths)
         start, counts = twins.summed(problem.start), np.zeros(len(problem.start))
         unsettled: list[int] = []
+        split_weights = twins.summed(weights)
+        # Only resampling leaves a class empty. Replicates must flip, to show how little the fragments say.
+        steadies = self._max_steps > OPENING_STEPS and problem.classes.counts.all()
 
         def solve(run: Run) -> None:
-            transcripts = runs.transcripts(run)
+            transcripts, matrix = runs.transcripts(run), runs.matrix(run)
             own = start[transcripts]
             unsettled.append(
-                self._solve(runs.matrix(run), runs.components(run), own, prior[transcripts], warm_up_prior[transcripts])
+                self._solve(matrix, runs.components(run), own, prior[transcripts], warm_up_prior[transcripts])
             )
+            if steadies:
+                share_among_near_copies(matrix, own, problem.effective_lengths[transcripts], split_weights[transcripts])
             counts[transcripts] = own
 
         parallel_each(solve, runs, problem.threads)
