@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Self
 
@@ -118,7 +118,8 @@ class Console(logging.Handler):
     @staticmethod
     def say(message: str) -> None:
         printable = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in message)
-        print((CLEAR_LINE if sys.stderr.isatty() else "") + printable, file=sys.stderr, flush=True)
+        with suppress(OSError):  # a run outlives the reader of its messages, since its result keeps them too
+            print((CLEAR_LINE if sys.stderr.isatty() else "") + printable, file=sys.stderr, flush=True)
 
 
 class StatusLine:

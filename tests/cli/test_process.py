@@ -8,11 +8,20 @@ import sys
 
 import pytest
 
-from helpers import column, spawn
+from helpers import COMMAND, column, spawn
 
 
 def test_a_run_needs_no_standard_stream(example, tmp_path):
     done = spawn(*example.quant, "-o", tmp_path, preexec_fn=lambda: os.closerange(0, 3))
+    assert done.returncode == 0
+    assert column(tmp_path) == column(example.result)
+
+
+def test_a_run_outlives_the_reader_of_its_messages(example, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer) as pipe:
+        done = subprocess.run([*COMMAND, *example.quant, "-o", tmp_path], stderr=pipe, timeout=600)
     assert done.returncode == 0
     assert column(tmp_path) == column(example.result)
 
