@@ -22,7 +22,8 @@ def write_sample(folder: Path) -> None:
 def _write_genes(folder: Path, rng: random.Random) -> None:
     """Genes of two isoforms, one of which skips an exon. Their ISR pairs, as reads and as aligned to the genome."""
     period = EXON_LENGTH + INTRON_LENGTH
-    genome = "".join(rng.choices("ACGT", k=(GENES * (EXONS + 1) + 1) * period))
+    periods = ("".join(rng.choices("ACGT", k=period)) for _ in range(GENES * (EXONS + 1) + 1))
+    genome = "".join(f"{bases[:EXON_LENGTH]}GT{bases[EXON_LENGTH + 2 : -2]}AG" for bases in periods)
     positions: dict[str, list[int]] = {}  # on the genome, of each base of each transcript
     annotation = []
     for gene in range(GENES):

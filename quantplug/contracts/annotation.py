@@ -43,6 +43,9 @@ class Exons:
     starts: Int64s  # from 0
     ends: Int64s  # one past the last base
     chromosome_lengths: Int64s | None = None  # for alignments to a genome: as in --genome, or −1 where it has none
+    # 1 for each transcript whose strand is unknown, and is given as forward; None if there are none. It lacks the added
+    # targets, and `Targets.either_strand` says the same of all.
+    is_unstranded: Bytes | None = None
 
 
 def match_chromosomes(chromosomes: Sequence[str]) -> Callable[[str], int]:

@@ -1,7 +1,7 @@
 """The transcripts, as plugins see them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -107,7 +107,12 @@ class Reference:
 
     @cached_property
     def targets(self) -> Targets:
-        return self.stored_targets or Targets.of_transcripts(len(self))
+        if self.stored_targets:
+            return self.stored_targets
+        targets = Targets.of_transcripts(len(self))
+        if self.exons and self.exons.is_unstranded is not None:
+            return replace(targets, either_strand=np.array(self.exons.is_unstranded))
+        return targets
 
     @cached_property
     def lengths(self) -> Int64s:

@@ -5,20 +5,22 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from quantplug.choices.checked_stages import CheckedTargets
 from quantplug.choices.needs import Provisions
 from quantplug.choices.options import IndexOptions, ReferenceOptions
 from quantplug.choices.registry import Entry, Registry
-from quantplug.choices.request import DEFAULT_INDEX_TYPE, Request
+from quantplug.choices.request import DEFAULT_INDEX_TYPE, Choice, Request
 from quantplug.contracts.mapping import IndexData, IndexSetup
 from quantplug.contracts.models import TargetSetup
 from quantplug.contracts.reference import Reference
+from quantplug.contracts.targets import NewTarget
 from quantplug.pipeline.added_targets import with_targets
 from quantplug.pipeline.ram_limit import RamLimit
 from quantplug.reads.streams import check_readable, source_path
 from quantplug.reference.annotation import Annotation, read_annotation
-from quantplug.reference.decoys import DecoyList, Decoys
+from quantplug.reference.decoys import Alternates, DecoyList, Decoys
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
@@ -43,6 +45,8 @@ def run_index(request: Request[IndexOptions]) -> Path:
         write_index(index, stage.folder)
         stage.replace_files(first=INDEX_FILE)
     log.info("Indexed %s transcripts in %s.", f"{index.reference.targets.transcript_count:,}", options.index)
+    if not options.transcripts:
+        log.info("tximeta knows a reference by its publisher's FASTA of transcripts. For tximeta, give that as -t too.")
     return options.index
 
 
@@ -82,7 +86,8 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
         source, options.gencode, options.keep_duplicates or as_given, not (options.no_clip or as_given)
     )
     annotation = read_annotation(options.gtf) if options.gtf else None
-    transcripts, decoy_records = _records(options, fastas, annotation, reader)
+    alternates = Alternates()
+    transcripts, decoy_records = _records(options, fastas, annotation, reader, alternates)
     reference = reader.read(transcripts)
     if annotation:
         genes, exons = annotation.for_transcripts(reference.names, reader.duplicates)
@@ -90,7 +95,9 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
     elif reader.labels:
         reference = replace(reference, genes=genes_in_headers(reference.names, reader.labels))
     reference = with_added_targets(request, reference, mapper)
-    decoys = Decoys(decoy_records, reader.digests, reference) if decoy_records and index_type.takes_decoys else None
+    decoys = None
+    if decoy_records and index_type.takes_decoys:
+        decoys = Decoys(decoy_records, reader.digests, reference, alternates)
     data = IndexData()
     if index_type:
         what = "targets" if reference.stored_targets else "transcripts"
@@ -99,6 +106,8 @@ def build_index(request: Request[Any], fastas: Sequence[Path], mapper: Entry) ->
             data = index_type.build(index_options, IndexSetup(reference, decoys, request.threads, ram_limit.check))
             # As they would be if loaded, so that kernels are compiled for one kind of array.
             data = IndexData({name: read_only(array) for name, array in data.arrays.items()}, dict(data.settings))
+    if decoys:
+        decoys.report()
     ram_limit.report()
     info = index_info(type_name, reader, decoys.count if decoys else 0)
     return Index(reference, data, info)
@@ -142,36 +151,58 @@ def with_added_targets(
     settings: dict[str, int | float | str | bool] = {}
     for choice in request.choose_optional("target", options.extra_targets, has):
         setup = TargetSetup(reference, chromosomes, request.threads, settings)
-        reference = with_targets(reference, CheckedTargets(choice, setup))
+        reference = with_targets(reference, _TargetsOfAnyGene(choice, setup))
     return replace(reference, settings=settings)
 
 
+class _TargetsOfAnyGene(CheckedTargets):
+    """Plugins name a target after its gene. A gene's name may have blanks, but a target's, as in SAM, may not."""
+
+    def __init__(self, choice: Choice, setup: TargetSetup) -> None:
+        super().__init__(choice, setup)
+        genes = setup.reference.genes.names if setup.reference.genes else []
+        self._with_blanks = {at: name for at, name in enumerate(genes) if name.split() != [name]}
+
+    def _checked(self, target: NewTarget) -> NewTarget:
+        if gene := self._with_blanks.get(target.gene):
+            target = replace(target, name=target.name.replace(gene, quote(gene)))
+        return super()._checked(target)
+
+
 def _records(
-    options: ReferenceOptions, fastas: Sequence[Path], annotation: Annotation | None, reader: TranscriptReader
+    options: ReferenceOptions,
+    fastas: Sequence[Path],
+    annotation: Annotation | None,
+    reader: TranscriptReader,
+    alternates: Alternates,
 ) -> tuple[Iterator[Record], Iterator[Record] | None]:
     """Transcripts, and decoys to be read after them."""
-    genome = read_fasta(options.genome) if options.genome else None
+    genome = read_fasta(options.genome, see_header=alternates.see_header) if options.genome else None
     if not fastas:
         assert options.genome and annotation
         if not source_path(options.genome).is_file():
             raise QuantplugError(f"{options.genome}: with --gtf the genome is read twice. Give a file, not a pipe.")
         return extract_transcripts(options.genome, annotation), genome
     if not options.decoys:
-        return _read_fastas(fastas, reader, ()), genome
+        return _read_fastas(fastas, reader, (), alternates), genome
     names = DecoyList(options.decoys, fastas, options.gencode)
-    records = _read_fastas(fastas, reader, names)
+    records = _read_fastas(fastas, reader, names, alternates)
     return names.transcripts(records), names.decoys(records)
 
 
 def _read_fastas(
-    paths: Sequence[Path], reader: TranscriptReader, decoys: Container[str] | DecoyList
+    paths: Sequence[Path], reader: TranscriptReader, decoys: Container[str] | DecoyList, alternates: Alternates
 ) -> Iterator[Record]:
     """The records of the files in turn. The reader's messages name the file that is being read."""
     earlier_files: dict[str, int] = {}  # by a transcript's name, the number of its file
+
+    def see_header(name: str, header: str) -> None:
+        (alternates if name in decoys else reader).see_header(name, header)
+
     for number, path in enumerate(paths):
         reader.path = path
         for record in read_fasta(
-            path, lambda name, *rest: None if name in decoys else reader.check_length(name, *rest), reader.see_header
+            path, lambda name, *rest: None if name in decoys else reader.check_length(name, *rest), see_header
         ):
             if len(paths) > 1 and record.name not in decoys and earlier_files.setdefault(record.name, number) != number:
                 raise QuantplugError(

@@ -12,7 +12,7 @@ import numpy as np
 
 from quantplug.contracts.annotation import Exons, Genes
 from quantplug.reference.assignment import Duplicates, GeneMap, Labels, Twins, check_coverage, number_genes
-from quantplug.reference.features import PIECE, Features, Flaw, Piece, role_of
+from quantplug.reference.features import PIECE, Features, Flaw, Piece, is_annotation, role_of
 from quantplug.reference.gene_models import GeneModels, Transcript
 from quantplug.reference.labels import labelled_genes
 from quantplug.reference.lookup import find_transcripts
@@ -23,9 +23,20 @@ from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 
+# The start, end, score, strand and phase of a GTF, even if other marks than tabs divide them
+_POSITIONS = re.compile(r'[\s,;"]+'.join([r"\d", r"\d+", r"[-\d.e]+", "[-+.?]", r"[.012](?!\w)"]))
+_CUT_KEY = re.compile(r'\tgene_id "[^"]*";( [a-z_]+ ?)$')  # before the transcript_id
+
 
 def read_annotation(path: Path) -> "Annotation":
-    return Annotation(Lines(path))
+    lines = Lines(path)
+    first = lines.peek(50)
+    if first and not is_annotation(first) and not any(_POSITIONS.search(text) or text[0] == ">" for _, text in first):
+        raise QuantplugError(
+            f"{path}: it is not a GTF or GFF3, which says where exons lie. If it is a table of transcripts and their "
+            "genes, give it to `quantplug quant` as -g, with the transcripts' FASTA as -t or in the index."
+        )
+    return Annotation(lines)
 
 
 class Annotation:
@@ -38,17 +49,17 @@ class Annotation:
     def __init__(self, lines: Lines) -> None:
         self.path = lines.path
         features = Features(lines)
+        models = GeneModels(features)
         self.flaws = features.flaws
         line, text = features.last_line
         self._last_flaw = next((flaw for flaw in self.flaws[-1:] if flaw.line == line), None)
-        if lines.stops_within_line and (self._last_flaw or text.count('"') % 2):
+        if lines.stops_within_line and (self._last_flaw or text.count('"') % 2 or _CUT_KEY.search(text)):
             raise self.refusal(Flaw(line, "", "the file stops in the middle of this line"))
-        models = GeneModels(features)
         self.transcripts = models.transcripts
         self.chromosomes = list(features.sequences)
         self.circular = set(features.circular)
         self.has_exon_lines = any(role_of(kind) in ("exon", "part") for kind in features.kinds)
-        self._others, self._symbols, self._biotypes = models.others, models.symbols, models.biotypes
+        self._others, self._symbols, self.gene_biotypes = models.others, models.symbols, models.biotypes
         if self.transcripts:
             log.info("%s: %s", self.path, _summary(features, models))
         elif not self._others:
@@ -118,7 +129,7 @@ class Annotation:
                 raise self.refusal(flaw)
 
     def _labels(self, transcripts: Sequence[Transcript | None]) -> list[Labels]:
-        symbols, biotypes = {**self._symbols, "": ""}, {**self._biotypes, "": ""}
+        symbols, biotypes = {**self._symbols, "": ""}, {**self.gene_biotypes, "": ""}
         return [
             Labels(one.gene, symbols.get(one.gene, ""), biotypes.get(one.gene, ""), one.biotype) if one else Labels()
             for one in transcripts
@@ -133,7 +144,10 @@ class Annotation:
         firsts = pieces[offsets[:-1][sizes > 0]]
         chromosome, is_reverse = np.full(len(sizes), -1, np.int32), np.zeros(len(sizes), np.uint8)
         chromosome[sizes > 0], is_reverse[sizes > 0] = firsts["sequence"], firsts["is_reverse"]
-        return Exons(self.chromosomes, chromosome, is_reverse, offsets, pieces["start"].copy(), pieces["end"].copy())
+        starts, ends = pieces["start"].copy(), pieces["end"].copy()
+        unstranded = np.array([bool(one and one.is_unstranded) for one in transcripts], np.uint8)
+        exons = Exons(self.chromosomes, chromosome, is_reverse, offsets, starts, ends)
+        return replace(exons, is_unstranded=unstranded) if unstranded.any() else exons
 
 
 def _summary(features: Features, models: GeneModels) -> str:
@@ -142,13 +156,15 @@ def _summary(features: Features, models: GeneModels) -> str:
         {kind: lines for kind, lines in features.kinds.items() if role_of(kind) in ("other", "evidence", "protein")}
     )
     unreadable = features.unreadable
-    ownerless = sum(flaw.text.count("\t") >= 7 for flaw in features.flaws)
+    ownerless = sum(flaw.is_stray or flaw.text.count("\t") >= 7 for flaw in features.flaws)
     total = sum(features.kinds.values()) + unreadable
     used = total - unused.total() - models.left_out.total() - unreadable - ownerless
     genes = len({transcript.gene or transcript.name for transcript in models.transcripts})
     sentences = [f"{len(models.transcripts):,} transcripts of {genes:,} genes, from {used:,} of {total:,} features."]
     if models.without_exons:
         sentences.append(f"Transcripts without exon lines were made from: {_tally(models.without_exons)}.")
+    if unstranded := sum(transcript.is_unstranded for transcript in models.transcripts):
+        sentences.append(f"{unstranded:,} have no strand.")
     if models.renamed:
         sentences.append(
             f"{len(models.renamed):,} shared a name with another locus, and are renamed ({examples(models.renamed)})."

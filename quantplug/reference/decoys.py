@@ -1,8 +1,9 @@
 """Decoys: sequence that reads may come from, but that is not quantified."""
 
 import logging
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -34,6 +35,32 @@ HEADER_WORDS = {
     "contig",
 }
 HEADER_WORDS |= {"contigs", "sequence", "sequences", "seqname", "seqnames", "seqid", "scaffold"}
+# How each publisher's header marks a second version of a stretch of a chromosome.
+_ALTERNATE = re.compile(
+    r"\S+_(alt|fix|(apd|cox|dbb|mann|mcf|qbl|ssto|ctg\d+)_hap\d)(\s|$)"  # UCSC
+    r"|HLA-\w+\*\d"  # the 1000 Genomes Project's analysis set
+    # The GRC's own names, which Ensembl has first and GENCODE second
+    r"|(\S+ )?(CHR_)?(\w+_PATCH|(HS|MM)CHR(?!\w*(RANDOM|UNLOCALIZED))\w+|ALT_CTG\w+)(\s|$)"
+    r"|.* dna\w*:.* (HAP|PATCH_FIX|PATCH_NOVEL)\s*$"  # Ensembl
+    r"|.* (alternate locus group|genomic patch of type|(FIX|NOVEL) PATCH|rl:alt-scaffold)\b"  # NCBI
+)
+
+
+class Alternates:
+    """ALT contigs and patches. They are other versions of a gene's own locus, and not other places.
+
+    As decoys they would take the reads of every sample that has their version.
+    """
+
+    def __init__(self) -> None:
+        self._names: set[str] = set()
+
+    def see_header(self, name: str, header: str) -> None:
+        if _ALTERNATE.match(header):
+            self._names |= {name, bare_name(name)}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
 
 
 def _may_be_title(words: list[str]) -> bool:
@@ -152,8 +179,16 @@ class Decoys:
     or every read from it would be found twice.
     """
 
-    def __init__(self, records: Iterable[Record], digests: Digests, reference: Reference | None = None) -> None:
+    def __init__(
+        self,
+        records: Iterable[Record],
+        digests: Digests,
+        reference: Reference | None = None,
+        alternates: Container[str] = (),
+    ) -> None:
         self._records, self._digests, self._reference = iter(records), digests, reference
+        self._alternates = alternates
+        self.left_out: list[str] = []
         self._targets_on: dict[str, list[int]] = defaultdict(list)
         if reference and (exons := reference.exons):
             for target in np.flatnonzero(reference.targets.either_strand & (exons.chromosome >= 0)).tolist():
@@ -168,12 +203,23 @@ class Decoys:
         self._digests.add("DecoySeq", record.letters)
         self._digests.add("DecoyName", record.name.encode())
         self.count += 1
+        if record.name in self._alternates:
+            self.left_out.append(record.name)
+            return np.full(1, UNKNOWN, np.uint8)
         codes = record.codes()
         held = [stretch for target in self._targets_on.get(record.name, ()) for stretch in self._held_by(target, codes)]
         codes = codes.copy() if held else codes
         for start, end in held:
             codes[start + OVERLAP : max(end - OVERLAP, 0)] = UNKNOWN
         return codes
+
+    def report(self) -> None:
+        if self.left_out:
+            log.info(
+                "%s ALT contigs and patches are not used as decoys (%s), since they would take their own genes' reads.",
+                f"{len(self.left_out):,}",
+                examples(self.left_out),
+            )
 
     def _held_by(self, target: int, chromosome: Bytes) -> list[tuple[int, int]]:
         """Its exons, if it has the chromosome's own bases there."""

@@ -2,10 +2,13 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 
+from isal import isal_zlib
+
 from quantplug.reference.annotation import Annotation
+from quantplug.reference.assembly import AssemblyCheck
 from quantplug.reference.attributes import decode_value
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.features import PIECE, Piece, unpack
@@ -13,7 +16,7 @@ from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
 
-COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHVacgturykmbdhv", b"TGCAAYRMKVHDBtgcaayrmkvhdb")
+COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHV", b"TGCAAYRMKVHDB")
 
 
 def extract_transcripts(
@@ -21,6 +24,7 @@ def extract_transcripts(
 ) -> Iterator[Record]:
     """In the order of the annotation. A record's line is that of its first exon there.
 
+    The letters are in upper case, as in published FASTA files of transcripts, so that the digests are theirs.
     `records` are the genome's, if the caller reads it.
     """
     transcripts = annotation.transcripts
@@ -31,11 +35,11 @@ def extract_transcripts(
         for sequence in {exon[0] for exon in PIECE.iter_unpack(transcript.exons)}:
             wanted[sequence].append(at)
     numbers = {spell(name): at for spell in (decode_value, str) for at, name in enumerate(annotation.chromosomes)}
-    flaws = {flaw.sequence: flaw for flaw in reversed(annotation.flaws)}
+    flaws = {flaw.sequence: flaw for flaw in reversed(annotation.flaws) if not flaw.is_stray}
     spliced: dict[int, bytes] = {}
     scattered: dict[Piece, bytes] = {}  # exons of the transcripts that are not collinear
-    seen = []
-    for record in read_fasta(genome) if records is None else records:
+    seen, check = [], AssemblyCheck(annotation.gene_biotypes)
+    for record in _named_once(genome, read_fasta(genome) if records is None else records, numbers):
         seen.append(record.name)
         if record.name in flaws:
             raise annotation.refusal(flaws[record.name])
@@ -47,6 +51,7 @@ def extract_transcripts(
             letters = [_letters(annotation, genome, record, exon) for exon in exons]
             if transcripts[at].is_collinear:
                 spliced[at] = b"".join(letters[::-1] if exons[0].is_reverse else letters)
+                check.add(transcripts[at], record.name, record.letters, exons, spliced[at])
             else:
                 scattered.update(zip(exons, letters, strict=True))
     absent = [annotation.chromosomes[sequence] for sequence in wanted]
@@ -64,10 +69,43 @@ def extract_transcripts(
             genome,
             examples(absent),
         )
+    _report_strays(annotation, set(seen))
+    check.report(annotation.path, genome)
     for at, transcript in enumerate(transcripts):
         if at not in left_out:
             whole = spliced.pop(at, b"") or b"".join(scattered[exon] for exon in unpack(transcript.exons))
             yield Record(transcript.name, transcript.line, whole)
+
+
+def _named_once(genome: Path, records: Iterable[Record], annotated: Container[str]) -> Iterator[Record]:
+    """Refuse two different sequences under a name that the annotation uses."""
+    earlier: dict[str, tuple[int, tuple[int, int]]] = {}
+    for record in records:
+        if record.name in annotated:
+            content = len(record.letters), isal_zlib.crc32(record.letters)
+            line, first_content = earlier.setdefault(record.name, (record.line, content))
+            if content != first_content:
+                raise QuantplugError(
+                    f"{genome}, lines {line:,} and {record.line:,}: two different sequences are named "
+                    f"{quoted(record.name)}, so the annotation could mean either. If genomes were joined, give each "
+                    "one's names a prefix of its own, both in the FASTA and in the annotation."
+                )
+        yield record
+
+
+def _report_strays(annotation: Annotation, sequences: set[str]) -> None:
+    """A few lines may well belong to no transcript. If most do, the file is of a kind that was not understood."""
+    strays = [flaw for flaw in annotation.flaws if flaw.is_stray and flaw.sequence in sequences]
+    if strays and len(strays) > sum(len(one.exons) for one in annotation.transcripts) // PIECE.size:
+        raise annotation.refusal(strays[0])
+    if strays:
+        log.warning(
+            "%s, line %s: %s, and is left out (%s such lines in all). If it belongs to a transcript, name that there.",
+            annotation.path,
+            f"{strays[0].line:,}",
+            strays[0].problem,
+            f"{len(strays):,}",
+        )
 
 
 def _letters(annotation: Annotation, genome: Path, record: Record, exon: Piece) -> bytes:
@@ -82,4 +120,4 @@ def _letters(annotation: Annotation, genome: Path, record: Record, exon: Piece) 
                 "sequence needs a GFF3 line with Is_circular=true."
             )
         letters += record.letters[max(exon.start - length, 0) : exon.end - length]
-    return letters.translate(COMPLEMENT)[::-1] if exon.is_reverse else letters
+    return letters.upper().translate(COMPLEMENT)[::-1] if exon.is_reverse else letters.upper()

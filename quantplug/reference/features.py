@@ -14,6 +14,7 @@ from quantplug.reference.attributes import (
     number_in,
     parents_in,
     read_attributes,
+    text_in,
 )
 from quantplug.support.errors import quoted
 
@@ -31,6 +32,7 @@ _ROLES: list[tuple[Role, str]] = [
 PIECE_ROLES = ("exon", "part", "intron")
 NOWHERE = "\n"  # text that no line has
 MAX_POSITION = 1 << 60
+FORWARD, REVERSE, NO_STRAND = 1, 2, 4
 
 
 class Piece(NamedTuple):
@@ -58,6 +60,8 @@ class Flaw(NamedTuple):
     sequence: str
     problem: str
     text: str = ""
+    is_stray: bool = False  # it is sound, but names no transcript, so a run can go on without it
+    exon: Piece | None = None  # of a stray exon line
 
 
 @dataclass(slots=True)
@@ -74,6 +78,11 @@ class Group:
     exons: bytearray = field(default_factory=bytearray)
     parts: bytearray = field(default_factory=bytearray)
     introns: bytes = b""
+    low: int = MAX_POSITION  # with the next, the stretch that its exons span
+    high: int = 0
+    has_utr: bool = False
+    strands: int = 0  # a bit for each that its lines have
+    is_nameless: bool = False  # its lines have only a gene_id
     flaws: tuple[tuple[Role, Flaw], ...] = ()
 
 
@@ -95,7 +104,7 @@ class Features:
         self.sequences: dict[str, int] = {}
         self.circular: dict[int, int] = {}  # the length of each sequence that is marked as circular
         self.gtf: dict[str | tuple[str, str], Group] = {}  # by transcript_id, with the gene_id if that is a second
-        self.gtf_genes: dict[str, str] = {}  # the attributes of those with a line of their own
+        self.gtf_genes: dict[str, Group] = {}  # those with a line of their own
         self.gff3: dict[str, Group] = {}
         self.kinds: dict[str, int] = {}  # the number of lines of each type
         self.unreadable = 0
@@ -133,7 +142,7 @@ class Features:
             for group in groups:
                 if role == "part" and kind == "CDS" and not group.part_attributes:
                     group.part_attributes = columns[8]
-                if role == "exon" or not (is_piece and group.exons):
+                if role == "exon" or not (is_piece and group.exons) or (role == "part" and _juts_out(group, columns)):
                     self._add(group, line, role, columns)
 
     def _tidied(self, line: int, text: str, columns: list[str]) -> list[str]:
@@ -158,13 +167,18 @@ class Features:
         if GFF3_START.match(columns[8]):
             groups = self._gff3_groups(line, role, columns)
         else:
-            groups = self._gtf_groups(line, role, columns[8])
+            groups = self._gtf_groups(line, role, columns)
             if role not in (*PIECE_ROLES, "transcript"):  # it tells the transcript's gene, and nothing more
                 for group in groups:
                     group.attributes = group.attributes or columns[8]
                 return []
         if not groups and role in ("exon", "part"):
-            self.flaws.append(Flaw(line, columns[0], f"the {columns[2]} has no transcript_id or Parent", text))
+            stray = Group("", line)
+            self._add(stray, line, role, columns)
+            is_sound = not stray.flaws and columns[8].count('"') % 2 == 0
+            exon = unpack(stray.exons)[0] if is_sound and stray.exons else None
+            problem = f"the {columns[2]} has no transcript_id or Parent"
+            self.flaws.append(Flaw(line, columns[0], problem, text, is_sound, exon))
         return groups
 
     def _add(self, group: Group, line: int, role: Role, columns: list[str]) -> None:
@@ -181,11 +195,17 @@ class Features:
         if sequence is None:
             sequence = self.sequences[name] = len(self.sequences)
         is_reverse = "-" in strand
+        group.strands |= REVERSE if is_reverse else FORWARD if "+" in strand else NO_STRAND
         if role == "exon":
+            if start < group.low:
+                group.low = start
+            if end > group.high:
+                group.high = end
             number = number_in(attributes, "exon_number") or number_in(attributes, "part")
             group.exons += PIECE.pack(sequence, is_reverse, start, end, number, line)
         elif role == "part":
             number = number_in(attributes, "part") if kind == "CDS" else 0
+            group.has_utr = group.has_utr or "utr" in kind.lower()
             group.parts += PIECE.pack(sequence, is_reverse, start, end, number, line)
         elif role == "intron":
             group.introns += PIECE.pack(sequence, is_reverse, start, end, 0, line)
@@ -196,7 +216,8 @@ class Features:
         if not group.attributes:
             group.attributes = attributes
 
-    def _gtf_groups(self, line: int, role: Role, attributes: str) -> list[Group]:
+    def _gtf_groups(self, line: int, role: Role, columns: list[str]) -> list[Group]:
+        attributes = columns[8]
         identifiers: dict[str, str] = {}
         start = NOWHERE
         for found in GTF_ATTRIBUTE.finditer(attributes):
@@ -207,16 +228,18 @@ class Features:
                     break
         name, gene = identifiers.get("transcript_id", ""), identifiers.get("gene_id", "")
         if role == "gene":
-            if gene:
-                self.gtf_genes.setdefault(gene, attributes)
+            if gene and gene not in self.gtf_genes:
+                self.gtf_genes[gene] = Group(name or gene, line, gene)
+                self._add(self.gtf_genes[gene], line, role, columns)
             if not name or name == gene:
                 return []
-        if not name:
-            # NCBI gives no transcript_id to the CDS of a gene that has no mRNA. An exon needs one.
-            if role != "part" or not gene or attributes.count('"') % 2:
+        is_nameless = not name
+        if is_nameless:
+            # NCBI gives no transcript_id to the CDS of a gene that has no mRNA, and files for counting genes give none.
+            if role not in ("exon", "part") or not gene or attributes.count('"') % 2:
                 return []
             name, start = gene, NOWHERE
-        group = self.gtf.get(name) or self.gtf.setdefault(name, Group(name, line))
+        group = self.gtf.get(name) or self.gtf.setdefault(name, Group(name, line, is_nameless=is_nameless))
         if not group.gene:
             group.gene = gene
         elif gene and gene != group.gene:
@@ -233,7 +256,7 @@ class Features:
             self._recent_parent = f";Parent={','.join(names)};"
             return self._recent
         if is_piece and kind != "CDS":
-            names = [read_attributes(attributes).get("transcript_id", "")]
+            names = [text_in(attributes, "transcript_id") or (text_in(attributes, "gene_id") if role == "exon" else "")]
         elif role != "other" and attributes.startswith("ID="):
             names = [decode_value(attributes[3:].partition(";")[0])]
         else:
@@ -250,6 +273,14 @@ class Features:
 
     def _gff3_group(self, name: str, line: int) -> Group:
         return self.gff3.get(name) or self.gff3.setdefault(name, Group(name, line))
+
+
+def _juts_out(group: Group, columns: list[str]) -> bool:
+    """Whether a line reaches beyond the exons that have been read. Few do, and the rest need not be kept."""
+    try:
+        return int(columns[3]) <= group.low or int(columns[4]) > group.high
+    except ValueError:
+        return False
 
 
 def _position(text: str) -> int:

@@ -5,10 +5,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import count
 
-from quantplug.reference.attributes import decode_value, first_of, gff3_value, parents_in, read_attributes
-from quantplug.reference.features import PIECE, Features, Flaw, Group, role_of
+from quantplug.reference.attributes import decode_value, first_of, gff3_value, parents_in, read_attributes, text_in
+from quantplug.reference.features import NO_STRAND, PIECE, Features, Flaw, Group, role_of, unpack
 from quantplug.reference.labels import gene_biotype, transcript_biotype
 from quantplug.reference.loci import Locus, find_loci
+from quantplug.reference.strays import Occupied, adopt_exons, lone_transcripts, may_be_transcribed
 
 SYMBOL_KEYS = ("gene_name", "gene_symbol", "gene", "ref_gene_name")
 GENE_LINE_SYMBOL_KEYS = (*SYMBOL_KEYS, "symbol", "locus", "Name")
@@ -26,6 +27,8 @@ class Transcript:
     is_collinear: bool = False
     flaw: Flaw | None = None
     biotype: str = ""
+    is_unstranded: bool = False  # its strand is unknown, and its exons are given as forward
+    is_only_cds: bool = False
     other_gene: str = ""  # that of a second transcript which the file gives this name
 
 
@@ -42,26 +45,66 @@ class GeneModels:
         self.renamed: list[str] = []
         self._features = features
         self._gene_lines: dict[str, tuple[str, str]] = {}
+        self._bare_genes: list[tuple[Group, str, str]] = []  # with the name of a transcript, and of its gene
+        adopt_exons(features)
         self._add_gtf()
         self._add_gff3()
+        self._add_strays()
+        features.flaws.sort(key=lambda flaw: flaw.line)
         self.transcripts.sort(key=lambda transcript: transcript.line)
         self._name_copies()
 
     def _add_gtf(self) -> None:
-        for group in self._features.gtf.values():
-            if group.gene not in self.symbols:
-                own_line = self._features.gtf_genes.get(group.gene, "")
-                symbol = first_of(read_attributes(group.attributes), SYMBOL_KEYS)
-                self.symbols[group.gene] = symbol or first_of(read_attributes(own_line), SYMBOL_KEYS)
-                self.biotypes[group.gene] = gene_biotype(group.attributes, own_line)
-            if group.exons or group.parts or group.spans:
+        groups = self._features.gtf.values()
+        with_named_exons = {group.gene for group in groups if group.exons and not group.is_nameless}
+        for group in groups:
+            self._label(group.gene, group.attributes)
+            if group.is_nameless and group.gene in with_named_exons:  # JGI names a transcript only on its exon lines
+                self._leave_out(group)
+            elif group.exons or group.parts or group.spans:
                 for locus in self._loci(group):
                     self._add(group, locus, group.identifier, group.gene)
             else:
                 name = group.identifier
                 self.others.append(Transcript(name, name, group.gene, group.line, (group.attributes,)))
-        if bare_genes := len(self._features.gtf_genes.keys() - self.symbols.keys()):
-            self.left_out["gene"] = bare_genes
+        transcribed = {transcript.gene for transcript in self.transcripts}
+        for name, gene in self._features.gtf_genes.items():
+            if name not in transcribed:
+                self._bare_genes.append((gene, gene.identifier, name))
+
+    def _label(self, gene: str, attributes: str) -> None:
+        if gene not in self.symbols:
+            own_line = self._features.gtf_genes[gene].attributes if gene in self._features.gtf_genes else ""
+            self.symbols[gene] = text_in(attributes, *SYMBOL_KEYS) or text_in(own_line, *SYMBOL_KEYS)
+            self.biotypes[gene] = gene_biotype(attributes, own_line)
+
+    def _leave_out(self, group: Group) -> None:
+        """Exons that name only their gene, which has transcripts. Which of those they belong to is not known."""
+        if group.exons:
+            sequences, problem = list(self._features.sequences), "the exon has no transcript_id"
+            for exon in unpack(group.exons):
+                self._features.flaws.append(Flaw(exon.line, sequences[exon.sequence], problem, is_stray=True))
+
+    def _add_strays(self) -> None:
+        """Stray exons and bare genes are transcripts where they lie apart from all others, as a transgene does."""
+        if any(flaw.exon for flaw in self._features.flaws):
+            for group in lone_transcripts(self._features, self._occupied()):
+                self._label(group.gene, group.attributes)
+                for locus in self._loci(group):
+                    self._add(group, locus, group.identifier, group.gene)
+        candidates = [may_be_transcribed(group) for group, _, _ in self._bare_genes]
+        occupied = self._occupied() if self.transcripts and any(candidates) else None
+        for (group, name, gene), is_candidate in zip(self._bare_genes, candidates, strict=True):
+            if occupied and is_candidate and not occupied.overlaps(group.spans[0][0], group.strands == NO_STRAND):
+                self._label(gene, group.attributes)
+                self._add(group, self._loci(group)[0], name, gene)
+            else:
+                self.left_out[group.kind] += 1
+
+    def _occupied(self) -> Occupied:
+        whole = [one.exons for one in self.transcripts if one.is_collinear]
+        scattered = [exon for one in self.transcripts if not one.is_collinear for exon in unpack(one.exons)]
+        return Occupied(whole + [PIECE.pack(*exon) for exon in scattered])
 
     def _add_gff3(self) -> None:
         groups = self._features.gff3
@@ -77,6 +120,7 @@ class GeneModels:
                 for transcript in transcripts:
                     if transcript.kind == "mRNA" and not transcript.exons and not transcript.parts:
                         transcript.parts, transcript.introns = gene.parts, gene.introns
+                        transcript.has_utr = gene.has_utr
                 if any(transcript.kind == "mRNA" for transcript in transcripts):
                     gene.parts = bytearray()
         for group in groups.values():
@@ -90,7 +134,7 @@ class GeneModels:
                 if role != "protein":
                     self.others.append(Transcript(name, group.identifier, gene_name, group.line, attributes))
                 if role == "gene":
-                    self.left_out[group.kind] += 1
+                    self._bare_genes.append((group, name, gene_name))
 
     def _parents(self, group: Group, attributes: str) -> list[str]:
         """Prokka's mRNA has no Parent, but its CDS names the gene as a second one."""
@@ -150,6 +194,8 @@ class GeneModels:
                 locus.is_collinear,
                 next((flaw for role, flaw in group.flaws if role in needed), None) if group.flaws else None,
                 transcript_biotype(locus.attributes, group.kind, bool(group.part_attributes)),
+                group.strands == NO_STRAND,
+                bool(group.parts) and not group.exons and not group.has_utr,
             )
         )
 

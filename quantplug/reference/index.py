@@ -25,7 +25,7 @@ from quantplug.support.threads import parallel_map
 from quantplug.support.version import SALMON_FORMAT_VERSION, __version__
 
 FORMAT = "quantplug index"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 INDEX_FILE = "index.h5"
 WORDS, MAPPER_WORDS = "reference/words", "mapper/words"
 CHECKSUM_BLOCK_BYTES = 32 << 20

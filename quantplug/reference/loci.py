@@ -6,7 +6,7 @@ from itertools import pairwise, starmap
 from typing import NamedTuple
 
 from quantplug.reference.attributes import number_in
-from quantplug.reference.features import PIECE, Group, Piece, role_of, unpack
+from quantplug.reference.features import NO_STRAND, PIECE, REVERSE, Group, Piece, role_of, unpack
 
 LONGEST_UNDECLARED_INTRON = 2_000_000  # twice the longest in mammals
 
@@ -20,6 +20,36 @@ class Locus(NamedTuple):
 
 def find_loci(group: Group, circular: dict[int, int]) -> list[Locus]:
     """One locus for nearly every identifier, but UCSC and others use a name again for each copy of a gene."""
+    if group.strands == REVERSE | NO_STRAND:  # the lines without a strand were read as forward
+        group.spans = tuple((span._replace(is_reverse=1), attributes) for span, attributes in group.spans)
+        group.exons, group.parts = _reversed(group.exons), _reversed(group.parts)
+    loci = _loci(group, circular)
+    if group.exons and group.parts and len(loci) == 1 and loci[0].is_collinear:
+        return [_with_outer_parts(loci[0], group.parts, circular)]
+    return loci
+
+
+def _reversed(pieces: bytearray) -> bytearray:
+    return bytearray(b"".join(PIECE.pack(*piece._replace(is_reverse=1)) for piece in unpack(pieces)))
+
+
+def _with_outer_parts(locus: Locus, parts: bytearray, circular: dict[int, int]) -> Locus:
+    """Some files have exon lines only for the coding part. UTRs and CDS beyond the first or last exon are exons too."""
+    sequence, is_reverse, low, *_ = PIECE.unpack_from(locus.exons)
+    high = PIECE.unpack_from(locus.exons, -PIECE.size)[3]
+    outer = [
+        Piece(sequence, is_reverse, first, last, 0, locus.line)
+        for on, strand, start, end, _, _ in PIECE.iter_unpack(parts)
+        if (start < low or end > high) and (on, strand) == (sequence, is_reverse)
+        for first, last in ((start, min(end, low)), (max(start, high), end))
+        if first < last
+    ]
+    if not outer or sequence in circular:
+        return locus
+    return locus._replace(exons=b"".join(starmap(PIECE.pack, _merged(sorted(unpack(locus.exons) + outer)))))
+
+
+def _loci(group: Group, circular: dict[int, int]) -> list[Locus]:
     spans = [span for span, _ in group.spans]
     is_ordered = _is_ordered(group.attributes) or (not group.exons and _is_ordered(group.part_attributes))
     if len(spans) == 1 and not is_ordered and spans[0].sequence not in circular and (plain := _plain_locus(group)):

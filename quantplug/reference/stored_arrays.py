@@ -31,6 +31,8 @@ def annotation_arrays(genes: Genes | None, exons: Exons | None, targets: Targets
         arrays |= {f"exons/{name}": getattr(exons, name) for name in ("chromosome", "is_reverse", "offsets")}
         position = np.uint32 if exons.ends.max(initial=0) < 2**32 else np.int64
         arrays["exons/start"], arrays["exons/end"] = exons.starts.astype(position), exons.ends.astype(position)
+        if exons.is_unstranded is not None:
+            arrays["exons/is_unstranded"] = exons.is_unstranded
     if count < len(targets):
         arrays["targets/kind_name"] = encode_names(targets.kinds)
         arrays |= {f"targets/{name}": getattr(targets, name) for name in ("kind", "transcript", "either_strand")}
@@ -63,7 +65,8 @@ def stored_exons(arrays: Arrays, size: int) -> Exons | None:
     chromosome, is_reverse, offsets = (arrays[f"exons/{name}"] for name in ("chromosome", "is_reverse", "offsets"))
     starts, ends = (arrays[f"exons/{name}"].astype(np.int64) for name in ("start", "end"))
     _require(len(chromosome) == len(is_reverse) == len(offsets) - 1 == size and are_offsets(offsets, len(starts)))
-    return Exons(_decoded(arrays["exons/chromosome_name"]), chromosome, is_reverse, offsets, starts, ends)
+    names, is_unstranded = _decoded(arrays["exons/chromosome_name"]), arrays.get("exons/is_unstranded")
+    return Exons(names, chromosome, is_reverse, offsets, starts, ends, is_unstranded=is_unstranded)
 
 
 def stored_targets(arrays: Arrays, size: int) -> Targets | None:

@@ -23,6 +23,8 @@ POLY_A_TAIL = 10
 MAX_TRANSCRIPT_LENGTH = 10_000_000
 EARLY_CHECK = 200_000  # records after which a file of reads is refused, without reading it all
 CHROMOSOME_LENGTH = 500_000  # no known mature transcript is as long
+SHORTEST_MASK = 20  # unknown bases in a row
+MASKED_SHARE = 0.02  # of the transcripts; the gaps of a good assembly touch fewer
 READ_NAME = re.compile(r"/[12]$|^[SED]RR\d+\.\d|(:\d+){3}|^(r|f|read|frag|fragment)[_.]?\d+$", re.IGNORECASE)
 GENOME_REMEDY = "Give the transcripts' FASTA; a genome goes to --genome, or to -d as a list of decoy names."
 
@@ -76,6 +78,7 @@ class TranscriptReader:
         packed = PackedSequences.of(self._kept(records, names, lengths))
         reference = Reference(np.array(names, np.bytes_), np.array(lengths, np.int64), packed)
         self._check_whole(reference)
+        _report_masked(reference)
         if self.duplicates:
             log.info(
                 "%s transcripts repeat the sequence of an earlier one (%s). %s",
@@ -135,3 +138,21 @@ class TranscriptReader:
                 f"{self.path}: its records have the names and the one length of reads. "
                 "Give the transcripts' FASTA to -t, and reads to -r, or -1 and -2."
             )
+
+
+def _report_masked(reference: Reference) -> None:
+    packed = reference.packed
+    is_long = packed.unknown_ends - packed.unknown_starts >= SHORTEST_MASK
+    # A run may go on from one transcript into the next.
+    firsts = np.searchsorted(packed.starts, packed.unknown_starts[is_long] + SHORTEST_MASK // 2, "right") - 1
+    lasts = np.searchsorted(packed.starts, packed.unknown_ends[is_long] - SHORTEST_MASK // 2, "right")
+    masked = sorted({at for first, last in zip(firsts, lasts, strict=True) for at in range(first, last)})
+    if masked:
+        log.log(
+            logging.WARNING if len(masked) > max(1, MASKED_SHARE * len(reference)) else logging.INFO,
+            "%s of %s transcripts have runs of N (%s). No read maps there, so their counts and TPM will be too low. "
+            "If the genome is hard-masked (Ensembl's dna_rm, UCSC's .masked), use the unmasked or soft-masked one.",
+            f"{len(masked):,}",
+            f"{len(reference):,}",
+            examples(reference.names[at] for at in masked),
+        )

@@ -249,10 +249,77 @@ def test_transcript_lines_alone_give_genes_but_no_sequence(genome, written):
         extracted(genome, path)
 
 
+ORDINARY = exon(101, 300, gene="A") + exon(501, 700, gene="A")
+LOOSE_LINES = {
+    "only-gene-ids": (
+        'c1 exon 1001 1100 - . gene_id "g";\nc1 exon 1301 1400 - . gene_id "g";\nc2 exon 1 90 + . gene_id=h',
+        {"g": "c1:1301-1400- c1:1001-1100-", "h": "c2:1-90+"},
+    ),
+    "jgi-cds": ('c1 CDS 121 300 + 0 gene_id "A"; protein_id 7', {}),
+    "transgene": ('c2 gene 1 720 + . gene_id "EGFP";', {"EGFP": "c2:1-720+"}),
+    "named-transgene": ('c2 gene 1 720 + . gene_id "EGFP"; transcript_id "e";', {"e": "c2:1-720+"}),
+    "gff3-transgenes": (
+        "c2 gene 1 720 + . ID=EGFP\nc1 gene 901 1500 - . ID=Cre",
+        {"EGFP": "c2:1-720+", "Cre": "c1:901-1500-"},
+    ),
+    "bare-genes-that-are-none": (
+        'c1 gene 1 900 + . gene_id "locus";\nc2 gene 1 90 + . gene_id "p"; pseudo "true";\nc2 pseudogene 1 9 + . ID=q',
+        {},
+    ),
+    "lone-exon": ("c2 exon 1 720 + . ID=EGFP", {"EGFP": "c2:1-720+"}),
+    "exons-by-locus-tag": (
+        "c2 exon 1 90 + . ID=a;locus_tag=L\nc2 exon 201 290 + . ID=b;locus_tag=L",
+        {"L": "c2:1-90+ c2:201-290+"},
+    ),
+    "exons-of-the-one-rna": (
+        "c2 mRNA 1 290 + . ID=m\nc2 exon 1 90 + . ID=a\nc2 exon 201 290 + . ID=b",
+        {"m": "c2:1-90+ c2:201-290+"},
+    ),
+    "utrs-outside-exons": (
+        "c2 mRNA 1 900 - . ID=m\nc2 three_prime_UTR 1 50 - . Parent=m\nc2 three_prime_UTR 91 100 - . Parent=m\n"
+        "c2 exon 101 200 - . Parent=m\nc2 exon 401 500 - . Parent=m\nc2 CDS 401 500 - 0 Parent=m\n"
+        "c2 five_prime_UTR 501 900 - . Parent=m",
+        {"m": "c2:401-900- c2:91-200- c2:1-50-"},
+    ),
+    "utr-across-an-intron": ('c1 UTR 101 600 + . gene_id "A"; transcript_id "t";', {}),
+    "strand-on-one-line": (
+        "c2 mRNA 1 290 - . ID=m\nc2 exon 1 90 . . Parent=m\nc2 exon 201 290 . . Parent=m",
+        {"m": "c2:201-290- c2:1-90-"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LOOSE_LINES)
+def test_lines_that_keep_to_no_publishers_form(name, genome, written, caplog):
+    lines, more = LOOSE_LINES[name]
+    right = {name: spliced(exons) for name, exons in {"t": "c1:101-300+ c1:501-700+", **more}.items()}
+    in_order = (ORDINARY + lines).splitlines()
+    for order in (in_order, in_order[::-1]):
+        assert extracted(genome, written("\n".join(order))) == right
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+@pytest.mark.parametrize("attributes", ["ID=unused", 'gene_id "A";', "."])
+def test_an_exon_of_no_transcript_is_left_out_unless_most_are(attributes, genome, written, caplog):
+    stray = f"c1 exon 351 400 + . {attributes}\n"
+    assert extracted(genome, written(ORDINARY + stray)) == {"t": spliced("c1:101-300+ c1:501-700+")}
+    assert "line 3: the exon has no transcript_id" in caplog.text
+    with pytest.raises(QuantplugError, match="line 3: the exon has no transcript_id"):
+        extracted(genome, written(ORDINARY + stray * 3))
+
+
+@pytest.mark.parametrize("end", ['gene_id "B"; transcr', 'gene_id "B"; transcript_id "u', 'gene_id "A";'])
+def test_a_file_cut_in_its_last_attributes_is_refused(end, written):
+    path = written(exon(11, 20, gene="A") + f"c1 exon 31 40 + . {end}")
+    path.write_text(path.read_text().rstrip())
+    with pytest.raises(QuantplugError, match="line 2: the file stops in the middle"):
+        read_annotation(path)
+
+
 FLAWS = {
     "backwards": 'PLACE\tx\texon\t90\t50\t.\t+\t.\tgene_id "B"; transcript_id "u";\n',
     "no-number": 'PLACE\tx\texon\tNA\t50\t.\t+\t.\tgene_id "B"; transcript_id "u";\n',
-    "no-id": 'PLACE\tx\texon\t10\t50\t.\t+\t.\tgene_id "u";\n',
+    "no-id": 'PLACE\tx\texon\t10\t50\t.\t+\t.\tgene_id "u"; transcript_id "u\n',
     "blanks": 'PLACE x exon 10 50 . + . gene_id "B"; transcript_id "u";\n',
 }
 

@@ -6,7 +6,7 @@ import pytest
 
 import quantplug
 from helpers import ROOT, column, meta_info, succeed
-from quantplug.reference.index import FORMAT_VERSION
+from quantplug.reference.index import FORMAT_VERSION, load_index
 
 STORED = ROOT / "tests/formats/2"
 
@@ -16,13 +16,19 @@ def test_the_newest_version_of_the_index_has_a_stored_file():
         assert file.attrs["format_version"] == FORMAT_VERSION
 
 
-@pytest.mark.parametrize("version", ["2", "3"])
+@pytest.mark.parametrize("version", ["2", "3", "4"])
 def test_an_index_with_genes_exons_and_added_targets(tmp_path, version):
     stored = STORED.with_name(version)
     reads = ["-1", stored / "reads_1.fq.gz", "-2", stored / "reads_2.fq.gz"]
     succeed("quant", "-i", stored / "index-genome", *reads, "-o", tmp_path)
     assert column(tmp_path) == pytest.approx(column(stored), abs=25)
     assert list(column(tmp_path, "Mature", "nascent.tsv")) == ["gene1", "gene2"]
+
+
+def test_an_index_with_biotypes_and_a_transcript_without_a_strand():
+    reference = load_index(STORED.with_name("4") / "index-genome", 1).reference
+    assert (reference.genes.symbols, reference.genes.biotypes) == (["AB1", ""], ["protein_coding", ""])
+    assert reference.exons.is_unstranded.tolist() == [0, 0, 0, 1]
 
 
 def test_a_result_with_targets_a_prior_and_outputs(tmp_path):
