@@ -1,4 +1,4 @@
-"""Whether an annotation is of a genome's assembly, as splice sites and the ends of coding sequences show."""
+"""What splice sites and the ends of coding sequences show: whether an annotation fits a genome, and on which strand."""
 
 import logging
 import math
@@ -8,13 +8,13 @@ from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from quantplug.reference.features import Piece
+from quantplug.reference.features import PIECE, Piece, unpack
 from quantplug.reference.gene_models import Transcript
 from quantplug.support.errors import examples
 
 log = logging.getLogger("quantplug")
 
-SPLICE_SITES, REVERSE_SPLICE_SITES = {b"GTAG", b"GCAG", b"ATAC"}, {b"CTAC", b"CTGC", b"GTAT"}
+SPLICE_SITES = {b"GTAG", b"GCAG", b"ATAC"}, {b"CTAC", b"CTGC", b"GTAT"}  # of forward and of reverse transcripts
 START_CODONS, STOP_CODONS = {b"ATG", b"GTG", b"TTG"}, {b"TAA", b"TAG", b"TGA"}
 SHORTEST_INTRON = 30  # a shorter gap marks a frameshift or an error of the assembly
 FEWEST_SITES = 10  # in the genes that do not fit, for a warning
@@ -43,12 +43,8 @@ class AssemblyCheck:
         biotypes = transcript.biotype + self._gene_biotypes.get(name, "")
         if (name in genes and genes[name].fits) or "pseudogene" in biotypes or "tRNA" in biotypes:
             return
-        sites = [
-            _is_intron(letters[left.end : left.end + 2] + letters[right.start - 2 : right.start], left, transcript)
-            for left, right in pairwise(exons)
-            if right.start - left.end >= SHORTEST_INTRON
-        ]
-        if not sites and transcript.is_only_cds:
+        sites = [ends in SPLICE_SITES[exons[0].is_reverse] for ends in _intron_ends(letters, exons)]
+        if not sites and transcript.is_only_cds and not transcript.is_unstranded:
             sites = [spliced[:3] in START_CODONS or spliced[-3:] in STOP_CODONS]
         if sites:
             genes[name] = _Gene(exons[0].start, name, len(sites), sum(sites) >= FITTING_SHARE * len(sites))
@@ -72,10 +68,22 @@ class AssemblyCheck:
             )
 
 
-def _is_intron(ends: bytes, exon: Piece, transcript: Transcript) -> bool:
-    """`ends` are its first two bases and its last two, on the forward strand."""
-    forward, reverse = ends.upper() in SPLICE_SITES, ends.upper() in REVERSE_SPLICE_SITES
-    return forward or reverse if transcript.is_unstranded else reverse if exon.is_reverse else forward
+def settle_strand(transcript: Transcript, letters: bytes) -> None:
+    """Give a transcript without a strand the one that its splice sites show, if they show one."""
+    exons = unpack(transcript.exons)
+    forward, reverse = (sum(ends in sites for ends in _intron_ends(letters, exons)) for sites in SPLICE_SITES)
+    if forward != reverse:
+        transcript.exons = b"".join(PIECE.pack(*exon._replace(is_reverse=reverse > forward)) for exon in exons)
+        transcript.is_unstranded = False
+
+
+def _intron_ends(letters: bytes, exons: list[Piece]) -> list[bytes]:
+    """The first two bases and the last two of each intron, on the forward strand."""
+    return [
+        (letters[left.end : left.end + 2] + letters[right.start - 2 : right.start]).upper()
+        for left, right in pairwise(exons)
+        if right.start - left.end >= SHORTEST_INTRON
+    ]
 
 
 def _in_rows(genes: list[_Gene], by_chance: float) -> list[_Gene]:

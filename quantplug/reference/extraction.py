@@ -8,7 +8,7 @@ from pathlib import Path
 from isal import isal_zlib
 
 from quantplug.reference.annotation import Annotation
-from quantplug.reference.assembly import AssemblyCheck
+from quantplug.reference.assembly import AssemblyCheck, settle_strand
 from quantplug.reference.attributes import decode_value
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.features import PIECE, Piece, unpack
@@ -24,7 +24,8 @@ def extract_transcripts(
 ) -> Iterator[Record]:
     """In the order of the annotation. A record's line is that of its first exon there.
 
-    The letters are in upper case, as in published FASTA files of transcripts, so that the digests are theirs.
+    The letters are in upper case, as in published FASTA files of transcripts, so that the digests are theirs. The
+    annotation's transcripts without a strand get the one that their splice sites show.
     `records` are the genome's, if the caller reads it.
     """
     transcripts = annotation.transcripts
@@ -47,6 +48,8 @@ def extract_transcripts(
         for at in wanted.pop(sequence, ()):
             if flaw := transcripts[at].flaw:
                 raise annotation.refusal(flaw)
+            if transcripts[at].is_unstranded and transcripts[at].is_collinear:
+                settle_strand(transcripts[at], record.letters)
             exons = [exon for exon in unpack(transcripts[at].exons) if exon.sequence == sequence]
             letters = [_letters(annotation, genome, record, exon) for exon in exons]
             if transcripts[at].is_collinear:

@@ -86,7 +86,8 @@ def lone_transcripts(features: Features, occupied: Occupied) -> list[Group]:
             is_alone = on_sequence[flaw.sequence] == 1 and not occupied.has_sequence(exon.sequence)
             if name := text_in(attributes, "locus_tag", "gene", "gene_name", *(("ID", "Name") if is_alone else ())):
                 named[name].append((exon, attributes))
-    groups, used = [], set()
+    groups = []
+    used: set[int] = set()
     for name, lines in named.items():
         first, attributes = lines[0]
         if not any(occupied.overlaps(exon) for exon, _ in lines):

@@ -140,6 +140,17 @@ def test_a_transcript_without_a_strand_counts_on_both(tmp_path, bases, flags):
     )
 
 
+def test_splice_sites_give_a_transcript_its_strand(tmp_path, bases):
+    genome = f"{bases[:1500]}CT{bases[1502:1998]}AC{bases[2000:5500]}GT{bases[5502:5998]}AG{bases[6000:]}"
+    places = {"minus": (1000, 2000), "plus": (5000, 6000)}
+    lines = [exon(at, at + 500, name, strand=".") for name, starts in places.items() for at in starts]
+    succeed(*indexing(tmp_path, [("c", genome)], lines), "--noUnspliced")
+    reference = load_index(tmp_path / "index", 1).reference
+    assert (reference.exons.is_reverse.tolist(), reference.targets.either_strand.tolist()) == ([1, 0], [0, 0])
+    minus = reverse_complement(genome[1000:1500] + genome[2000:2500])
+    assert "".join("ACGT"[code] for code in reference.codes(0)) == minus
+
+
 def test_a_genes_name_may_have_blanks(tmp_path, bases):
     lines = [exon(1000, 2000, gene="16S rRNA"), exon(6000, 7000, "u", gene="16S_rRNA")]
     succeed(*indexing(tmp_path, [("c", bases)], lines))
