@@ -26,7 +26,7 @@ from helpers import (
     write_fasta,
     write_reads,
 )
-from make_example import make_reference
+from quantplug.testing.simulation import make_reference
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}

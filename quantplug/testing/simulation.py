@@ -52,7 +52,9 @@ def simulate(
     genome = annotation = None
     if transcripts is None:
         genome, annotation = folder / "genome.fa", folder / "annotation.gtf"
-        transcripts = _write_genes(np.random.default_rng(0), genes, genome, annotation)
+        chromosome, transcripts, gtf = make_reference(np.random.default_rng(0), genes)
+        genome.write_text(f">chr1\n{chromosome}\n")
+        annotation.write_text(gtf)
 
     rng, rng_of_edit = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     counts = dict.fromkeys(transcripts, 0)
@@ -107,8 +109,8 @@ def _misread(rng: np.random.Generator, bases: str, error_rate: float) -> str:
     return "".join(letters)
 
 
-def _write_genes(rng: np.random.Generator, genes: int, genome_path: Path, annotation_path: Path) -> dict[str, str]:
-    """A chromosome and its GTF. Returns the transcripts. Each isoform but a gene's first skips one exon."""
+def make_reference(rng: np.random.Generator, genes: int) -> tuple[str, dict[str, str], str]:
+    """A chromosome, its transcripts, and their GTF. Each isoform but a gene's first skips one exon."""
     genome, transcripts, gtf = "", {}, ""
     for gene in range(1, genes + 1):
         exons = []
@@ -125,9 +127,7 @@ def _write_genes(rng: np.random.Generator, genes: int, genome_path: Path, annota
             transcripts[name] = spliced if strand == "+" else reverse_complement(spliced)
             tags = f'gene_id "gene{gene}"; transcript_id "{name}";'
             gtf += "".join(f"chr1\texample\texon\t{a + 1}\t{b}\t.\t{strand}\t.\t{tags}\n" for a, b in kept)
-    genome_path.write_text(f">chr1\n{genome}\n")
-    annotation_path.write_text(gtf)
-    return transcripts
+    return genome, transcripts, gtf
 
 
 def _random_bases(rng: np.random.Generator, length: int) -> str:

@@ -35,9 +35,7 @@ def test_a_program_of_the_first_release(example, tmp_path):
 
 
 @pytest.mark.parametrize("check", effects_1.CHECKS + program_2.CHECKS, ids=lambda check: check.__name__)
-def test_what_released_plugins_learn_and_change(check, tmp_path, request):
-    if check is effects_1.bias_by_position:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="the hidden `pos` model takes the effect first"))
+def test_what_released_plugins_learn_and_change(check, tmp_path):
     check(tmp_path)
 
 
