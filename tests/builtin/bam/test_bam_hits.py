@@ -202,7 +202,7 @@ def test_the_model_learns_where_errors_are(mapped):
     # Against `b`, these differ at one base: in the first sixth of the read, or in the last.
     for start, length in ((16, 40), (6, 16)):
         bases = transcripts()["a"][start:][:length]
-        lines += [line(f"probe{start}", SECONDARY, target, start, f"{length}M", bases) for target in "ab"]
+        lines += [line(f"probe{start}", SECONDARY * (one == "b"), one, start, f"{length}M", bases) for one in "ab"]
     fragments, learned = mapped(lines)
     assert learned.curves[0].lines["read 1, mismatches"] == pytest.approx([0, 0, 0, 0, 0, 0.2], abs=0.01)
     cost = {hits[0].start: hits[0].log_probability - hits[1].log_probability for _, hits in fragments if len(hits) == 2}

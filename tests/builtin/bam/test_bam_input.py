@@ -139,7 +139,10 @@ REFUSED = {
     "a name twice": (lambda _: "@SQ\tSN:a\tLN:600\n" * 2, "lists 'a' twice"),
     "no length": (lambda _: "@SQ\tSN:a\n", "lacks a name or a length"),
     "no header": (lambda _: "\n".join(ordinary_lines(3)), "samtools view -h"),
-    "unaligned": (lambda _: "@HD\tVN:1.6\n" + line("r", UNMAPPED), "the reads are unaligned"),
+    "unaligned": (
+        lambda _: "@HD\tVN:1.6\n" + line("r", UNMAPPED),
+        "If the reads are unaligned, convert them with `samtools fastq",
+    ),
     "FASTQ": (lambda _: gzip.compress(fastq(["ACGT"]).encode()), "FASTQ reads, not SAM, BAM or CRAM. Give reads to -r"),
     "web page": (lambda _: "<html>", "a web page"),
     "empty": (lambda _: "", "it is empty"),

@@ -1,6 +1,7 @@
 """A file's content as large blocks, cut again where records end."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -90,3 +91,8 @@ class Stream:
                 break
         if self.unread.size:
             yield self.unread
+
+
+def is_file(path: Path) -> bool:
+    """Unlike a pipe, it can be read twice."""
+    return str(path) != "-" and path.is_file()

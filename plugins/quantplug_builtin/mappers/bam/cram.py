@@ -2,12 +2,13 @@
 
 htslib would look for missing sequences by the header's UR and M5 fields, on the disk and the network.
 So it is given a header without them, and a FASTA of every sequence that the header lists. Of alignments to a genome
-it is asked for no bases, and then needs no FASTA.
+it is asked for bases only if --genome has all those sequences. Otherwise it needs no FASTA.
 """
 
 import bz2
 import gzip
 import hashlib
+import logging
 import lzma
 import os
 import re
@@ -17,14 +18,17 @@ import sys
 import tempfile
 import threading
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from quantplug.api import Int32s, MapperSetup, QuantplugError, examples, read_fasta
-from quantplug_builtin.mappers.bam.blocks import BLOCK_BYTES, Readable, Stream
+from quantplug.api import Int32s, MapperSetup, QuantplugError, examples, match_chromosomes, read_fasta
+from quantplug_builtin.mappers.bam.blocks import BLOCK_BYTES, Readable, Stream, is_file
+from quantplug_builtin.mappers.bam.entries import Reading
 from quantplug_builtin.mappers.bam.header import MAX_HEADER_BYTES, Header, checksums, damaged_header, parse_header
+
+log = logging.getLogger("quantplug")
 
 DEFINITION_BYTES = 26
 END_MARKERS = {  # by major version
@@ -113,29 +117,50 @@ def _plain_start(cram: Cram) -> bytes:
     return cram.definition + checked(struct.pack("<I", len(block)) + bytes(6) + b"\1\0") + block
 
 
-def _write_reference(cram: Cram, transcripts: Int32s, setup: MapperSetup, fasta: Path) -> None:
-    if setup.transcripts and str(setup.transcripts) != "-" and setup.transcripts.is_file():
-        sequences = (record.letters.upper() for record in read_fasta(setup.transcripts))
-    else:  # a pipe is read only once, and that kept N for every ambiguous letter
-        sequences = (setup.reference.codes(at).tobytes().translate(LETTERS) for at in range(len(setup.reference)))
-    numbers = {transcript: number for number, transcript in enumerate(transcripts.tolist())}
-    expected, differing = checksums(cram.header), []
+def _write_sequences(cram: Cram, sequences: Iterable[tuple[int, bytes]], fasta: Path) -> list[bytes]:
+    """Each comes with its number in the header, or −1. Returns the names of those that are missing or differ."""
+    expected, lacking = checksums(cram.header), dict(enumerate(cram.header.names))
     with fasta.open("wb") as out, Path(f"{fasta}.fai").open("wb") as index:
-        for transcript, letters in enumerate(sequences):
-            if (number := numbers.get(transcript)) is None:
+        for number, letters in sequences:
+            if number not in lacking or len(letters) < cram.header.lengths[number]:
                 continue
             if not _has_checksum(letters, expected[number]):
                 letters = letters.replace(b"U", b"T")
                 if not _has_checksum(letters, expected[number]):
-                    differing.append(cram.header.names[number])
+                    continue
+            del lacking[number]
             out.write(b">%d\n" % number)
             index.write(b"%d\t%d\t%d\t%d\t%d\n" % (number, len(letters), out.tell(), len(letters), len(letters) + 1))
-            out.write(letters + b"\n")
-    if differing:
+            out.writelines((letters, b"\n"))
+    return list(lacking.values())
+
+
+def _write_transcripts(cram: Cram, transcripts: Int32s, setup: MapperSetup, fasta: Path) -> None:
+    if setup.transcripts and is_file(setup.transcripts):
+        sequences = (record.letters.upper() for record in read_fasta(setup.transcripts))
+    else:  # a pipe is read only once, and that kept N for every ambiguous letter
+        sequences = (setup.reference.codes(at).tobytes().translate(LETTERS) for at in range(len(setup.reference)))
+    numbers = {transcript: number for number, transcript in enumerate(transcripts.tolist())}
+    numbered = ((numbers.get(transcript, -1), letters) for transcript, letters in enumerate(sequences))
+    if differing := _write_sequences(cram, numbered, fasta):
         raise QuantplugError(
             f"{cram.path}: by their MD5, {len(differing):,} of its sequences have other bases in {setup.transcripts} "
             f"({examples(differing)}). Give -t the FASTA that the CRAM was made with, as a file."
         )
+
+
+def _write_genome(cram: Cram, genome: Path | None, fasta: Path) -> bool:
+    """Whether it has every sequence of the header."""
+    if not genome:
+        return False
+    number_of = match_chromosomes([name.decode(errors="replace") for name in cram.header.names])
+    records = read_fasta(genome) if is_file(genome) else ()
+    if lacking := _write_sequences(cram, ((number_of(one.name), one.letters.upper()) for one in records), fasta):
+        log.info(
+            "%s: its reads' bases are not used, since %s is a pipe or lacks sequences that it was made with (%s).",
+            *(cram.path, genome, examples(lacking)),
+        )
+    return not lacking
 
 
 def _has_checksum(letters: bytes, checksum: bytes) -> bool:
@@ -183,15 +208,18 @@ class _Decoder:
 
 
 @contextmanager
-def decoded(cram: Cram, transcripts: Int32s, setup: MapperSetup, with_tags: bool) -> Iterator[Readable]:
+def decoded(cram: Cram, reading: Reading, setup: MapperSetup) -> Iterator[Readable]:
     """The file as BAM, in BGZF without compression."""
     with tempfile.TemporaryDirectory(dir=setup.scratch.resolve()) as folder:
-        arguments = ["-u", "--no-PG", "--input-fmt-option", f"decode_md={int(with_tags and not setup.annotation)}"]
-        if setup.annotation:
-            arguments += ["--input-fmt-option", f"required_fields={ALL_FIELDS & ~BASES & ~QUALITIES}"]
+        fasta, with_tags = Path(folder, "reference.fa"), reading.keeps_records and not setup.annotation
+        arguments = ["-u", "--no-PG", "--input-fmt-option", f"decode_md={int(with_tags)}"]
+        if not setup.annotation:
+            _write_transcripts(cram, reading.sequences, setup, fasta)
+            arguments += ["-T", fasta.name]
+        elif (reading.keeps_bases or reading.keeps_records) and _write_genome(cram, setup.genome, fasta):
+            arguments += ["-T", fasta.name]
         else:
-            _write_reference(cram, transcripts, setup, Path(folder, "reference.fa"))
-            arguments += ["-T", "reference.fa"]
+            arguments += ["--input-fmt-option", f"required_fields={ALL_FIELDS & ~BASES & ~QUALITIES}"]
         arguments += ["-@", str(max(setup.threads - 2, 0)), "-o", "/dev/stdout", "-"]
         search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path if entry)
         child = subprocess.Popen(

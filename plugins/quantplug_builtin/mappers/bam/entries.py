@@ -13,6 +13,7 @@ from quantplug_builtin.mappers.bam import records, tags
 from quantplug_builtin.mappers.bam.blocks import Block
 from quantplug_builtin.mappers.bam.mate_names import NO_MARKS, fragment_key
 from quantplug_builtin.mappers.bam.records import MATE_REVERSE, PAIRED, REVERSE, SECONDARY, Record
+from quantplug_builtin.mappers.bam.sorting import shell_sort
 
 (
     SIZE,  # in words
@@ -22,16 +23,19 @@ from quantplug_builtin.mappers.bam.records import MATE_REVERSE, PAIRED, REVERSE,
     POSITION_1,  # of mate 1 and mate 2 on that sequence, or −1
     POSITION_2,
     ROLE,  # 2 × the mate, from 0, + the strand of mate 1
-    FLAG,  # SAM's, and above it the mark of the read's bases
+    FLAG,  # SAM's; above it the places that the aligner found, IS_AMBIGUOUS, and the mark of the read's bases
     SPAN,
     READ_LENGTH,
+    MOLECULE_LENGTH,  # less than the read's, if that holds several
     OPERATION_COUNT,
     BASE_COUNT,
-    SCORE,  # the aligner's, if it is asked for
+    SCORE,  # the aligner's
     CIGAR,
-) = range(14)
+) = range(15)
+PLACES_SHIFT, MOST_PLACES = 12, 7
+IS_AMBIGUOUS = 1 << 15  # the aligner does not count places, and gives the mapping quality 0
 MARK_SHIFT = 16
-NO_SCORE = -(1 << 31)
+NO_SCORE = tags.NO_NUMBER
 C_OR_G = 0x66666666  # in eight bases
 
 
@@ -43,7 +47,7 @@ class Reading(NamedTuple):
     file_number: int  # reads of different files are different, whatever their names
     keeps_bases: bool
     keeps_records: bool
-    score_tag: int = 0  # the name of the tag that holds the aligner's score, or 0
+    long_reads: bool
     mate_marks: Int64s = NO_MARKS
 
 
@@ -52,6 +56,7 @@ class Tally(NamedTuple):
     aligned: int = 0
     long: int = 0
     paired: int = 0
+    primary: int = 0
 
 
 def to_entries(block: Block, reading: Reading) -> tuple[Int32s, Tally, int]:
@@ -64,7 +69,7 @@ def to_entries(block: Block, reading: Reading) -> tuple[Int32s, Tally, int]:
 
 @kernel
 def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32s) -> tuple[int, Tally, int]:
-    size = count = aligned = long = paired = fault = 0
+    size = count = aligned = long = paired = primary = fault = 0
     while at < end:
         fault = records.size_fault(data, at, end)
         if fault:
@@ -76,7 +81,7 @@ def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32
         entry = entries[size:]
         _identify(entry, data, record, reading)
         words = CIGAR
-        if records.is_aligned(record):
+        if records.is_aligned(record, reading.long_reads):
             record = tags.with_real_cigar(data, record)
             fault, span, read_length = records.measure(data, record, reading.lengths)
             if tags.is_stand_in(data, record.cigar, record.operation_count):
@@ -84,7 +89,8 @@ def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32
             if fault:
                 break
             words = _add_alignment(entry, data, record, reading)
-            entry[SPAN], entry[READ_LENGTH] = span, read_length
+            entry[SPAN], entry[READ_LENGTH], entry[MOLECULE_LENGTH] = span, read_length, read_length
+            _add_tags(entry, data, record, read_length)
             aligned, long = aligned + 1, long + (read_length > MAX_READ_LENGTH)
         if not record.flag & SECONDARY and record.base_count == entry[READ_LENGTH] > 0:
             entry[FLAG] |= _mark(data, record) << MARK_SHIFT
@@ -92,7 +98,8 @@ def _to_entries(data: Bytes, at: int, end: int, reading: Reading, entries: Int32
             words += _copy(entry[words:], data, at, record.end)
         entry[SIZE] = words
         at, size, count, paired = record.end, size + words, count + 1, paired + (record.flag & PAIRED)
-    return size, Tally(count, aligned, long, paired), fault
+        primary += not record.flag & SECONDARY
+    return size, Tally(count, aligned, long, paired, primary), fault
 
 
 @inline
@@ -102,8 +109,9 @@ def _identify(entry: Int32s, data: Bytes, record: Record, reading: Reading) -> N
     entry[KEY_HIGH], entry[KEY_LOW] = key >> 32, key
     entry[SEQUENCE] = entry[POSITION_1] = entry[POSITION_2] = -1
     entry[ROLE] = 2 * mate + (record.flag & (MATE_REVERSE if mate else REVERSE) != 0)
-    entry[FLAG] = record.flag
-    entry[SPAN] = entry[READ_LENGTH] = entry[OPERATION_COUNT] = entry[BASE_COUNT] = entry[SCORE] = 0
+    entry[FLAG] = record.flag & (1 << PLACES_SHIFT) - 1
+    for field in range(SPAN, CIGAR):
+        entry[field] = 0
 
 
 @inline
@@ -113,14 +121,20 @@ def _add_alignment(entry: Int32s, data: Bytes, record: Record, reading: Reading)
     entry[POSITION_1 + mate] = record.position
     if record.flag & (PAIRED | records.MATE_UNMAPPED) == PAIRED and record.mate_sequence == record.sequence:
         entry[POSITION_2 - mate] = record.mate_position
-    if reading.score_tag:
-        entry[SCORE] = tags.integer_tag(data, record, reading.score_tag, NO_SCORE)
     entry[OPERATION_COUNT] = _copy(entry[CIGAR:], data, record.cigar, record.cigar + 4 * record.operation_count)
     words = CIGAR + record.operation_count
     if not reading.keeps_bases:
         return words
     entry[BASE_COUNT] = record.base_count
     return words + _copy(entry[words:], data, record.bases, record.bases + (record.base_count + 1) // 2)
+
+
+@inline
+def _add_tags(entry: Int32s, data: Bytes, record: Record, read_length: int) -> None:
+    entry[SCORE], places = tags.score_and_places(data, record, read_length)
+    entry[FLAG] |= min(max(places, 0), MOST_PLACES) << PLACES_SHIFT
+    if places == tags.NO_NUMBER and records.mapping_quality(data, record) == 0:
+        entry[FLAG] |= IS_AMBIGUOUS
 
 
 @inline
@@ -182,6 +196,21 @@ def precedes(entry: Int32s, other: Int32s) -> bool:
         if entry[word] != other[word]:
             return bool(entry[word] < other[word])
     return False
+
+
+@inline
+def _member_precedes(items: tuple[Int32s, Int64s], one: int, other: int) -> bool:
+    entries, members = items
+    return precedes(entries[members[one] :], entries[members[other] :])
+
+
+@inline
+def _swap_members(items: tuple[Int32s, Int64s], one: int, other: int) -> None:
+    members = items[1]
+    members[one], members[other] = members[other], members[one]
+
+
+sort_members = shell_sort(_member_precedes, _swap_members)
 
 
 @inline

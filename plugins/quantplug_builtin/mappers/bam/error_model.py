@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Curve, Float32s, Floats, Hits, Int32s, Int64s, Learned, PackedSequences, inline, kernel
-from quantplug_builtin.mappers.bam.entries import OPERATION_COUNT, READ_LENGTH, SIZE, SPAN
+from quantplug_builtin.mappers.bam.entries import OPERATION_COUNT, READ_LENGTH, SPAN
 from quantplug_builtin.mappers.bam.pairing import ABSENT, Paired
 from quantplug_builtin.mappers.bam.paths import (
     CLIP,
@@ -124,10 +124,9 @@ def log_probabilities(counts: Int64s) -> Float32s:
 
 @kernel
 def _longest_path(entries: Int32s, members: Int64s) -> int:
-    longest = at = 0
-    for _ in range(len(members)):
-        longest = max(longest, entries[at + READ_LENGTH] + entries[at + SPAN])
-        at += entries[at + SIZE]
+    longest = 0
+    for member in members:
+        longest = max(longest, entries[member + READ_LENGTH] + entries[member + SPAN])
     return longest
 
 

@@ -23,7 +23,7 @@ from quantplug.api import (
     parallel_map,
 )
 from quantplug_builtin.mappers.bam import bgzf, cram, mate_names, records, sam
-from quantplug_builtin.mappers.bam.blocks import Block, Readable, Stream, read_blocks
+from quantplug_builtin.mappers.bam.blocks import Block, Readable, Stream, is_file, read_blocks
 from quantplug_builtin.mappers.bam.entries import Reading, Tally, to_entries
 from quantplug_builtin.mappers.bam.header import Header, joined_programs, read_bam_header, read_sam_header
 
@@ -33,10 +33,6 @@ LONG_READ_SHARE = 0.01
 ENOUGH_TO_JUDGE = 1000  # aligned records
 NAME_SAMPLE_BLOCKS = 32  # a sorted file may start with many records of one mate
 _SAM_START = re.compile(rb"\s*(@(HD|SQ|RG|PG|CO)\t|[^\t\n]+\t\d+\t[^\t\n]+\t\d+\t\d+\t)")
-
-
-def _is_file(path: Path) -> bool:
-    return str(path) != "-" and path.is_file()
 
 
 class AlignmentFile(ExitStack):
@@ -61,7 +57,7 @@ class AlignmentFile(ExitStack):
 
     def _open(self) -> None:
         path = self.path
-        if _is_file(path):
+        if is_file(path):
             raw = self.enter_context(open_input(path, decode=False))
             if bgzf.is_bgzf_bam(raw.head):
                 self._stream = self._inflated(raw)
@@ -93,13 +89,13 @@ class AlignmentFile(ExitStack):
         """Hand all entries to `store`, from several threads. Yields the tally so far, after each block."""
         stream = self._stream
         if self._cram:
-            as_bam = cram.decoded(self._cram, reading.sequences, self._setup, reading.keeps_records)
+            as_bam = cram.decoded(self._cram, reading, self._setup)
             stream = self._inflated(self.enter_context(as_bam))
             read_bam_header(stream, self.path)
         names = sam.NameTable.of(self.header.names) if self._is_sam else None
 
         def as_records(block: Block) -> tuple[Block, int]:
-            return sam.to_bam(block, names, reading.keeps_records, reading.score_tag) if names else (block, 0)
+            return sam.to_bam(block, names, reading.keeps_records) if names else (block, 0)
 
         def convert(block: Block) -> tuple[Tally, int]:
             with self._cpus:
@@ -160,11 +156,11 @@ class AlignmentFiles:
         long_reads: bool,
         keeps_bases: bool = False,
         keeps_records: bool = False,
-        score_tag: int = 0,
     ) -> None:
         self._setup, self._matcher, self._long_reads = setup, matcher, long_reads
-        self._keeps_bases, self.keeps_records, self._score_tag = keeps_bases, keeps_records, score_tag
-        self.has_pairs = False
+        self._keeps_bases, self.keeps_records = keeps_bases, keeps_records
+        self._last_match: tuple[list[bytes], list[int], Int32s] | None = None
+        self.has_pairs = self.has_primaries = False
         self.read_groups: dict[bytes, bytes] = {}
         self.programs: list[bytes] = []
 
@@ -174,24 +170,42 @@ class AlignmentFiles:
     def read(self, store: Callable[[Int32s], None]) -> None:
         setup = self._setup
         # A later file's fault should not wait for the earlier ones. A pipe's writer may do just that.
-        for path in filter(_is_file, setup.alignments[1:]):
+        for path in filter(is_file, setup.alignments[1:]):
             with AlignmentFile(path, setup) as file:
-                self._matcher.sequences(file.header, path)
+                self._sequences(file.header, path)
         for number, path in enumerate(setup.alignments):
             with AlignmentFile(path, setup) as file:
-                sequences = self._matcher.sequences(file.header, path)
+                sequences = self._sequences(file.header, path)
                 self.read_groups |= file.header.read_groups()
                 self.programs = joined_programs(self.programs, file.header.programs())
                 lengths, tally = np.array(file.header.lengths, np.int64), Tally()
-                reading = Reading(sequences, lengths, number, self._keeps_bases, self.keeps_records, self._score_tag)
+                reading = Reading(sequences, lengths, number, self._keeps_bases, self.keeps_records, self._long_reads)
                 for tally in file.read(reading, store):
                     if tally.aligned >= ENOUGH_TO_JUDGE:
                         self._refuse_long_reads(tally, path)
             self._refuse_long_reads(tally, path)
             self.has_pairs |= tally.paired > 0
+            self.has_primaries |= tally.primary > 0
             if self._long_reads and tally.paired:
                 log.warning("%s: it holds pairs, but --ont is for long reads and corrects no lengths.", path)
             log.info("Read %s records from %s.", f"{tally.records:,}", path)
+
+    def _sequences(self, header: Header, path: Path) -> Int32s:
+        """Files mostly share their header, so the last match is remembered."""
+        if not header.names:
+            remedy = (
+                "align them with minimap2"
+                if self._long_reads
+                else "convert them with `samtools fastq -1 1.fq -2 2.fq -0 single.fq`, and give those files to -1 and "
+                "-2, or to -r, in place of -a"
+            )
+            raise QuantplugError(
+                f"{path}: its header lists no sequences. If the reads are unaligned, {remedy}. If they are aligned, "
+                "keep the header, as `samtools view -h` does."
+            )
+        if self._last_match is None or self._last_match[:2] != header[:2]:
+            self._last_match = header.names, header.lengths, self._matcher.sequences(header, path)
+        return self._last_match[2]
 
     def _refuse_long_reads(self, tally: Tally, path: Path) -> None:
         if not self._long_reads and tally.long > LONG_READ_SHARE * tally.aligned:

@@ -3,6 +3,7 @@
 import logging
 import re
 import struct
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -54,6 +55,11 @@ def joined_programs(known: list[bytes], added: list[bytes]) -> list[bytes]:
         return field[1] + renamed.get(field[2], field[2])
 
     return known + [re.sub(rb"(\t(?:ID|PP):)([^\t]*)", rename, line) for line in added]
+
+
+def program_names(programs: Iterable[bytes]) -> set[str]:
+    """Of @PG lines, in lower case."""
+    return {name.decode().lower() for line in programs for name in re.findall(rb"\t(?:ID|PN):(\w+)", line)}
 
 
 def damaged_header(path: Path) -> QuantplugError:
@@ -122,23 +128,12 @@ def checksums(header: Header) -> list[bytes]:
 
 
 class HeaderMatcher:
-    """Finds the transcript of each sequence of a header. Files mostly share theirs, so the last is remembered."""
+    """Finds the transcript of each sequence of a header."""
 
     def __init__(self, reference: Reference, fasta: Path) -> None:
         self._reference, self._fasta = reference, fasta
-        self._last: tuple[list[bytes], list[int], Int32s] | None = None
 
     def sequences(self, header: Header, path: Path) -> Int32s:
-        if self._last is None or self._last[:2] != header[:2]:
-            self._last = header.names, header.lengths, self._match(header, path)
-        return self._last[2]
-
-    def _match(self, header: Header, path: Path) -> Int32s:
-        if not header.names:
-            raise QuantplugError(
-                f"{path}: its header lists no sequences, so the reads are unaligned or the header was left out. "
-                "Give alignments to the transcripts with their header, as `samtools view -h` writes them."
-            )
         names, lengths = [name.decode(errors="replace") for name in header.names], np.array(header.lengths, np.int64)
         known = self._reference.names
         numbers = match_names(names, known).places

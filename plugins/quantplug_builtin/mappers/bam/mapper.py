@@ -15,6 +15,7 @@ from quantplug_builtin.mappers.bam.options import BamOptions
 from quantplug_builtin.mappers.bam.overhangs import forgive_overhangs
 from quantplug_builtin.mappers.bam.pairing import Paired, Rules, pair
 from quantplug_builtin.mappers.bam.regroup import Batch
+from quantplug_builtin.mappers.bam.scores import weigh_by_scores
 
 
 class BamMapper(AlignmentMapper):
@@ -27,17 +28,20 @@ class BamMapper(AlignmentMapper):
             keeps_bases=not options.no_error_model,
             keeps_records=options.sample_out,
         )
-        super().__init__(options, setup, files)
+        rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans, options.ont)
+        super().__init__(options, setup, files, rules)
         self._options, self._setup = options, setup
-        self._rules = Rules(setup.reference.lengths, setup.max_fragment_length, options.discard_orphans, options.ont)
         self._model = None if options.no_error_model else ErrorModel(setup.reference.packed, options.num_error_bins)
-        self.idle_options = [] if options.sample_out else ["sample_unaligned", "seed"]
-        if options.no_error_model:
-            self.idle_options += ["num_error_bins"]
+        self.idle_options = [
+            *self.idle_options,
+            *([] if options.sample_out else ["sample_unaligned", "seed"]),
+            *(["num_error_bins"] if options.no_error_model else []),
+        ]
 
     def finish(self, counts: Floats | None, posterior: Callable[[Hits], Floats]) -> Learned:
         self._review.warn_of_names()
-        self._review.warn_of_missing_secondaries(self._setup.reference, self._files.programs)
+        reference = self._setup.reference
+        self._review.warn_of_missing_secondaries(reference, np.arange(len(reference)), self._files.programs)
         with closing(self._partitions):
             if self._options.sample_out:
                 self._write_sample(posterior)
@@ -47,7 +51,7 @@ class BamMapper(AlignmentMapper):
 
     def _prepare(self) -> None:
         if self._model:
-            for batch in self._partitions.batches():
+            for batch in self._molecules():
                 if self._model.observe(batch, pair(batch, self._rules)):
                     break
             self._model.freeze()
@@ -56,8 +60,10 @@ class BamMapper(AlignmentMapper):
         paired = pair(batch, self._rules)
         if self._model:
             self._model.score(batch, paired)
-            if self._options.ont:
-                forgive_overhangs(batch.entries, paired.mates, self._rules.lengths, paired.hits)
+        if self._options.uses_scores():
+            weigh_by_scores(batch.entries, paired.mates, paired.hits)
+        if self._options.ont:
+            forgive_overhangs(batch.entries, paired.mates, self._rules.lengths, paired.hits)
         return paired
 
     def _write_sample(self, posterior: Callable[[Hits], Floats]) -> None:
@@ -67,7 +73,7 @@ class BamMapper(AlignmentMapper):
             out.write(
                 bgzf.deflated(bam_header(reference.encoded_names.tolist(), reference.lengths.tolist(), other_lines))
             )
-            for batch in self._partitions.batches():
+            for batch in self._molecules():
                 paired = self._scored(batch)
                 drawn = sample_out.draw(paired.hits.offsets, posterior(paired.hits), random.random(len(batch)))
                 if content := b"".join(

@@ -11,7 +11,11 @@ import numpy as np
 from quantplug.api import Fate, Hits, Int32s, Int64s, Orientation, inline, kernel, prefetch
 from quantplug_builtin.mappers.bam.entries import (
     FLAG,
+    IS_AMBIGUOUS,
     MARK_SHIFT,
+    MOLECULE_LENGTH,
+    MOST_PLACES,
+    PLACES_SHIFT,
     POSITION_2,
     READ_LENGTH,
     SEQUENCE,
@@ -20,7 +24,7 @@ from quantplug_builtin.mappers.bam.entries import (
     is_reverse,
     mate_of,
     position_of,
-    precedes,
+    sort_members,
 )
 from quantplug_builtin.mappers.bam.records import MATE_UNMAPPED, PAIRED, PROPER
 from quantplug_builtin.mappers.bam.regroup import Batch
@@ -37,6 +41,7 @@ class Rules(NamedTuple):
     longest_fragment: int
     discards_orphans: bool
     long_reads: bool
+    on_genome: bool = False
 
 
 class Findings(NamedTuple):
@@ -46,6 +51,8 @@ class Findings(NamedTuple):
     mixed_names: int = 0  # with records of different reads
     with_several: int = 0  # with several alignments of one read
     missing_mates: int = 0  # with records of one mate alone, which say that the other is aligned
+    missing_places: int = 0  # with fewer alignments than their NH tag says
+    ambiguous: int = 0  # with one alignment, of mapping quality 0
 
 
 class Paired(NamedTuple):
@@ -67,17 +74,19 @@ def pair(batch: Batch, rules: Rules) -> Paired:
 
 @kernel
 def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits: Hits, mates: Int64s) -> Findings:
-    total = aligned = mixed_names = with_several = missing_mates = 0
+    total = aligned = mixed_names = with_several = missing_mates = missing_places = ambiguous = 0
     for fragment in range(len(hits.fate)):
         own = members[offsets[fragment] : offsets[fragment + 1]]
         for member in members[offsets[fragment] + LOOK_AHEAD : offsets[fragment + 1] + LOOK_AHEAD]:
             prefetch(entries, member)
             prefetch(entries, member + SPAN)
-        _sort(entries, own)
+        sort_members((entries, own), 0, len(own))
         mixed_names += _has_several_reads(entries, own)
         most_alignments, lacks_mate = _survey(entries, own)
         aligned, with_several = aligned + (most_alignments > 0), with_several + (most_alignments > 1)
-        missing_mates += lacks_mate
+        lacks_places, is_ambiguous = _other_places(entries, own)
+        missing_mates, missing_places = missing_mates + lacks_mate, missing_places + lacks_places
+        ambiguous += is_ambiguous and most_alignments == 1
         count, kind = _best_hits(entries, own, rules, mates[total:])
         hits.fate[fragment] = Fate.ASSIGNED.value if count else Fate.NO_MATCH.value
         if count and kind == LONE and rules.discards_orphans and entries[own[-1] + FLAG] & PAIRED:
@@ -94,23 +103,7 @@ def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits:
             hits.start[hit], hits.orientation[hit] = start, orientation
             hits.length[hit] = max(min(end, rules.lengths[transcript]) - start, 1)
         total = hits.offsets[fragment + 1] = total + count
-    return Findings(aligned, mixed_names, with_several, missing_mates)
-
-
-@inline
-def _sort(entries: Int32s, members: Int64s) -> None:
-    """Shell's sort, by content, so that the order of the file leaves no trace."""
-    gap = 1
-    while 9 * gap < len(members):
-        gap = 3 * gap + 1
-    while gap:
-        for last in range(gap, len(members)):
-            moved, at = members[last], last
-            while at >= gap and precedes(entries[moved:], entries[members[at - gap] :]):
-                members[at] = members[at - gap]
-                at -= gap
-            members[at] = moved
-        gap //= 3
+    return Findings(aligned, mixed_names, with_several, missing_mates, missing_places, ambiguous)
 
 
 @inline
@@ -139,6 +132,23 @@ def _survey(entries: Int32s, members: Int64s) -> tuple[int, bool]:
 
 
 @inline
+def _other_places(entries: Int32s, members: Int64s) -> tuple[bool, bool]:
+    """Whether the records tell of more places than they show, and whether all have the mapping quality 0."""
+    told = firsts = seconds = lone = 0
+    is_ambiguous = True
+    for member in members:
+        entry = entries[member:]
+        if entry[SEQUENCE] >= 0:
+            told = max(told, entry[FLAG] >> PLACES_SHIFT & MOST_PLACES)
+            is_ambiguous &= entry[FLAG] & IS_AMBIGUOUS != 0
+            if entry[FLAG] & MATE_UNMAPPED:
+                lone += 1
+            else:
+                firsts, seconds = firsts + 1 - mate_of(entry), seconds + mate_of(entry)
+    return told > lone + max(firsts, seconds), is_ambiguous
+
+
+@inline
 def is_most_of(aligned_bases: int, read_length: int) -> bool:
     """A long read of which less aligns is from elsewhere, and shares only a repeat or a domain."""
     return aligned_bases >= LEAST_ALIGNED_SHARE * (read_length - ADAPTER_BASES)
@@ -149,7 +159,7 @@ def _is_mostly_aligned(entries: Int32s, members: Int64s) -> bool:
     for member in members:
         entry = entries[member:]
         before, after = clipped_bases(entry)
-        if entry[SEQUENCE] >= 0 and is_most_of(entry[READ_LENGTH] - before - after, entry[READ_LENGTH]):
+        if entry[SEQUENCE] >= 0 and is_most_of(entry[READ_LENGTH] - before - after, entry[MOLECULE_LENGTH]):
             return True
     return False
 

@@ -18,6 +18,7 @@ from quantplug.api import (
     inline,
     shift_right,
     subroutine,
+    widen,
 )
 from quantplug_builtin.mappers.bam import records
 from quantplug_builtin.mappers.bam.entries import (
@@ -108,6 +109,20 @@ def source_of_bases(entries: Int32s, members: Int64s, member: int) -> int:
 
 
 @inline
+def _stored_symbol(source: Int32s, base: int, flipped: bool) -> int:
+    nibble = base & 7 ^ 1  # a word has eight bases, and a byte has its first in the high half
+    code = source[CIGAR + source[OPERATION_COUNT] + (base >> 3)] >> 4 * nibble & 15
+    return widen(SYMBOL_OF[16 * flipped + code])
+
+
+@inline
+def read_symbol(entry: Int32s, source: Int32s, at: int) -> int:
+    """One base of the read, along the sequence of `entry`. `source` must have them all."""
+    flipped = is_reverse(entry) != is_reverse(source)
+    return _stored_symbol(source, source[BASE_COUNT] - 1 - at if flipped else at, flipped)
+
+
+@inline
 def _unpack_read(entry: Int32s, source: Int32s, read: Bytes) -> None:
     """All of the read, hard clips included, along the transcript of `entry`."""
     length, count, first = entry[READ_LENGTH], source[BASE_COUNT], 0
@@ -116,12 +131,9 @@ def _unpack_read(entry: Int32s, source: Int32s, read: Bytes) -> None:
         if source[OPERATION_COUNT] and records.operation_kind(source[CIGAR]) == records.HARD_CLIP:
             first = records.operation_length(source[CIGAR])
     flipped = is_reverse(entry) != is_reverse(source)
-    bases = source[CIGAR + source[OPERATION_COUNT] :]
     target = read[length - first - count if flipped else first :]
     for base in range(count):
-        nibble = base & 7 ^ 1  # a word has eight bases, and a byte has its first in the high half
-        code = bases[base >> 3] >> 4 * nibble & 15
-        target[count - 1 - base if flipped else base] = SYMBOL_OF[16 * flipped + code]
+        target[count - 1 - base if flipped else base] = _stored_symbol(source, base, flipped)
 
 
 @inline

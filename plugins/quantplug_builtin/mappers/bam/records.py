@@ -149,9 +149,15 @@ def field_fault(data: Bytes, record: Record, sequence_count: int) -> int:
 
 
 @inline
-def is_aligned(record: Record) -> bool:
-    """Whether it says where a fragment may come from. A supplementary record is a piece of another's read."""
-    return record.flag & (UNMAPPED | SUPPLEMENTARY) == 0 and record.sequence >= 0 and record.position >= 0
+def is_aligned(record: Record, long_reads: bool) -> bool:
+    """Whether it says where a fragment may come from. Of a short read, a supplementary record does not."""
+    ruled_out = UNMAPPED if long_reads else UNMAPPED | SUPPLEMENTARY
+    return record.flag & ruled_out == 0 and record.sequence >= 0 and record.position >= 0
+
+
+@inline
+def mapping_quality(data: Bytes, record: Record) -> int:
+    return load_word(data, record.name - FIXED_BYTES + 13) & 0xFF
 
 
 @inline

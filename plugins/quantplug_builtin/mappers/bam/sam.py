@@ -1,7 +1,7 @@
 """SAM lines to BAM records, so that all formats take one path from there.
 
-Two tags are converted: the aligner's score, and CG, which holds a CIGAR of more operations than BAM can count. For
---sampleOut all tags follow them as text, after a tab, which no BAM tag starts with.
+Only some tags are converted: the aligner's scores, NH, and CG, which holds a CIGAR of more operations than BAM can
+count. In a record that is kept in full, all tags follow them as text, after a tab, which no BAM tag starts with.
 """
 
 from typing import NamedTuple
@@ -23,11 +23,6 @@ LONG_CIGAR_TYPE = int.from_bytes(b"BI", "little")
 
 BASE_CODES = np.array([BASE_LETTERS.find(bytes([byte]).upper().replace(b"U", b"T")) & 15 for byte in range(256)])
 OPERATION_CODES = np.array([OPERATION_LETTERS.find(byte) for byte in range(256)])
-
-
-class _Wanted(NamedTuple):
-    in_full: bool
-    score_tag: int
 
 
 class NameTable(NamedTuple):
@@ -68,18 +63,17 @@ def end_of_whole_lines(text: Bytes, start: int, end: int) -> int:
     return end
 
 
-def to_bam(lines: Block, names: NameTable, in_full: bool, score_tag: int) -> tuple[Block, int]:
+def to_bam(lines: Block, names: NameTable, in_full: bool) -> tuple[Block, int]:
     """The records up to the first faulty line, and its fault. Qualities and tags are filled in only `in_full`."""
     out = Block.blank(3 * lines.size + SLACK)  # no record has three times the bytes of its line
     fields = np.empty(TAGS + 1, np.int64)
-    wanted = _Wanted(in_full, score_tag)
-    end, fault = _to_bam(lines.data, lines.start, lines.end, names, wanted, fields, out.data, out.start)
+    end, fault = _to_bam(lines.data, lines.start, lines.end, names, in_full, fields, out.data, out.start)
     return out._replace(end=end), fault
 
 
 @kernel
 def _to_bam(
-    text: Bytes, at: int, end: int, names: NameTable, wanted: _Wanted, fields: Int64s, out: Bytes, filled: int
+    text: Bytes, at: int, end: int, names: NameTable, in_full: bool, fields: Int64s, out: Bytes, filled: int
 ) -> tuple[int, int]:
     while at < end:
         line_end = stop = _find(text, at, end, NEWLINE)
@@ -90,7 +84,7 @@ def _to_bam(
         if stop > at:
             record = out[filled:]
             fault = _split(text, at, stop, fields) or _fixed_fields(text, fields, names, record)
-            fault = fault or _other_fields(text, fields, stop, wanted, record)
+            fault = fault or _other_fields(text, fields, stop, in_full, record)
             if fault:
                 return filled, fault
             filled += 4 + records.int32_at(record, 0)
@@ -255,19 +249,22 @@ def _long_cigar(text: Bytes, fields: Int64s, line_end: int, is_in_tag: bool, out
 
 
 @inline
-def _score(text: Bytes, fields: Int64s, line_end: int, name: int, out: Bytes) -> int:
-    start, end = _text_tag(text, fields[TAGS], line_end, name)
-    score = _number_between(text, start, end, -MAX_INT32, MAX_INT32)
-    if score == NOT_A_NUMBER:
-        return 0
-    _put(out, 0, name, 2)
-    out[2] = ord("i")
-    _put(out, tags.HEAD_BYTES, score, 4)
-    return tags.HEAD_BYTES + 4
+def _number_tags(text: Bytes, at: int, line_end: int, out: Bytes) -> int:
+    size = 0
+    while at + len("XX:i:") < line_end:
+        end, name = _find(text, at, line_end, TAB), load_word(text, at) & 0xFFFF
+        if name == tags.SCORE or name == tags.SEGMENT_SCORE or name == tags.PLACES:
+            value = _number_between(text, at + len("XX:i:"), end, -MAX_INT32, MAX_INT32)
+            if value != NOT_A_NUMBER:
+                _put(out, size, name | ord("i") << 16, tags.HEAD_BYTES)
+                _put(out, size + tags.HEAD_BYTES, value, 4)
+                size += tags.HEAD_BYTES + 4
+        at = end + 1
+    return size
 
 
 @inline
-def _other_fields(text: Bytes, fields: Int64s, line_end: int, wanted: _Wanted, record: Bytes) -> int:
+def _other_fields(text: Bytes, fields: Int64s, line_end: int, in_full: bool, record: Bytes) -> int:
     size = FIXED_BYTES + _copy(text[fields[NAME] :], _size(fields, NAME), record[FIXED_BYTES:], 0) + 1
     record[size - 1] = operations = 0
     if not _is_only(text, fields, CIGAR, STAR):
@@ -285,14 +282,13 @@ def _other_fields(text: Bytes, fields: Int64s, line_end: int, wanted: _Wanted, r
         return records.QUALITIES_AGAINST_BASES
     size += 4 * operations
     size += _pack_bases(text[fields[BASES] :], bases, record[size:]) + bases
-    if wanted.in_full:
+    if in_full:
         record[size - bases : size] = 0xFF
         _copy(text[fields[QUALITIES] :], bases * has_qualities, record[size - bases :], ord("!"))
     if is_in_tag or is_long:
         size += _long_cigar(text, fields, line_end, is_in_tag, record[size:])
-    if wanted.score_tag:
-        size += _score(text, fields, line_end, wanted.score_tag, record[size:])
-    if wanted.in_full:
+    size += _number_tags(text, fields[TAGS], line_end, record[size:])
+    if in_full:
         size += _copy(text[fields[TAGS] - 1 :], line_end - fields[TAGS] + 1, record[size:], 0)
     _put(record, 0, size - 4, 4)
     _put(record, 16, operations, 2)

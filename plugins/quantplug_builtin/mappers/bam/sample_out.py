@@ -1,5 +1,6 @@
 """postSample.bam: for each assigned fragment, one of its hits, drawn by its posterior and made the primary."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ FILE_NAME = "postSample.bam"
 FIXED = struct.Struct("<iiiBBHHHiiii")
 MAX_OPERATIONS = 0xFFFF
 LONG_CIGAR_HEAD = b"CGBI"
+CONVERTED_TAGS = re.compile(rb"^(?:..i....)+(?=\t)", re.DOTALL)  # of a SAM line, before all its tags as text
 OWN_FLAGS = 0xFFFF ^ (sam.MATE_UNMAPPED | sam.MATE_REVERSE | sam.SECONDARY | sam.SUPPLEMENTARY)
 NUMBER_FORMATS = {b"c": "b", b"C": "B", b"s": "h", b"S": "H", b"i": "i", b"I": "I", b"f": "f"}
 # The bits of a base's code, reversed, are its complement's.
@@ -68,7 +70,7 @@ class _Read:
             flag, mate_place = flag | sam.MATE_REVERSE * bool(mate.flag & sam.REVERSE), (transcript, mate.position)
         elif flag & sam.PAIRED:
             flag = flag & ~sam.PROPER | sam.MATE_UNMAPPED
-        cigar, tags = self.cigar, self.tags
+        cigar, tags = self.cigar, CONVERTED_TAGS.sub(b"", self.tags)
         if tags.startswith(b"\t"):
             tags = b"".join(_binary_tag(text) for text in tags.split(b"\t")[1:] if not text.startswith(b"CG:B:"))
         if len(cigar) > 4 * MAX_OPERATIONS:

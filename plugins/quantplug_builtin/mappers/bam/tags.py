@@ -3,7 +3,7 @@
 import numpy as np
 
 from quantplug.api import Bytes, inline, load_word, subroutine
-from quantplug_builtin.mappers.bam.records import SKIP, SOFT_CLIP, Record, int32_at, operation_kind
+from quantplug_builtin.mappers.bam.records import PAIRED, SKIP, SOFT_CLIP, Record, int32_at, operation_kind
 
 ABSENT = -1
 HEAD_BYTES = 3  # two letters and a type
@@ -17,7 +17,9 @@ def tag_name(letters: bytes) -> int:
     return int.from_bytes(letters, "little")
 
 
-LONG_CIGAR = tag_name(b"CG")
+LONG_CIGAR, SCORE, SEGMENT_SCORE, PLACES = map(tag_name, (b"CG", b"AS", b"ms", b"NH"))
+NO_NUMBER = -(1 << 31)
+BEST_BASE_SCORE = 2  # in minimap2's presets
 
 
 @subroutine
@@ -38,8 +40,13 @@ def end_of_tag(data: Bytes, at: int, end: int) -> int:
 
 
 @inline
+def _first_tag(record: Record) -> int:
+    return record.bases + (record.base_count + 1) // 2 + record.base_count
+
+
+@inline
 def _find(data: Bytes, record: Record, name: int) -> int:
-    at = record.bases + (record.base_count + 1) // 2 + record.base_count
+    at = _first_tag(record)
     while at != ABSENT:
         stop = end_of_tag(data, at, record.end)
         if stop != ABSENT and load_word(data, at) & 0xFFFF == name:
@@ -49,14 +56,35 @@ def _find(data: Bytes, record: Record, name: int) -> int:
 
 
 @inline
-def integer_tag(data: Bytes, record: Record, name: int, default: int) -> int:
-    at = _find(data, record, name)
-    if at == ABSENT:
-        return default
+def score_and_places(data: Bytes, record: Record, read_length: int) -> tuple[int, int]:
+    """The score by which the aligner ranks a record, and how many places it found for the read. Or NO_NUMBER.
+
+    The score is AS, except in minimap2. Its AS charges for introns, and so favours processed pseudogenes, and it ranks
+    by ms. In pairs, `samtools fixmate -m` uses that name for the sum of the mate's qualities, which is much larger.
+    """
+    score = segment_score = places = NO_NUMBER
+    at = _first_tag(record)
+    stop = end_of_tag(data, at, record.end)
+    while stop != ABSENT:
+        name = load_word(data, at) & 0xFFFF
+        if name == SCORE:
+            score = _integer(data, at)
+        elif name == SEGMENT_SCORE:
+            segment_score = _integer(data, at)
+        elif name == PLACES:
+            places = _integer(data, at)
+        at, stop = stop, end_of_tag(data, stop, record.end)
+    if record.flag & PAIRED and not 0 < segment_score <= BEST_BASE_SCORE * read_length:
+        return score, places
+    return score if segment_score == NO_NUMBER else segment_score, places
+
+
+@inline
+def _integer(data: Bytes, at: int) -> int:
     kind = data[at + 2]
     is_signed = kind == ord("c") or kind == ord("s") or kind == ord("i")
     if not (is_signed or kind == ord("C") or kind == ord("S") or kind == ord("I")):
-        return default
+        return NO_NUMBER
     values = 1 << 8 * VALUE_BYTES[kind]
     value = load_word(data, at + HEAD_BYTES) & values - 1
     return int(value - values if is_signed and 2 * value >= values else value)

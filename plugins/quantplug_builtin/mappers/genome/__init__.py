@@ -1,7 +1,7 @@
 """The mapper for `quant -a --annotation`: spliced alignments to a genome, projected onto the transcripts.
 
 It reads, regroups and pairs records as the bam mapper does. Then each locus of a fragment is fitted to the
-transcripts that have an exon there. No base is read, so it needs no genome.
+transcripts that have an exon there. It needs no genome, but with one it also compares the ends of short reads.
 """
 
 from quantplug.api import Mapper, MapperPlugin, MapperSetup, hookimpl

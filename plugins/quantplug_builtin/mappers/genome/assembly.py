@@ -20,7 +20,8 @@ from quantplug.api import (
 )
 from quantplug_builtin.mappers.bam import records
 from quantplug_builtin.mappers.bam.entries import CIGAR, FLAG, OPERATION_COUNT, SEQUENCE, position_of
-from quantplug_builtin.mappers.bam.header import Header
+from quantplug_builtin.mappers.bam.files import AlignmentFiles
+from quantplug_builtin.mappers.bam.header import Header, program_names
 from quantplug_builtin.mappers.bam.regroup import Batch
 
 log = logging.getLogger("quantplug")
@@ -29,6 +30,7 @@ SAME_ASSEMBLY = "Give --annotation one of the assembly that the reads were align
 SAMPLED_JUNCTIONS, SAMPLED_BATCHES, ENOUGH_JUNCTIONS = 5000, 8, 100
 # Shares of the spliced reads in genes that use an annotated splice site.
 REFUSED_BELOW, WARNED_BELOW = 0.1, 0.6
+UNSPLICED_ALIGNERS = {"bwa", "bowtie", "bowtie2"}
 
 
 class ChromosomeMatcher:
@@ -37,19 +39,8 @@ class ChromosomeMatcher:
     def __init__(self, reference: Reference, exons: Exons, annotation: Path) -> None:
         self._reference, self._exons, self._annotation = reference, exons, annotation
         self._transcripts = np.flatnonzero(exons.chromosome[: reference.targets.transcript_count] >= 0)
-        self._last: tuple[list[bytes], list[int], Int32s] | None = None
 
     def sequences(self, header: Header, path: Path) -> Int32s:
-        if self._last is None or self._last[:2] != header[:2]:
-            self._last = header.names, header.lengths, self._match(header, path)
-        return self._last[2]
-
-    def _match(self, header: Header, path: Path) -> Int32s:
-        if not header.names:
-            raise QuantplugError(
-                f"{path}: its header lists no sequences, so the reads are unaligned or the header was left out. "
-                "Give alignments with their header, as `samtools view -h` writes them."
-            )
         names, chromosomes = [name.decode(errors="replace") for name in header.names], self._exons.chromosomes
         if len(set(names)) < len(names):
             raise QuantplugError(f"{path}: its header lists a name twice. Align to a FASTA in which each is used once.")
@@ -120,7 +111,7 @@ class ChromosomeMatcher:
 
 
 def check_junctions(
-    batches: Iterable[Batch], exons: Exons, transcript_count: int, inputs: str, annotation: Path
+    batches: Iterable[Batch], exons: Exons, transcript_count: int, inputs: AlignmentFiles, annotation: Path
 ) -> None:
     """In another assembly, the reads' splice sites are not the annotation's.
 
@@ -128,6 +119,13 @@ def check_junctions(
     """
     chromosome, starts, ends = _sampled_junctions(batches).T
     offsets = exons.offsets[: transcript_count + 1]
+    aligners = UNSPLICED_ALIGNERS & program_names(inputs.programs)
+    if aligners and not len(starts) and np.mean(np.diff(offsets) > 1) > 0.5:
+        log.warning(
+            "%s: %s does not splice reads, so those across junctions are lost or go to pseudogenes. "
+            "Align with STAR or HISAT2, or give quantplug the reads themselves.",
+            *(inputs, max(aligners)),
+        )
     chromosome_keys = np.repeat(exons.chromosome[:transcript_count].astype(np.int64) << 32, np.diff(offsets))
     exon_starts, exon_ends = (chromosome_keys + edges[: offsets[-1]] for edges in (exons.starts, exons.ends))
     starts, ends = starts + (chromosome << 32), ends + (chromosome << 32)

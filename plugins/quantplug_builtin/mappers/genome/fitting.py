@@ -14,17 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Int32s, Int64s, inline, subroutine
+from quantplug.api import Floats, Int32s, Int64s, inline, subroutine
 from quantplug_builtin.mappers.bam import records
-from quantplug_builtin.mappers.bam.entries import CIGAR, OPERATION_COUNT, READ_LENGTH, SPAN, position_of
+from quantplug_builtin.mappers.bam.entries import CIGAR, MOLECULE_LENGTH, OPERATION_COUNT, SPAN, position_of
 from quantplug_builtin.mappers.bam.overhangs import overhang_cost
 from quantplug_builtin.mappers.bam.pairing import is_most_of
 from quantplug_builtin.mappers.genome.exon_index import BASES_BEFORE, END, START, first_exon_ending_after
+from quantplug_builtin.mappers.genome.indels import NEAR_JUNCTION, PRIOR_BASE_COST, SIZES, indel_cost
+from quantplug_builtin.mappers.genome.tips import MISMATCH_COST, MOST_MISMATCHES, Target, Tip, tip_mismatches
 
 # A block's row starts as an exon's does. The other two are about the junction before it.
 INSERTED, IS_DELETION = 3, 4  # the bases that are inserted near it, less those deleted; whether the CIGAR says D
 BLOCK_FIELDS = 5
-NEAR_JUNCTION = 20  # bases
 SHORTEST_INTRON = 20  # a deletion this long may be one
 NO_FIT = np.inf
 
@@ -34,12 +35,30 @@ class Tolerance(NamedTuple):
     loose_bases: int  # the most at one end
     missed_bases: int  # the most at one junction
     miss_cost: float
-    missed_base_cost: float
+    overlooked_exon_cost: float  # in place of that, for a short exon
+    indel_costs: Floats
     clip_cost: float  # of a clip that no junction explains
 
 
-SHORT_READS = Tolerance(False, loose_bases=5, missed_bases=6, miss_cost=7.0, missed_base_cost=1.0, clip_cost=4.0)
-LONG_READS = Tolerance(True, loose_bases=40, missed_bases=60, miss_cost=3.0, missed_base_cost=0.3, clip_cost=0.0)
+SHORT_READS = Tolerance(
+    False,
+    loose_bases=5,
+    missed_bases=6,
+    miss_cost=7.0,
+    overlooked_exon_cost=7.0,
+    indel_costs=1.0 * SIZES,
+    clip_cost=4.0,
+)
+LONG_READS = Tolerance(
+    True,
+    loose_bases=40,
+    missed_bases=60,
+    miss_cost=3.0,
+    overlooked_exon_cost=0.5,
+    indel_costs=PRIOR_BASE_COST * SIZES,
+    clip_cost=0.0,
+)
+SHORT_EXON = 20  # bases; minimap2 nearly always overlooks a shorter one
 LOOSE_BASE_COST = 0.7  # less than log 4, since exons and introns often start or end alike
 LOOSE_JUNCTION_COST = 5.0
 
@@ -47,9 +66,16 @@ LOOSE_JUNCTION_COST = 5.0
 class Alignment(NamedTuple):
     block_count: int
     block_bases: int
-    read_length: int
+    molecule_length: int
     left_clip: int
     right_clip: int
+
+
+class Fit(NamedTuple):
+    cost: float
+    start: int  # among the target's bases, counted from the left
+    end: int
+    regained: int  # clipped bases that the target explains
 
 
 @subroutine
@@ -86,7 +112,7 @@ def split_into_blocks(entry: Int32s, blocks: Int64s) -> Alignment:
             position += length * (records.ON_REFERENCE >> kind & 1)
     blocks[last, END] = position_of(entry) + entry[SPAN]
     block_bases = blocks[last, BASES_BEFORE] + blocks[last, END] - blocks[last, START]
-    return Alignment(last + 1, block_bases, entry[READ_LENGTH], left_clip, right_clip)
+    return Alignment(last + 1, block_bases, entry[MOLECULE_LENGTH], left_clip, right_clip)
 
 
 @inline
@@ -101,10 +127,12 @@ def anchor_of(alignment: Alignment, blocks: Int64s, tolerance: Tolerance) -> int
 
 
 @inline
-def _miss_cost(extra: int, lacking: int, block: Int64s, is_junction: bool, tolerance: Tolerance) -> float:
+def _miss_cost(
+    extra: int, lacking: int, block: Int64s, is_junction: bool, skips_exon: bool, tolerance: Tolerance
+) -> float:
     """Between two pieces, the read has `extra` bases that the target lacks, and is `lacking` some that it has.
 
-        cost = miss_cost + missed_base_cost × (|lacking − extra − inserted| − |inserted|)
+        cost = miss_cost + indel_cost(extra + inserted − lacking) − indel_cost(inserted)
 
     An aligner that overlooks a short exon, or misplaces a junction, leaves the bases inserted beside it. A target
     that matches the junction must explain those as errors, and so this one gains them.
@@ -114,33 +142,49 @@ def _miss_cost(extra: int, lacking: int, block: Int64s, is_junction: bool, toler
         return tolerance.miss_cost
     if max(extra, min(lacking, abs(lacking - inserted))) > tolerance.missed_bases:
         return NO_FIT
-    return float(tolerance.miss_cost + tolerance.missed_base_cost * (abs(lacking - extra - inserted) - abs(inserted)))
+    cost = tolerance.overlooked_exon_cost if skips_exon and lacking <= SHORT_EXON else tolerance.miss_cost
+    costs = tolerance.indel_costs
+    return cost + indel_cost(costs, extra + inserted - lacking) - indel_cost(costs, inserted)
+
+
+class _End(NamedTuple):
+    """One end of a read on a target."""
+
+    loose: int
+    junctions: int  # among the loose bases
+    clip: int
+    at_edge: bool  # whether its last piece stops at the edge of an exon
+    at_end: bool  # and whether that is the end of the target
+    tip_start: int  # on the target
 
 
 @inline
-def _end_cost(loose: int, junctions: int, clip: int, at_edge: bool, at_end: bool, tolerance: Tolerance) -> float:
-    """For one end of a read. Its last piece may stop at the edge of an exon, which may be the end of the target.
+def _fit_end(end: _End, tip: Tip, target: Target, tolerance: Tolerance) -> tuple[float, int, int]:
+    """The cost, how many clipped bases belong to the fragment, and how many of those the aligner could not place.
 
-    A short read's k loose bases match by chance: cost = LOOSE_BASE_COST × k. A long read's are mostly real, since
-    molecules do not end where the annotation says.
+    A long read's loose bases are mostly real, since molecules do not end where the annotation says. Those of a short
+    read match by chance, so unless its tip can be compared, k of them cost LOOSE_BASE_COST × k. A short clip is its
+    own bases, with an error or a junction. Other clips are adapters or tails, unless a junction explains them.
     """
+    if end.loose > tolerance.loose_bases and not (tolerance.long_reads and end.at_end):
+        return NO_FIT, 0, 0
     if tolerance.long_reads:
-        if loose > tolerance.loose_bases and not at_end:
-            return NO_FIT
-        return overhang_cost(loose) + LOOSE_JUNCTION_COST * junctions
-    if loose > tolerance.loose_bases:
-        return NO_FIT
-    return LOOSE_BASE_COST * loose + (tolerance.clip_cost if clip and (at_end or not at_edge) else 0.0)
+        return overhang_cost(end.loose) + LOOSE_JUNCTION_COST * end.junctions, 0, 0
+    is_spliced = end.at_edge and not end.at_end
+    cost = LOOSE_BASE_COST * end.loose + (tolerance.clip_cost if end.clip and not is_spliced else 0.0)
+    matches = is_spliced
+    if tip.known:
+        mismatches = tip_mismatches(tip, target, end.tip_start)
+        cost, matches = MISMATCH_COST * min(mismatches, MOST_MISMATCHES), mismatches <= MOST_MISMATCHES
+    return cost, end.clip * (matches or end.clip <= tolerance.loose_bases), end.clip * (matches and is_spliced)
 
 
 @subroutine
-def fit(
-    alignment: Alignment, blocks: Int64s, exons: Int32s, length: int, tolerance: Tolerance
-) -> tuple[float, int, int]:
-    """The cost, and where the read starts and ends among the target's `length` bases, counted from the left."""
+def fit(alignment: Alignment, blocks: Int64s, tips: tuple[Tip, Tip], target: Target, tolerance: Tolerance) -> Fit:
+    exons, length = target.exons, target.length
     bases = alignment.block_bases
     block, exon = 0, first_exon_ending_after(exons, blocks[0, START])
-    cost, first_block, last_block = 0.0, -1, -1
+    cost, first_block, last_block, last_exon = 0.0, -1, -1, -1
     read_start = read_end = start = end = 0  # of the pieces so far: among the blocks' bases, and the target's
     starts_exon = ends_exon = False
     while block < alignment.block_count and exon < len(exons):
@@ -154,24 +198,23 @@ def fit(
             elif has_gap and bases - read_end <= tolerance.loose_bases:
                 break
             elif has_gap:
-                cost += _miss_cost(in_read - read_end, in_target - end, blocks[block], block != last_block, tolerance)
+                extra, lacking, skips_exon = in_read - read_end, in_target - end, exon > last_exon + 1
+                cost += _miss_cost(extra, lacking, blocks[block], block != last_block, skips_exon, tolerance)
             last_block, read_end, end = block, in_read + right - left, in_target + right - left
-            ends_exon = right == exons[exon, END]
+            last_exon, ends_exon = exon, right == exons[exon, END]
         if blocks[block, END] <= exons[exon, END]:
             block += 1
         else:
             exon += 1
-    if first_block < 0 or (tolerance.long_reads and not is_most_of(read_end - read_start, alignment.read_length)):
-        return NO_FIT, 0, 0
+    if first_block < 0 or (tolerance.long_reads and not is_most_of(read_end - read_start, alignment.molecule_length)):
+        return Fit(NO_FIT, 0, 0, 0)
     left_loose, right_loose, junctions_after = read_start, bases - read_end, alignment.block_count - 1 - last_block
-    cost += _end_cost(left_loose, first_block, alignment.left_clip, starts_exon, start == 0, tolerance)
-    cost += _end_cost(right_loose, junctions_after, alignment.right_clip, ends_exon, end == length, tolerance)
-    start -= left_loose + _clipped_from_target(alignment.left_clip, tolerance)
-    end += right_loose + _clipped_from_target(alignment.right_clip, tolerance)
-    return cost, max(start, 0), min(end, length)
-
-
-@inline
-def _clipped_from_target(clip: int, tolerance: Tolerance) -> int:
-    """A short read's short clip is its own bases, with an error or a junction. Other clips are adapters or tails."""
-    return clip if clip <= tolerance.loose_bases and not tolerance.long_reads else 0
+    first, last = start - left_loose, end + right_loose
+    left_end = _End(left_loose, first_block, alignment.left_clip, starts_exon, start == 0, first - tips[0].clipped)
+    right_end = _End(
+        right_loose, junctions_after, alignment.right_clip, ends_exon, end == length, last - tolerance.loose_bases
+    )
+    left_cost, left_clip, left_regained = _fit_end(left_end, tips[0], target, tolerance)
+    right_cost, right_clip, right_regained = _fit_end(right_end, tips[1], target, tolerance)
+    start, end = max(first - left_clip, 0), min(last + right_clip, length)
+    return Fit(cost + left_cost + right_cost, start, end, left_regained + right_regained)
