@@ -11,7 +11,7 @@ import numpy as np
 from quantplug.online.batches import Batch, InOrder, PackedBatch
 from quantplug.online.class_table import ClassTable
 from quantplug.online.length_model import LengthModel, Models
-from quantplug.online.sample import FragmentSample, Sampled
+from quantplug.online.packed_sample import Candidates, PackedSample, Room
 from quantplug.online.weights import WeightModel, merge, weigh
 from quantplug.support.arrays import Bytes, Floats, take_rows
 from quantplug.support.threads import parallel_each
@@ -21,14 +21,15 @@ LENGTH_SAMPLE = 50_000  # fragments; they give the mean length to half a base
 
 class Assigner:
     def __init__(self, length_model: LengthModel, table: ClassTable, most_waiting: int) -> None:
-        self.length_model, self._table, self._most_waiting = length_model, table, most_waiting
+        self.length_model, self._table, self._room = length_model, table, Room.of(most_waiting)
         self._first_model = length_model.first_weight_model()
         self.overhang = length_model.overhang_tally()
+        self._assumed_length = length_model.assumed_length
         self._learned_model: WeightModel | None = None
-        self._sample = FragmentSample(LENGTH_SAMPLE)
-        self._arrivals: InOrder[tuple[Sampled, list[PackedBatch]]] = InOrder()
+        self._sample = PackedSample(LENGTH_SAMPLE)
+        self._arrivals: InOrder[tuple[Candidates, list[PackedBatch]]] = InOrder()
         self._waiting: list[PackedBatch] = []
-        self._waiting_fragments = 0
+        self._waiting_fragments = self._waiting_hits = 0
         self._lock = threading.Lock()
 
     def add(self, number: int, batch: Batch) -> Bytes:
@@ -38,7 +39,8 @@ class Assigner:
         if self.overhang:
             self.overhang.add(batch.hits, probabilities)
         if model is self._first_model:
-            fragments = np.flatnonzero(depends_on_lengths)
+            # Where a single read's fragment lies depends on the lengths too.
+            fragments = np.flatnonzero(depends_on_lengths | self.length_model.learns_from_coverage)
             waiting.append(batch.packed(fragments))
             probabilities[take_rows(batch.hits.offsets, fragments)[1]] = 0
         self._add_to_classes(batch, probabilities)
@@ -47,29 +49,33 @@ class Assigner:
 
     def finish(self, threads: int = 1) -> tuple[Models, Floats]:
         """The final models, and what to multiply each transcript's weights by; empty if that is 1."""
-        models = self.length_model.learn(self._sample.parts())
-        self._learned_model = self._learned_model or self._with_length_terms(models)
+        models = self.length_model.learn(self._sample.finish().unpack())
+        if self._learned_model is None:
+            self._adopt(models)
         parallel_each(lambda _: self._weigh_waiting(self._waiting), range(threads), threads)
         final, used = models.hit_model.transcript_factors, self._first_model.transcript_factors
         return models, final / used if len(used) else final
 
-    def _arrive(self, number: int, candidates: Sampled, waiting: list[PackedBatch]) -> list[PackedBatch]:
+    def _arrive(self, number: int, candidates: Candidates, waiting: list[PackedBatch]) -> list[PackedBatch]:
         """Takes note of a batch in its turn. Returns the fragments that need wait no longer."""
         with self._lock:
             for sampled, batches in self._arrivals.put(number, (candidates, waiting)):
-                self._sample.add(sampled)
+                self._sample.add_candidates(sampled)
                 self._waiting += batches
                 self._waiting_fragments += sum(batch.fragment_count for batch in batches)
-                if self._learned_model is None and self._waiting_fragments >= self._most_waiting:
-                    self._learned_model = self._with_length_terms(self.length_model.learn(self._sample.parts()))
+                self._waiting_hits += sum(batch.hit_count for batch in batches)
+                if self._learned_model is None and self._room.is_filled_by(self._waiting_fragments, self._waiting_hits):
+                    self._adopt(self.length_model.learn(self._sample.finish().unpack()))
             if self._learned_model is None:
                 return []
             due, self._waiting = self._waiting, []
             return due
 
-    def _with_length_terms(self, models: Models) -> WeightModel:
+    def _adopt(self, models: Models) -> None:
         """The transcripts' factors stay as they were, since all the fragments of a class must have the same."""
-        return self._first_model._replace(length_terms=models.hit_model.length_terms)
+        if self.length_model.learns_from_coverage:
+            self._assumed_length = round(models.fragment_lengths.mean)
+        self._learned_model = self._first_model._replace(length_terms=models.hit_model.length_terms)
 
     def _weigh_waiting(self, batches: list[PackedBatch]) -> None:
         """Empties the list, which several threads may share. So each batch is freed when it is done."""
@@ -83,4 +89,4 @@ class Assigner:
             self._add_to_classes(batch, weigh(batch.hits, self._learned_model).probabilities)
 
     def _add_to_classes(self, batch: Batch, probabilities: Floats) -> None:
-        self._table.add(merge(batch.hits, probabilities, self.length_model.assumed_length, batch.weights, batch.zones))
+        self._table.add(merge(batch.hits, probabilities, self._assumed_length, batch.weights, batch.zones))

@@ -37,6 +37,13 @@ class FragmentLengths:
         density = np.append(0, np.exp(exponent - exponent.max()))
         return cls(density / density.sum())
 
+    @classmethod
+    def gamma(cls, mean: float, sd: float, longest: int) -> "FragmentLengths":
+        ratios, shape = np.arange(1, longest + 1) / mean, (mean / max(sd, 1e-3)) ** 2
+        exponent = (shape - 1) * np.log(ratios) - shape * ratios
+        density = np.append(0, np.exp(exponent - exponent.max()))
+        return cls(density / density.sum())
+
     def updated(self, observed: Floats) -> "FragmentLengths":
         """With this as the prior, after a histogram of pairs. Fewer pairs are smoothed more."""
         smoothed = observed

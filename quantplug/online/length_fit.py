@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.online.fragment_lengths import PRIOR_FRAGMENTS, FragmentLengths, mean_and_sd
+from quantplug.online.overhang import ADDED_BASES
 from quantplug.support.arrays import Floats, Int32s, Int64s
 
 MOST_OF_ONE_TRANSCRIPT = 100.0  # fragments' worth of evidence, since transcripts differ in more than chance
@@ -118,7 +119,8 @@ def fit_overhang(
     """h, from the fragments that are seen to overhang, on transcripts long enough to have a middle.
 
     Of the L − S starts that give an overhanging fragment, Z show it: all of them for pairs, and for single reads
-    as many as a read is long. With rate[t] = n[t] / (S + h (L − S)), h is the fixed point of
+    as many as a read is long, less the few bases that count as added. With rate[t] = n[t] / (S + h (L − S)),
+    h is the fixed point of
 
         h = Σ_t w[t] × (its fragments that are seen to overhang)  /  Σ_t w[t] rate[t] Z
     """
@@ -129,7 +131,7 @@ def fit_overhang(
     weights, seen = _capped(groups.counts), groups.sums(overhangs[telling])
     inside = FragmentLengths(lengths.pmf).expected_starts(groups.lengths)
     outside = groups.lengths - inside
-    showing = outside if read_length is None else read_length
+    showing = np.maximum((outside if read_length is None else read_length) - 2 * ADDED_BASES, 1)
     overhang = 0.0
     for _ in range(ROUNDS):
         rates = groups.counts / (inside + overhang * outside)

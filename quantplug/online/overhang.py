@@ -22,20 +22,29 @@ from quantplug.online.weights import OTHER_STRAND
 from quantplug.support.arrays import Floats, Int32s, Int64s
 
 PSEUDO_FRAGMENTS = 5.0
+# Protocols add a few bases to a molecule's end, and many of their reads begin there. Those are not an overhang.
+ADDED_BASES = 4
+
+
+def overhanging(hits: Hits, probabilities: Floats, lengths: Int32s, lone_reach: int) -> Int64s:
+    """Those hits with a probability above 0 that overhang their transcripts, which have the `lengths`.
+
+    A lone mate with fewer than `lone_reach` bases ahead of it is one of them, having lost its partner beyond the end.
+    """
+    found = np.empty(len(probabilities), np.int64)
+    return found[: _list_overhanging(hits, probabilities, lengths, lone_reach, found)]
 
 
 class OverhangTally:
     def __init__(self, lengths: Int64s, lone_reach: int) -> None:
-        """A lone mate with fewer than `lone_reach` bases ahead of it has lost its partner beyond the end."""
         self._lengths, self._lone_reach = lengths.astype(np.int32), lone_reach
         self._overhanging = np.zeros(len(lengths), np.int64)
         self._lock = threading.Lock()
 
     def add(self, hits: Hits, probabilities: Floats) -> None:
-        transcripts = np.empty(len(probabilities), np.int32)
-        found = _list_overhanging(hits, probabilities, self._lengths, self._lone_reach, transcripts)
+        transcripts = hits.transcript[overhanging(hits, probabilities, self._lengths, self._lone_reach)]
         with self._lock:
-            np.add.at(self._overhanging, transcripts[:found], 1)
+            np.add.at(self._overhanging, transcripts, 1)
 
     def lengthened(self, effective: Floats, fragment_lengths: FragmentLengths, classes: Classes) -> Floats:
         """Never below `effective`, which has the overhang that all transcripts share."""
@@ -52,15 +61,15 @@ class OverhangTally:
 
 
 @kernel
-def _list_overhanging(hits: Hits, probabilities: Floats, lengths: Int32s, lone_reach: int, transcripts: Int32s) -> int:
+def _list_overhanging(hits: Hits, probabilities: Floats, lengths: Int32s, lone_reach: int, out: Int64s) -> int:
     found = 0
     for hit in range(len(probabilities)):
         start, length = hits.start[hit], hits.length[hit]
         to_end = lengths[hits.transcript[hit]] - start
-        overhangs = (start < 0) | (length > to_end)
+        overhangs = (start < -ADDED_BASES) | (length > to_end + ADDED_BASES)
         if hits.orientation[hit] >= Orientation.SF.value:
             overhangs |= (start + length if hits.orientation[hit] & OTHER_STRAND else to_end) < lone_reach
         if overhangs and probabilities[hit] > 0:
-            transcripts[found] = hits.transcript[hit]
+            out[found] = hit
             found += 1
     return found

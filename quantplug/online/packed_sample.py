@@ -1,6 +1,7 @@
-"""The sample from which bias is learned: millions of fragments with all their hits, in little memory.
+"""A uniform sample of the mapped fragments with all their hits, in little memory, to learn lengths or bias from.
 
-As in `sample.py`, the fragments with the lowest random keys are kept. They are stored in strata, which are narrow
+Each fragment has a random key, and the fragments with the lowest keys are kept. So the sample is spread over the whole
+input, however that is sorted, and is the same whichever thread comes first. It is stored in strata, which are narrow
 ranges of keys. A stratum is dropped whole once those below it fill the sample, so nothing is ever copied or sorted.
 """
 
@@ -20,6 +21,21 @@ STRATA_PER_HALVING = 8  # of the key; so at most 9% more fragments are held than
 STRATA = 32 * STRATA_PER_HALVING  # a power of two
 HIGHEST_KEYS = 2 ** (-np.arange(STRATA) / STRATA_PER_HALVING)  # of each stratum
 BLOCK_WORDS = 1 << 16  # a block is unpacked at once, and should then fit in the cache
+HITS_PER_FRAGMENT, LEAST_HITS = 24, 1_000_000
+
+
+class Room(NamedTuple):
+    """How much may be kept. Memory goes by hits, and in a gene of hundreds of isoforms each fragment has hundreds."""
+
+    fragments: int
+    hits: int
+
+    @classmethod
+    def of(cls, fragments: int) -> "Room":
+        return cls(fragments, max(HITS_PER_FRAGMENT * fragments, LEAST_HITS))
+
+    def is_filled_by(self, fragments: int, hits: int) -> bool:
+        return fragments >= self.fragments or hits >= self.hits
 
 
 @dataclass
@@ -49,18 +65,34 @@ class SampleBlocks(NamedTuple):
     blocks: list[Block]
     last_key: float
 
+    def unpack(self) -> list[Sampled]:
+        parts = (block.unpack().up_to(self.last_key) for block in self.blocks)
+        return [part for part in parts if len(part.numbers)]
+
+
+class Candidates(NamedTuple):
+    """Those fragments of a batch that may still belong to the sample, by stratum."""
+
+    words: Int32s
+    word_offsets: Int64s  # of each stratum
+    fragments: Int64s  # in each stratum
+    hits: Int64s
+
 
 class PackedSample:
     def __init__(self, size: int) -> None:
-        self._size = size
+        self._room = Room.of(size)
         # Stratum 0 has the highest keys. Those before the first are dropped.
         self._strata: list[list[Block]] = [[] for _ in range(STRATA)]
-        self._counts = np.zeros(STRATA, np.int64)
+        self._fragments, self._hits = np.zeros((2, STRATA), np.int64)
         self._first_stratum = 0
         self._lock = threading.Lock()
 
     def add(self, numbers: Int64s, hits: Hits) -> None:
         """Takes a batch of mapped fragments, from any thread."""
+        self.add_candidates(self.candidates(numbers, hits))
+
+    def candidates(self, numbers: Int64s, hits: Hits) -> Candidates:
         keys = uniforms(numbers, Stream.KEY)
         fragments = np.flatnonzero(keys <= HIGHEST_KEYS[self._first_stratum])
         strata = _strata_of(keys[fragments])
@@ -69,29 +101,39 @@ class PackedSample:
         words, word_offsets = pack_hits(numbers, hits, fragments)
         counts = np.bincount(strata, minlength=STRATA)
         edges = offsets_of(counts)
-        word_edges, hit_counts = word_offsets[edges].tolist(), np.diff(hit_offsets[edges]).tolist()
+        return Candidates(words, word_offsets[edges], counts, np.diff(hit_offsets[edges]))
+
+    def add_candidates(self, candidates: Candidates) -> None:
+        edges, fragments, hits = (column.tolist() for column in candidates[1:])
         with self._lock:
-            for stratum in np.flatnonzero(counts).tolist():
-                blocks, own = self._strata[stratum], words[word_edges[stratum] : word_edges[stratum + 1]]
+            for stratum in np.flatnonzero(candidates.fragments).tolist():
+                blocks, own = self._strata[stratum], candidates.words[edges[stratum] : edges[stratum + 1]]
                 if not blocks or not blocks[-1].has_room_for(own):
                     blocks.append(Block(np.empty(max(BLOCK_WORDS, len(own)), np.int32)))
-                blocks[-1].append(own, int(counts[stratum]), hit_counts[stratum])
-            self._counts += counts
-            self._drop_spare_strata()
+                blocks[-1].append(own, fragments[stratum], hits[stratum])
+            self._fragments += candidates.fragments
+            self._hits += candidates.hits
+            while self._room.is_filled_by(*self._held_from(self._first_stratum + 1)):
+                self._first_stratum += 1
+            for dropped in self._strata[: self._first_stratum]:
+                dropped.clear()
 
     def finish(self) -> SampleBlocks:
+        """The sample of all that was added so far."""
         blocks = [block for stratum in self._strata for block in stratum]
-        spare = self._counts[self._first_stratum :].sum() - self._size
-        if spare <= 0 and not self._first_stratum:
+        if not self._room.is_filled_by(*self._held_from(self._first_stratum)):
             return SampleBlocks(blocks, 1.0)
-        highest_keys = np.concatenate([block.unpack().keys for block in self._strata[self._first_stratum]])
-        return SampleBlocks(blocks, float(np.sort(highest_keys)[-1 - spare]))
+        highest = [block.unpack() for block in self._strata[self._first_stratum]]
+        keys = np.concatenate([part.keys for part in highest])
+        sizes, order = np.concatenate([np.diff(part.hits.offsets) for part in highest]), np.argsort(keys)
+        fragments, hits = self._held_from(self._first_stratum + 1)
+        last = min(
+            self._room.fragments - fragments - 1, np.searchsorted(np.cumsum(sizes[order]), self._room.hits - hits)
+        )
+        return SampleBlocks(blocks, float(keys[order[last]]))
 
-    def _drop_spare_strata(self) -> None:
-        while self._counts[self._first_stratum + 1 :].sum() >= self._size:
-            self._first_stratum += 1
-        for stratum in self._strata[: self._first_stratum]:
-            stratum.clear()
+    def _held_from(self, stratum: int) -> tuple[int, int]:
+        return int(self._fragments[stratum:].sum()), int(self._hits[stratum:].sum())
 
 
 def _strata_of(keys: Floats) -> Int64s:

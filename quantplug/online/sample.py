@@ -1,10 +1,5 @@
-"""A uniform sample of the mapped fragments, from which fragment lengths are learned.
+"""A fragment's own random numbers. They are hashes of its place in the input, so no thread changes them."""
 
-Each fragment's number is hashed to a random key, and the fragments with the lowest keys are kept. So the sample is
-spread over the whole input, however that is sorted, and is the same whichever thread comes first.
-"""
-
-import threading
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -17,7 +12,6 @@ from quantplug.jit.intrinsics import shift_right, wrapping_multiply
 from quantplug.online.hits import take_fragments
 from quantplug.support.arrays import Floats, Int64s
 
-SLACK = 1.5  # the sample is cut back to its size when it has grown to so many times that
 STREAM_SPACING = 1 << 44  # more than any input has fragments
 # SplitMix64's constants, as signed words.
 INCREMENT, FIRST_MIXER, SECOND_MIXER = (
@@ -58,38 +52,3 @@ class Sampled(NamedTuple):
     def up_to(self, key: float) -> "Sampled":
         kept = np.flatnonzero(self.keys <= key)
         return Sampled(self.numbers[kept], self.keys[kept], take_fragments(self.hits, kept))
-
-
-class FragmentSample:
-    def __init__(self, size: int) -> None:
-        self._size = size
-        self._parts: list[Sampled] = []
-        self._held = 0
-        self._last_key = 1.0
-        self._lock = threading.Lock()
-
-    def candidates(self, numbers: Int64s, hits: Hits) -> Sampled:
-        """A copy of those fragments of a batch that may still belong to the sample."""
-        return Sampled(numbers, uniforms(numbers, Stream.KEY), hits).up_to(self._last_key)
-
-    def add(self, candidates: Sampled) -> None:
-        with self._lock:
-            self._parts.append(candidates)
-            self._held += len(candidates.numbers)
-            if self._held > SLACK * self._size:
-                self._trim()
-
-    def parts(self) -> list[Sampled]:
-        """The sample of all that was added so far, in the order of the input."""
-        with self._lock:
-            self._trim()
-            return sorted((part for part in self._parts if len(part.numbers)), key=lambda part: part.numbers[0])
-
-    def _trim(self) -> None:
-        if self._held > self._size:
-            keys = np.concatenate([part.keys for part in self._parts])
-            self._last_key = float(np.partition(keys, self._size - 1)[self._size - 1])
-            for at, part in enumerate(self._parts):
-                self._parts[at] = part.up_to(self._last_key)
-            self._parts = [part for part in self._parts if len(part.numbers)]
-            self._held = sum(len(part.numbers) for part in self._parts)

@@ -171,3 +171,12 @@ def test_a_transcript_that_goes_on_past_its_record_keeps_its_tpm(tmp_path):
     result = quantify(tmp_path, molecules | {"t0": molecules["t0"][400:1100]}, fragments)
     assert result.counts[0] / result.counts[1:].mean() > 1.3 * (700 - 250) / (1500 - 250)
     assert result.tpm[0] / result.tpm[1:].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_bases_that_a_protocol_adds_to_the_tips_are_no_overhang(tmp_path):
+    rng = np.random.default_rng(0)
+    transcripts = {f"t{length}": random_bases(rng, length) for length in range(600, 1800, 100)}
+    fragments = [fragment for bases in transcripts.values() for fragment in fragments_of(rng, bases, 1)]
+    fragments += ["GG" + bases[:250] for bases in transcripts.values() for _ in range(60)]
+    result = quantify(tmp_path, transcripts, fragments, "--fldMean", 250, form="single")
+    assert result.effective_lengths == pytest.approx(np.arange(600, 1800, 100) - 250, abs=1)

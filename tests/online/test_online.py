@@ -12,7 +12,6 @@ from helpers import column, meta_info, random_bases, succeed, write_fasta, write
 from helpers import reverse_complement as rc
 from quantplug.api import Fate, Hits, Orientation, QuantplugError
 from quantplug.online.class_table import COUNT, ClassTable
-from quantplug.online.sample import FragmentSample
 from quantplug.online.scvb0 import step_weights
 from quantplug.online.weights import Merged, WeightModel, weigh
 from quantplug_builtin.factorizations import labels
@@ -222,17 +221,3 @@ def test_more_fragments_than_a_class_can_count_are_refused():
     table.add(half)
     with pytest.raises(QuantplugError, match="34,359,738,368 fragments or more"):
         table.add(half)
-
-
-def test_the_bias_sample_is_uniform_and_independent_of_order():
-    def sampled(order):
-        sample = FragmentSample(2000)
-        for first in order:
-            columns = (np.zeros(1000, kind) for kind in ("u1", "i4", "i4", "i4", "u1", "f4"))
-            sample.add(sample.candidates(np.arange(first, first + 1000), Hits(np.arange(1001), *columns)))
-        return np.concatenate([part.numbers for part in sample.parts()])
-
-    numbers = sampled(range(0, 50_000, 1000))
-    assert numbers.tolist() == sampled(range(49_000, -1, -1000)).tolist()
-    assert len(numbers) == 2000
-    assert np.abs(np.bincount(numbers // 10_000) - 400).max() < 70

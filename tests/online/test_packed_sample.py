@@ -1,4 +1,4 @@
-"""The packed sample against the plain one, which keeps its hits as they are."""
+"""The packed sample against a plain sort of all fragments by their keys."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from quantplug.contracts.mapping import Fate, Hits
 from quantplug.online import packed_sample
-from quantplug.online.packed_sample import PackedSample
-from quantplug.online.sample import FragmentSample
+from quantplug.online.packed_sample import PackedSample, Room
+from quantplug.online.sample import Stream, uniforms
 from quantplug.support.arrays import offsets_of
 
 
@@ -39,17 +39,24 @@ def by_number(parts, last_key=1.0):
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 2**32), st.sampled_from([1, 30, 199, 200, 1000]), st.sampled_from([0, 2**31 - 100, 2**40]))
-def test_it_holds_the_same_fragments_in_any_order_of_batches(seed, size, first):
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([1, 30, 199, 200, 1000]),
+    st.sampled_from([1, 100, 10**6]),
+    st.sampled_from([0, 2**31 - 100, 2**40]),
+)
+def test_it_holds_the_same_fragments_in_any_order_of_batches(seed, size, most_hits, first):
     rng = np.random.default_rng(seed)
     batches = [(first + np.arange(start, start + 40), random_hits(rng, 40)) for start in range(0, 200, 40)]
-    plain, packed = FragmentSample(size), PackedSample(size)
-    for batch in batches:
-        plain.add(plain.candidates(*batch))
+    every, plain = by_number([(numbers, np.zeros(40), hits) for numbers, hits in batches]), {}
+    for at in np.argsort(uniforms(first + np.arange(200), Stream.KEY))[:size]:
+        if sum(len(columns[0]) for columns in plain.values()) < most_hits:
+            plain[first + at] = every[first + at]
+    packed = PackedSample(size)
+    packed._room = Room(size, most_hits)
     for at in rng.permutation(len(batches)):
         packed.add(*batches[at])
-    blocks, last_key = packed.finish()
-    assert by_number([block.unpack() for block in blocks], last_key) == by_number(plain.parts())
+    assert by_number(packed.finish().unpack()) == plain
 
 
 def test_it_holds_little_more_than_its_size_in_small_blocks(monkeypatch):
@@ -60,7 +67,9 @@ def test_it_holds_little_more_than_its_size_in_small_blocks(monkeypatch):
     blocks, last_key = sample.finish()
     assert 3000 <= sum(block.fragments for block in blocks) < 3400
     assert max(len(block.words) for block in blocks) < 500
-    assert len(by_number([block.unpack() for block in blocks], last_key)) == 3000
+    numbers = np.array(list(by_number([block.unpack() for block in blocks], last_key)))
+    assert len(numbers) == 3000
+    assert np.abs(np.bincount(numbers // 20_000) - 600).max() < 80
 
 
 def test_an_empty_sample():
