@@ -161,7 +161,7 @@ class QuantOptions(EstimateOptions, ReferenceOptions):
     write_orphan_links: bool = advanced(False, "write orphan_links.txt", needs=["places"], acts_on=["pairs"])
 
     fld_mean: float = option(
-        250.0, "mean fragment length: assumed for single reads, learned for pairs", gt=0, acts_on=["fragment lengths"]
+        250.0, "mean fragment length of single reads; learned if it is not given", gt=0, acts_on=["fragment lengths"]
     )
     fld_sd: float = option(25.0, "its standard deviation", flag="fldSD", gt=0, le=100_000, acts_on=["fragment lengths"])
     fld_max: int = advanced(1000, "longest fragment", ge=10, le=100_000, acts_on=["places"])
