@@ -61,6 +61,7 @@ if TYPE_CHECKING:
         widen,
         wrapping_multiply,
     )
+    from quantplug.mappings.mismatches import find_mismatches
     from quantplug.reads.gzip.bgzf import bgzf_runs
     from quantplug.reads.streams import describe_content, open_input
     from quantplug.reference.fasta import read_fasta
@@ -136,6 +137,7 @@ __all__ = [
     "describe_content",
     "examples",
     "find_byte",
+    "find_mismatches",
     "first_bases",
     "first_unknown_run",
     "hookimpl",
@@ -175,6 +177,7 @@ _LOADED_ON_USE = (
     "contracts.bases",
     "reads.gzip.bgzf",
     "results.result",
+    "mappings.mismatches",
     "results.cohort",
 )
 
