@@ -12,6 +12,7 @@ from quantplug.choices.request import Request
 from quantplug.cli.commands import Job, parse_command
 from quantplug.cli.compile_sample import write_sample
 from quantplug.jit.folders import cache_folders, is_usable
+from quantplug.mappings.mismatches import compile_mismatches
 from quantplug.reads.gzip.plain import compile_inflating
 from quantplug.support.errors import QuantplugError
 
@@ -46,7 +47,7 @@ BUILT_IN_RUNS = {
     "alignments": [
         "quant -t @transcripts.fa -a @mapped.bam --sampleOut --sampleUnaligned",
         "quant -t @crowd.fa -a @crowd.sam",
-        "quant -t @marked.fa -a @marked.sam",
+        "quant -t @marked.fa -a @marked.sam --umi name --hardFilter",
         "quant -t @long.fa -a @long.sam --ont --sampleOut --minAssignedFrags 0",
         f"quant {GENOME_ALIGNMENTS} --genome @genome.fa",
         f"quant {GENOME_ALIGNMENTS} --ont",
@@ -77,8 +78,9 @@ def run_compile(request: Request[CompileOptions]) -> None:
             log.info("Compiling for %s.", subject)
             for command in commands:
                 _run(command, Path(folder), plugin_files)
-        log.info("Compiling for inflating on several threads.")
+        log.info("Compiling for inflating on several threads, and for finding mismatches.")
         compile_inflating()
+        compile_mismatches()
         log.info("Compiling for each plugin.")
         for entry in request.registry.entries:
             try:

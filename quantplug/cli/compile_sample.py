@@ -76,12 +76,12 @@ def _write_crowd(folder: Path, rng: random.Random) -> None:
 
 
 def _write_marked_mates(folder: Path, transcripts: dict[str, str]) -> None:
-    """Mates that are marked in their names."""
+    """Mates that are marked in their names, which end in a UMI."""
     (folder / "marked.fa").write_text(_fasta(transcripts))
     sam = [f"@SQ\tSN:{name}\tLN:60\n" for name in transcripts]
     for name, bases in transcripts.items():
         for mate, flag in ((1, 99), (2, 147)):
-            sam.append(f"{name}.{mate}\t{flag}\t{name}\t1\t60\t60M\t=\t1\t0\t{bases}\t*\n")
+            sam.append(f"{name}.{mate}_ACGTACGT\t{flag}\t{name}\t1\t60\t60M\t=\t1\t0\t{bases}\t*\n")
     (folder / "marked.sam").write_text("".join(sam))
 
 

@@ -64,13 +64,21 @@ def find_mismatches(batch: ReadBatch, hits: Hits, reference: Reference, min_qual
     covered, parts, done = np.zeros((len(targets), 4), np.int32), [np.zeros((0, 6), np.int32)], 0
     while done < len(targets):
         rows = np.empty((len(targets) + 2 * longest, 6), np.int32)
-        done, count = _find(reads, len(batch.mates), given, fragments, done, work, rows, covered)
+        done, count = _find_mismatches(reads, len(batch.mates), given, fragments, done, work, rows, covered)
         parts.append(rows[:count])
     return Mismatches._make((*np.concatenate(parts).T.copy(), covered))
 
 
+def compile_mismatches() -> None:
+    """No built-in plugin looks for them, so no run would."""
+    codes, zero, one = np.zeros(1, np.uint8), np.zeros(1, np.int32), np.ones(1, np.int32)
+    reads = Reads(np.zeros(65, np.uint8), zero, one, zero, zero, zero)
+    hits = Hits(np.arange(2), codes, zero, zero, one, codes, np.zeros(1, np.float32))
+    find_mismatches(ReadBatch((reads,)), hits, Reference(np.array([b"t"]), np.array([1]), PackedSequences.of([codes])))
+
+
 @kernel
-def _find(
+def _find_mismatches(
     reads: tuple[Reads, ...],
     mate_count: int,
     hits: Hits,
