@@ -1,6 +1,6 @@
 """Where the reads of each hit differ from its target. Hits have no CIGARs, so the reads are aligned again."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,14 +59,19 @@ def find_mismatches(batch: ReadBatch, hits: Hits, reference: Reference, min_qual
     work = _Work(
         Mate.of(longest, widest), Mate.of(longest, widest), Tiler.of(widest), reference.packed, int(min_quality)
     )
-    reads = tuple(Reads._make(map(read_only, batch.mates[mate])) for mate in (0, -1))
-    given, fragments = Hits._make(map(read_only, hits)), hits.fragments()
+    reads = tuple(_frozen(batch.mates[mate]) for mate in (0, -1))
+    given, fragments = _frozen(hits), hits.fragments()
     covered, parts, done = np.zeros((len(targets), 4), np.int32), [np.zeros((0, 6), np.int32)], 0
     while done < len(targets):
         rows = np.empty((len(targets) + 2 * longest, 6), np.int32)
         done, count = _find_mismatches(reads, len(batch.mates), given, fragments, done, work, rows, covered)
         parts.append(rows[:count])
     return Mismatches._make((*np.concatenate(parts).T.copy(), covered))
+
+
+def _frozen(arrays: Any) -> Any:
+    """As plugins get them, so that one compiled kernel serves all callers."""
+    return arrays._make(map(read_only, arrays))
 
 
 def compile_mismatches() -> None:

@@ -34,8 +34,7 @@ def learn_indel_costs(batches: Iterable[Batch]) -> Floats:
     prior = np.exp(-PRIOR_BASE_COST * SIZES)
     costs = -np.log(counts + PRIOR_STRETCHES * prior / prior.sum())
     deleted, inserted = np.minimum.accumulate([costs[: LONGEST + 1], costs[: LONGEST - 1 : -1]], axis=1)
-    costs = np.append(deleted, inserted[-2::-1])
-    return costs - costs[LONGEST]
+    return np.append(deleted, inserted[-2::-1]) - float(deleted[-1])
 
 
 @inline
