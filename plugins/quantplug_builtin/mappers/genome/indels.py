@@ -34,7 +34,7 @@ def learn_indel_costs(batches: Iterable[Batch]) -> Floats:
     prior = np.exp(-PRIOR_BASE_COST * SIZES)
     costs = -np.log(counts + PRIOR_STRETCHES * prior / prior.sum())
     deleted, inserted = np.minimum.accumulate([costs[: LONGEST + 1], costs[: LONGEST - 1 : -1]], axis=1)
-    return np.append(deleted, inserted[-2::-1]) - float(deleted[-1])
+    return np.asarray(np.append(deleted, inserted[-2::-1]) - deleted[-1], np.float64)
 
 
 @inline
