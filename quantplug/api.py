@@ -47,7 +47,7 @@ from quantplug.support.threads import parallel_each, parallel_map
 
 if TYPE_CHECKING:
     from quantplug.contracts.bases import bases_at, first_bases, first_unknown_run, reverse_complement
-    from quantplug.jit.decorators import inline, kernel, subroutine
+    from quantplug.jit.decorators import inline, intrinsic, kernel, subroutine
     from quantplug.jit.intrinsics import (
         find_byte,
         leading_zeros,
@@ -142,6 +142,7 @@ __all__ = [
     "first_unknown_run",
     "hookimpl",
     "inline",
+    "intrinsic",
     "kernel",
     "leading_zeros",
     "load_word",

@@ -1,8 +1,9 @@
 """Which CPU the kernels are compiled for: this one, unless QUANTPLUG_CPU names a portable level."""
 
 import os
+import sys
+from functools import cache
 
-import numba
 from llvmlite import binding
 
 from quantplug.support.errors import QuantplugError
@@ -39,4 +40,14 @@ def choose_cpu() -> None:
     # numba rereads its environment before each compile, so setting its config would not last.
     os.environ["NUMBA_CPU_NAME"] = wanted if wanted in levels else levels[-1]
     os.environ["NUMBA_CPU_FEATURES"] = ""
-    numba.core.config.reload_config()
+    if numba := sys.modules.get("numba"):
+        numba.core.config.reload_config()
+
+
+@cache
+def host_cpu() -> tuple[str, str]:
+    """Its name and its features, which numba compiles for unless it is told otherwise."""
+    try:
+        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell the features on every system
+        return binding.get_host_cpu_name(), ""

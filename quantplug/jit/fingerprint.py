@@ -6,6 +6,7 @@ one of them recompiles the kernels that use it, and no others.
 
 import enum
 import hashlib
+import importlib.util
 import inspect
 import sys
 from collections.abc import Iterator
@@ -15,10 +16,13 @@ from types import CodeType, FunctionType, ModuleType
 
 import numpy as np
 
+from quantplug.jit.deferred import Intrinsic
+
 # Their versions stand for their content.
 LIBRARIES = {"builtins", "math", "numba", "numpy"}
 
 
+@cache
 def fingerprint(function: FunctionType) -> str:
     return hashlib.sha256("\0".join(_describe(function, (), set())).encode()).hexdigest()
 
@@ -28,7 +32,9 @@ def _describe(value: object, names: tuple[str, ...], seen: set[object]) -> Itera
     if hasattr(value, "py_func"):
         yield repr(sorted(getattr(value, "targetoptions", {}).items()))
         value = value.py_func
-    if hasattr(value, "_defn"):  # an intrinsic: its code is written by ordinary Python
+    if isinstance(value, Intrinsic):  # its code is written by ordinary Python
+        yield f"{value.name}{source_digest(value.module)}{source_digest(value.declared_in)}"
+    elif hasattr(value, "_defn"):  # the same, made with numba itself
         yield source_digest(value._defn.__module__)
     elif isinstance(value, FunctionType):
         yield value.__qualname__
@@ -69,4 +75,6 @@ def _describe_code(code: CodeType, scope: dict[str, object], seen: set[object]) 
 
 @cache
 def source_digest(module: str) -> str:
-    return hashlib.sha256(Path(str(sys.modules[module].__file__)).read_bytes()).hexdigest()
+    """The module need not be imported."""
+    spec = None if module in sys.modules else importlib.util.find_spec(module)
+    return hashlib.sha256(Path(str(spec.origin if spec else sys.modules[module].__file__)).read_bytes()).hexdigest()

@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 FILE_MODE, FOLDER_MODE = 0o644, 0o755  # a umask such as 002 must not open them to the group
+PRIVATE_MODE, OPEN_TO_OTHERS = 0o700, 0o077
 UNMAPPED_USER = 65534  # in a container without privileges, every other user's files show this owner
 
 
@@ -48,6 +49,18 @@ def is_usable(folder: Path) -> bool:
         return _is_trusted(folder.stat()) and os.access(folder, os.W_OK)
     except OSError:
         return False
+
+
+def private_folder(name: str) -> Path | None:
+    """A part of the cache that only this user can enter, for files that numba writes with any permissions."""
+    for folder in filter(is_usable, cache_folders()):
+        private = folder / f"{name}.user-{os.geteuid()}"
+        with suppress(OSError):
+            private.mkdir(PRIVATE_MODE, exist_ok=True)
+            status = private.lstat()
+            if status.st_uid == os.geteuid() and stat.S_IMODE(status.st_mode) & OPEN_TO_OTHERS == 0:
+                return private
+    return None
 
 
 def read_trusted(folder: Path, name: str) -> bytes:

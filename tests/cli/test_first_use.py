@@ -8,7 +8,7 @@ import pytest
 
 from helpers import random_bases, refuse, run, succeed, write_reads
 from quantplug.cli import compile as compile_command
-from quantplug.jit.cache import KernelCache
+from quantplug.jit import cache
 from quantplug.support import journal
 
 
@@ -73,7 +73,7 @@ def test_compile_reaches_the_kernels_of_a_plugin(tmp_path, monkeypatch):
     compiled, runs_of = [], compile_command._runs_of
     monkeypatch.setattr(compile_command, "BUILT_IN_RUNS", {"the index": compile_command.BUILT_IN_RUNS["the index"]})
     monkeypatch.setattr(compile_command, "_runs_of", lambda entry: [] if entry.built_in else runs_of(entry))
-    monkeypatch.setattr(KernelCache, "save_overload", lambda cache, *_: compiled.append(cache._function.__name__))
+    monkeypatch.setattr(cache, "_write", lambda name, _: compiled.append(name.partition("-")[0]))
     (tmp_path / "alike.py").write_text(PLUGIN)
     said = succeed("compile", "--plugin", tmp_path / "alike.py").err
     assert "label_alike" in compiled

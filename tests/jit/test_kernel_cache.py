@@ -4,7 +4,9 @@ import logging
 import os
 import subprocess
 import sys
+from collections import namedtuple
 
+import numpy as np
 import pytest
 
 from quantplug.jit import cache
@@ -26,6 +28,7 @@ print(advance(1))
 
 def kernel_jobs(folder, jobs=1, more="", **environment):
     (folder / "job.py").write_text(KERNEL + more)
+    os.utime(folder / "job.py", (0, 0))  # the cache of an older numba goes by this time
     settings = {
         **os.environ,
         "QUANTPLUG_CACHE_DIR": str(folder / "cache"),
@@ -76,7 +79,7 @@ def is_loaded():
     """Whether a new job finds the kernel in the cache."""
     compiled = kernel(doubled)
     assert compiled(21) == 42
-    return bool(compiled.stats.cache_hits)
+    return not compiled.dispatcher.signatures
 
 
 @pytest.mark.parametrize("target", ["file", "folder"])
@@ -107,3 +110,51 @@ def test_a_new_kernel_can_call_one_that_came_from_the_cache(tmp_path):
     caller = "@kernel\ndef advance_twice(value): return advance(advance(value))\nprint(advance_twice(5))\n"
     assert kernel_jobs(tmp_path, more=caller) == [["2", "Compiling", "7"]]
     assert kernel_jobs(tmp_path, more=caller) == [["2", "7"]]
+
+
+def test_a_cached_kernel_runs_without_numba_which_may_still_come_later(tmp_path):
+    (tmp_path / "helper.py").write_text(HELPER.format(1))
+    more = "print('numba' in sys.modules)\nimport numba\nprint(numba.njit(lambda: advance(4))(), advance(2))\n"
+    assert kernel_jobs(tmp_path, more=more) == [["Compiling", "2", "True", "5", "3"]]
+    assert kernel_jobs(tmp_path, more=more) == [["2", "False", "5", "3"]]
+
+
+def first_scaled(values, factor=2):
+    if len(values) == 0:
+        raise ValueError("no values")
+    return values[0] * factor, np.exp(values[0] * 0.0)
+
+
+def test_each_kind_of_argument_gets_its_own_code(folder):
+    numbers = np.arange(3, 9)
+    for is_cached in (False, True):
+        scaled = kernel(first_scaled)
+        assert scaled(numbers) == (6, 1)
+        assert scaled(numbers[::-1], factor=0.5) == (4, 1)
+        assert scaled(numbers.astype(np.uint8)) == (6, 1)
+        with pytest.raises(ValueError, match="no values"):
+            scaled(numbers[:0])
+        assert len(scaled.dispatcher.signatures) == (0 if is_cached else 3)
+
+
+def field_a(pair):
+    return pair.a
+
+
+def test_named_tuples_of_one_name_are_told_apart(folder):
+    assert [kernel(field_a)(namedtuple("Pair", fields)(1, 2)) for fields in ("a b", "b a")] == [1, 2]
+
+
+def test_an_argument_that_only_numba_knows_is_left_to_it(folder):
+    assert [kernel(field_a)(namedtuple("Pair", "a b")(2j, 0)) for _ in range(2)] == [2j, 2j]
+    assert [path.stat().st_mode & 0o777 for path in folder.iterdir()] == [0o700]
+
+
+def test_an_unknown_numba_uses_its_own_cache_which_is_never_stale(tmp_path):
+    job = "from quantplug.jit import versions\nversions.NEWEST_TESTED = (0, 0)\n"
+    counted = "print(sum(advance.stats.cache_hits.values()))\n"
+    for step, expected in ((1, ["2", "0"]), (1, ["2", "1"]), (10, ["11", "0"])):
+        (tmp_path / "helper.py").write_text(job + HELPER.format(step))
+        (words,) = kernel_jobs(tmp_path, more=counted)
+        assert [words[0], *words[-2:]] == ["numba", *expected]
+    assert not list((tmp_path / "cache").glob("*.kernel"))

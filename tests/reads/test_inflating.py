@@ -97,7 +97,7 @@ def test_compiling_ahead_covers_every_kernel(tmp_path):
     plain.compile_inflating()
     in_parts(written(tmp_path, PACKED))
     kernels = plain.find_block, plain.replace_placeholders, cursor.inflate_blocks
-    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 2]
+    assert [len(kernel.entries) for kernel in kernels] == [1, 1, 2]
 
 
 def mixed_text(seed):
