@@ -3,14 +3,13 @@
 from quantplug.api import Fate, Hits, inline, subroutine, widen
 from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
-from quantplug_builtin.mappers.quasi.placing import LEFT_OUT, TOO_MANY
-from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring
+from quantplug_builtin.mappers.quasi.placing import LEFT_OUT, TOO_MANY, fits_well
+from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, gap_penalty
 from quantplug_builtin.mappers.quasi.search import (
     END_TO_END,
     TRUSTED,
     Found,
     best_on_reference,
-    fits_well,
     skipped_seeds,
 )
 from quantplug_builtin.mappers.quasi.verify import has_exact_match
@@ -99,12 +98,16 @@ def fate_of(work: Workspace, read: int, mates: int, found: Found, targets: Targe
 
 
 @inline
-def _shift(work: Workspace, first: int, second: int, mate: int) -> int:
-    """How far apart two placements of one orientation put a mate."""
-    one, other = work.placements[first]["candidate"][mate], work.placements[second]["candidate"][mate]
-    if one == LEFT_OUT or other == LEFT_OUT:
-        return 0
-    return abs(diagonal_of(work.candidates[one]) - diagonal_of(work.candidates[other]))
+def _are_one_alignment(work: Workspace, first: int, second: int, mate: int, scoring: Scoring) -> bool:
+    """Whether two placements of one orientation put a mate within the band, or as far apart as a gap that both have."""
+    one, other = work.placements[first], work.placements[second]
+    indices = one["candidate"][mate], other["candidate"][mate]
+    if indices[0] == LEFT_OUT or indices[1] == LEFT_OUT:
+        return True
+    shift = abs(diagonal_of(work.candidates[indices[0]]) - diagonal_of(work.candidates[indices[1]]))
+    if shift <= scoring.bandwidth:
+        return True
+    return bool(scoring.bandwidth and min(one["penalty"][mate], other["penalty"][mate]) >= gap_penalty(shift, scoring))
 
 
 @subroutine
@@ -114,10 +117,12 @@ def _drop_duplicates(work: Workspace, count: int, worst: int, scoring: Scoring) 
         placement, earlier = work.placements[placed], placed - 1
         while placement["total"] <= worst and earlier >= 0:
             rival = work.placements[earlier]
-            if rival["target"] != placement["target"] or _shift(work, placed, earlier, 0) > scoring.bandwidth:
+            if rival["target"] != placement["target"]:
                 break
             is_alike = rival["total"] <= worst and rival["orientation"] == placement["orientation"]
-            if is_alike and _shift(work, placed, earlier, 1) <= scoring.bandwidth:
+            for mate in range(2):
+                is_alike = is_alike and _are_one_alignment(work, placed, earlier, mate, scoring)
+            if is_alike:
                 is_better = (placement["total"], placement["length"]) < (rival["total"], rival["length"])
                 work.placements[earlier if is_better else placed]["total"] = DUPLICATE
             earlier -= 1

@@ -48,7 +48,7 @@ class Side(NamedTuple):
 
 
 @inline
-def _full_outside(lowest: int, highest: int) -> Lanes:
+def full_outside(lowest: int, highest: int) -> Lanes:
     """0 in the lanes from `lowest` to `highest`, and FULL in the others."""
     distance = plus(minus(in_each_lane(lowest), lane_numbers()), minus(lane_numbers(), in_each_lane(highest)))
     return times(least(distance, in_each_lane(1)), in_each_lane(FULL))
@@ -71,8 +71,8 @@ def align_in_band(
 ) -> tuple[int, int]:
     """The least penalty at which `bases` of the read align, or FAILED above `bound`; and the turns that it took."""
     bound, band = min(bound, HIGHEST_BOUND), scoring.bandwidth
-    outside_odd = _full_outside(MIDDLE - (band + 1) // 2, MIDDLE + (band + 1) // 2 - 1)
-    outside_even = _full_outside(MIDDLE - band // 2, MIDDLE + band // 2)
+    outside_odd = full_outside(MIDDLE - (band + 1) // 2, MIDDLE + (band + 1) // 2 - 1)
+    outside_even = full_outside(MIDDLE - band // 2, MIDDLE + band // 2)
     e, f = in_each_lane(first.gap_base), in_each_lane(second.gap_base)
     e_odd, f_odd = plus(e, outside_odd), plus(f, outside_odd)
     e_even, f_even = plus(e, outside_even), plus(f, outside_even)
@@ -87,7 +87,7 @@ def align_in_band(
         left = minus(plus(in_each_lane(bases), lane_numbers()), in_each_lane(MIDDLE))
     first_ending = 0 if scoring.softclip else bases - band // 2 - 2
 
-    h_even = _full_outside(MIDDLE, MIDDLE)
+    h_even = full_outside(MIDDLE, MIDDLE)
     h_odd = gap_e = gap_f = in_each_lane(FULL)
     ended, turn, second_word = (
         plus(h_even, times(least(left, most_clipped), clipped_base)),

@@ -1,8 +1,8 @@
 """From a read's seeds to its candidates: the places where one of them occurs."""
 
-from quantplug.api import Int64s, bases_at, inline, subroutine
+from quantplug.api import Int64s, bases_at, inline
 from quantplug_builtin.mappers.quasi.decoys import MOST_COPIES
-from quantplug_builtin.mappers.quasi.hints import likely
+from quantplug_builtin.mappers.quasi.hints import likely, unlikely
 from quantplug_builtin.mappers.quasi.lookup import (
     FLAG_BITS,
     IS_LIST,
@@ -109,9 +109,13 @@ def _follow_seed(work: Workspace, read: int, at: int, table: SeedTable) -> None:
         if list_of(found) == state["followed_list"] and unflipped >> ANCHOR_BITS == state["followed_shift"]:
             return
         state["followed_list"], state["followed_shift"] = list_of(found), unflipped >> ANCHOR_BITS
+        highest = -1
         for index in range(count):
             copy = stored_copy(table.copies, list_of(found) + 1 + index)
-            insert_sorted(new, 0, index, candidate_of(copy >> 1, 0, 0) + (flipped if copy & 1 else unflipped))
+            new[index] = candidate = candidate_of(copy >> 1, 0, 0) + (flipped if copy & 1 else unflipped)
+            if unlikely(candidate < highest):
+                insert_sorted(new, 0, index, candidate)
+            highest = max(highest, candidate)
     else:
         new[0] = _candidate(found >> FLAG_BITS, found, site, state["length"], table.shape.length)
     if had == 0:
@@ -146,7 +150,7 @@ def is_in_large_family(work: Workspace, read: int) -> bool:
     return bool(state["rarest_count"] > 0 and 2 * state["common_seeds"] > state["seeds"])
 
 
-@subroutine
+@inline
 def follow_rarest_common_seed(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
     """The last resort of a read in a large family."""
     state = work.reads[read]

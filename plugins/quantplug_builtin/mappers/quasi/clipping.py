@@ -6,8 +6,19 @@ which says nothing against the transcript. It may also be an intron or another e
 
 from typing import NamedTuple
 
-from quantplug.api import Reads, bases_at, first_bases, inline, popcount, subroutine, trailing_zeros, widen
+from quantplug.api import (
+    MAX_READ_LENGTH,
+    Reads,
+    bases_at,
+    first_bases,
+    inline,
+    popcount,
+    subroutine,
+    trailing_zeros,
+    widen,
+)
 from quantplug_builtin.mappers.quasi.index import Targets
+from quantplug_builtin.mappers.quasi.memo import memo_slot, remember, task_digest
 from quantplug_builtin.mappers.quasi.placing import worst_for
 from quantplug_builtin.mappers.quasi.scoring import CLIP_OPENING, FAILED, Scoring, worst_good_penalty
 from quantplug_builtin.mappers.quasi.verify import copy_window, mismatches_at, on_target, usable_span
@@ -25,6 +36,7 @@ FEWEST_ALIGNED = 12  # bases, for a mate to be evidence against its fragment
 LEAST_QUALITY = 20
 PHRED_OFFSET = 33
 ONE_BASE_SHARE = 0.8  # of a tail such as poly-G or poly-A
+CLIPPING = MAX_READ_LENGTH + 1  # as a task in the memo, where those of alignments are their anchors
 
 # What a mate says of its fragment: it fits but for harmless ends; it says nothing; it goes on as other sequence.
 SOUND, UNINFORMATIVE, FOREIGN = range(3)
@@ -39,13 +51,18 @@ class Segment(NamedTuple):
     penalty: int
 
 
-@subroutine
+@inline
 def legible_length(reads: Reads, record: int) -> int:
     """The length n without a tail of low quality q. It maximizes Σ (LEAST_QUALITY − q[i]) over i ≥ n."""
     first, legible = reads.quality_start[record], widen(reads.length[record])
-    shortfall = most = 0
-    for at in range(legible - 1 if first >= 0 else -1, -1, -1):
-        shortfall += LEAST_QUALITY + PHRED_OFFSET - widen(reads.text[first + at])
+    qualities, attainable = reads.text[max(first, 0) :], 0
+    for at in range(legible if first >= 0 else 0):
+        attainable += max(LEAST_QUALITY + PHRED_OFFSET - widen(qualities[at]), 0)
+    at, shortfall, most = legible, 0, 0
+    while shortfall + attainable > most:
+        at -= 1
+        lack = LEAST_QUALITY + PHRED_OFFSET - widen(qualities[at])
+        shortfall, attainable = shortfall + lack, attainable - max(lack, 0)
         if shortfall > most:
             most, legible = shortfall, at
     return legible
@@ -98,15 +115,15 @@ def _best_segment(work: Workspace, read_at: int, low: int, high: int, scoring: S
 @subroutine
 def is_blank(work: Workspace, read_at: int, low: int, high: int) -> bool:
     """Whether the read's bases from `low` to `high` are nearly all N or one base."""
-    most = 0
-    for base in range(4):
-        alike = 0
-        for offset in range(low, high, 32):
-            differing = bases_at(work.bases, read_at + offset) ^ base * first_bases(32)
-            other = (differing | differing >> 1) & bases_at(work.known, read_at + offset)
-            alike += popcount(~other & first_bases(high - offset))
-        most = max(most, alike)
-    return most >= ONE_BASE_SHARE * (high - low)
+    a = c = g = t = 0  # each with the N
+    for offset in range(low, high, 32):
+        bases, inside = bases_at(work.bases, read_at + offset), first_bases(high - offset)
+        unknown, is_odd, is_high = ~bases_at(work.known, read_at + offset), bases, bases >> 1
+        a += popcount((~is_odd & ~is_high | unknown) & inside)
+        c += popcount((is_odd & ~is_high | unknown) & inside)
+        g += popcount((~is_odd & is_high | unknown) & inside)
+        t += popcount((is_odd & is_high | unknown) & inside)
+    return max(a, c, g, t) >= ONE_BASE_SHARE * (high - low)
 
 
 @inline
@@ -121,18 +138,15 @@ def _is_noisy_copy(work: Workspace, read_at: int, low: int, high: int) -> bool:
 
 
 @inline
-def _judge_mate(
+def _judge_ends(
     work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring
 ) -> tuple[int, int]:
     """The penalty of a candidate with its ends clipped, and what it says of the fragment."""
     length, candidate, target = work.reads[read]["length"], work.candidates[index], widen(work.targets[index])
-    whole = widen(work.penalties[index])
-    if usable >= length and 0 <= whole <= CLIP_OPENING * scoring.mismatch and not scoring.softclip_overhangs:
-        return whole, SOUND if whole <= work.reads[read]["worst_penalty"] else UNINFORMATIVE  # no clip could pay
     strand, diagonal = strand_of(candidate), diagonal_of(candidate)
     read_at = 32 * first_word(read, strand)
     low, high = usable_span(length, usable, strand)
-    copy_window(work, diagonal, length, target, targets)
+    copy_window(work, diagonal, length, widen(0), target, targets)
     segment = _best_segment(work, read_at, low, high, scoring)
     aligned = segment.high - segment.low
     if aligned == high - low:
@@ -157,7 +171,24 @@ def _judge_mate(
     return segment.penalty, FOREIGN if is_foreign and aligned >= FEWEST_ALIGNED else UNINFORMATIVE
 
 
-@subroutine
+@inline
+def _judge_mate(
+    work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring
+) -> tuple[int, int]:
+    """As `_judge_ends`, which is spared where no clip could pay, and for isoforms that are alike there."""
+    state, whole = work.reads[read], widen(work.penalties[index])
+    if usable >= state["length"] and 0 <= whole <= CLIP_OPENING * scoring.mismatch and not scoring.softclip_overhangs:
+        return whole, SOUND if whole <= state["worst_penalty"] else UNINFORMATIVE
+    candidate, target = work.candidates[index], widen(work.targets[index])
+    digest = task_digest(work, read, candidate, usable, target, widen(CLIPPING), widen(0), targets)
+    slot, is_known = memo_slot(work, digest)
+    if not is_known:
+        penalty, verdict = _judge_ends(work, read, index, usable, targets, scoring)
+        remember(work, slot, digest, penalty, verdict)
+    return work.memo[slot]["penalty"], work.memo[slot]["remark"]
+
+
+@inline
 def score_clipped(work: Workspace, read: int, mates: int, count: int, targets: Targets, scoring: Scoring) -> int:
     """Score the placements again with clipped ends. Returns the verdict on the fragment.
 

@@ -2,14 +2,12 @@
 
 from quantplug.api import Fate, Hits, Reads, inline, kernel, widen
 from quantplug_builtin.mappers.quasi.acceptance import fate_of, write_hits
-from quantplug_builtin.mappers.quasi.candidates import follow_seeds
+from quantplug_builtin.mappers.quasi.group import find_candidates
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.lookup import SeedTable
-from quantplug_builtin.mappers.quasi.packing import pack_read
 from quantplug_builtin.mappers.quasi.scoring import EITHER_STRAND, FAILED, Scoring
-from quantplug_builtin.mappers.quasi.search import Found, fits_well, search
-from quantplug_builtin.mappers.quasi.seeding import list_all_seeds, list_quick_seeds, look_up_seeds
-from quantplug_builtin.mappers.quasi.verify import prefetch_sequence, prefetch_starts, verify_candidates
+from quantplug_builtin.mappers.quasi.search import Found, place_ordinary, search
 from quantplug_builtin.mappers.quasi.workspace import (
     CAPS_MET,
     COUNTERS,
@@ -17,7 +15,6 @@ from quantplug_builtin.mappers.quasi.workspace import (
     GROUP,
     LOST_TO_COMMON_SEEDS,
     ON_STRAND,
-    SEEDS_LISTED,
     Cap,
     Workspace,
 )
@@ -50,42 +47,6 @@ def _tally(work: Workspace, read: int, mates: int, found: Found, fate: int) -> N
             work.counters[LOST_TO_COMMON_SEEDS] += fate != Fate.ASSIGNED.value and fate != Fate.DECOY.value
 
 
-@inline
-def _find_candidates(
-    reads: tuple[Reads, ...],
-    first: int,
-    size: int,
-    work: Workspace,
-    table: SeedTable,
-    targets: Targets,
-    scoring: Scoring,
-) -> None:
-    """Follow and verify the quick seeds of a group, and look up the other seeds of those that will likely need them."""
-    mates = widen(len(reads))
-    group = range(0, 2 * size, 3 - mates)  # single reads have the even numbers
-    work.counters[SEEDS_LISTED] = 0
-    for member in range(size):
-        for mate in range(mates):
-            pack_read(reads[mate], first + member, work, 2 * member + mate, scoring)
-    for read in group:
-        list_quick_seeds(work, read, table.shape, scoring.k)
-    look_up_seeds(work, widen(0), table)
-    for read in group:
-        follow_seeds(work, read, table, scoring)
-    for read in group:
-        prefetch_sequence(work, read, targets)
-    for read in group:
-        prefetch_starts(work, read, targets)
-    quick_seeds = work.counters[SEEDS_LISTED]
-    for read in range(0, 2 * size, 2):
-        is_doubtful = False
-        for mate in range(mates):
-            is_doubtful |= not fits_well(work, read + mate, verify_candidates(work, read + mate, targets, scoring))
-        for mate in range(mates if is_doubtful else 0):
-            list_all_seeds(work, read + mate, table.shape, scoring.k)
-    look_up_seeds(work, quick_seeds, table)
-
-
 @kernel
 def map_fragments(
     reads: tuple[Reads, ...],
@@ -100,14 +61,16 @@ def map_fragments(
     total, mates = len(hits.fate), widen(len(reads))  # compiled apart for single reads and for pairs
     for leader in range(done, total, GROUP):
         size = min(GROUP, total - leader)
-        _find_candidates(reads, leader, size, work, table, targets, scoring)
+        find_candidates(reads, leader, size, work, table, targets, scoring)
         for fragment in range(leader, leader + size):
             first = hits.offsets[fragment]
             if first + len(work.placements) > len(hits.transcript):
                 return fragment
             work.counters[FRAGMENT_NUMBER] += 1
-            read, last = 2 * (fragment - leader), first
-            found = search(reads, fragment, work, read, _likely_strand(work, scoring), table, targets, scoring)
+            read, last, strand = 2 * (fragment - leader), first, _likely_strand(work, scoring)
+            found, is_settled = place_ordinary(work, read, mates, strand, targets, scoring)
+            if unlikely(not is_settled):
+                found = search(reads, fragment, work, read, strand, table, targets, scoring)
             fate = fate_of(work, read, mates, found, targets, scoring)
             if fate == Fate.ASSIGNED.value:
                 last = write_hits(work, read, mates, found, targets, scoring, hits, first)

@@ -1,6 +1,6 @@
 """Which placements are aligned with gaps, and within what bound. The choice never goes by their order."""
 
-from quantplug.api import Orientation, inline, subroutine, widen
+from quantplug.api import Orientation, inline, widen
 from quantplug_builtin.mappers.quasi.align import gapped_penalty
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.placing import LEFT_OUT, is_wrong_strand, total_penalty, worst_for
@@ -67,7 +67,7 @@ def _lowered(work: Workspace, bar: int, placed: int, strand: int, targets: Targe
     return min(bar, widen(placement["total"]) + scoring.margin)
 
 
-@subroutine
+@inline
 def score_gapped(
     work: Workspace, read: int, mates: int, count: int, leader: int, strand: int, targets: Targets, scoring: Scoring
 ) -> None:
@@ -85,13 +85,17 @@ def score_gapped(
     is_orphan = mates == 2 and work.placements[leader]["orientation"] >= Orientation.SF.value
     has_overrun = work.reads[read]["caps"] >> Cap.GAPPED_PLACES.value & 1
     for round_number in range(GOOD_FITS if has_overrun and not is_orphan else ROUNDS):
+        if is_orphan and round_number > LEADERS and count > FEW:  # a lone mate in a repeat, which seldom counts anyway
+            note_cap(work, read, Cap.GAPPED_PLACES.value)
+            return
         work.counters[BAND_TURNS], was_held_back = 0, False
         for placed in range(count):
             placement = work.placements[placed]
             if placement["is_leader"] != (round_number == LEADERS):
                 continue
             usable, target = widen(placement["usable"]), widen(placement["target"])
-            allowance = bar - _left_out_penalty(work, read, mates, placed, scoring)
+            is_strong_decoy = target >= targets.first_decoy and scoring.decoy_threshold > 1  # it wins from behind
+            allowance = (FAILED if is_strong_decoy else bar) - _left_out_penalty(work, read, mates, placed, scoring)
             worse = 1 if mates == 2 and placement["penalty"][1] > placement["penalty"][0] else 0
             for order in range(mates):
                 mate = order ^ worse  # if the worse mate fails, the other needs no alignment

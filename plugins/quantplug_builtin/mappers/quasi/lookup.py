@@ -12,6 +12,7 @@ a copy that is flipped against the first. So all the seeds of an exon share one 
 from typing import NamedTuple
 
 from quantplug.api import Bytes, Int64s, inline, load_word, prefetch, shift_right
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.lanes import WINDOW, word_with_top
 from quantplug_builtin.mappers.quasi.seeds import SeedShape, hash_bits, hash_of
 
@@ -23,6 +24,7 @@ OFFSET_MASK = (1 << OFFSET_BITS) - 1
 COPY_BYTES = 5
 COPY_MASK = (1 << 8 * COPY_BYTES) - 1
 ABSENT = 0
+LINES_AHEAD = 4  # of a long list; the CPU fetches the rest by itself
 
 
 class SeedTable(NamedTuple):
@@ -90,8 +92,8 @@ def prefetch_list(table: SeedTable, found: int) -> None:
 
 @inline
 def prefetch_list_end(table: SeedTable, found: int, count: int) -> None:
-    for part in range(1, 4):
-        prefetch(table.copies, list_of(found) * COPY_BYTES + min(48 + 64 * part, count * COPY_BYTES + 8))
+    for line in range(min(count * COPY_BYTES >> 6, LINES_AHEAD) if unlikely(count * COPY_BYTES > 64) else 0):
+        prefetch(table.copies, list_of(found) * COPY_BYTES + 112 + 64 * line)
 
 
 @inline

@@ -10,7 +10,7 @@ from quantplug.api import Floats, Hits, Learned, Mapper, MapperSetup, ReadBatch,
 from quantplug_builtin.mappers.quasi.fragment import map_fragments
 from quantplug_builtin.mappers.quasi.index import load_index
 from quantplug_builtin.mappers.quasi.options import QuasiOptions
-from quantplug_builtin.mappers.quasi.scoring import scoring_of
+from quantplug_builtin.mappers.quasi.scoring import WIDEST_BAND, scoring_of
 from quantplug_builtin.mappers.quasi.workspace import (
     CAPS_MET,
     COUNTERS,
@@ -51,6 +51,12 @@ class QuasiMapper(Mapper):
         self._table, self._targets = load_index(setup.reference, setup.index)
         self._scoring = scoring_of(options, setup)
         used = options.with_preset()
+        if used.bandwidth != self._scoring.bandwidth == WIDEST_BAND:
+            log.info(
+                "--bandwidth %d: a read may have one gap of any length, or several that add up to %d bases on a side.",
+                used.bandwidth,
+                WIDEST_BAND,
+            )
         self.scores = Scores(used.ma, abs(used.mp), used.go, used.ge, used.softclip)
         has_decoys = len(self._targets.sequences.starts) - 1 > len(setup.reference)
         self.idle_options = ["seed", *options.idle(bool(setup.paired), has_decoys)]

@@ -1,7 +1,7 @@
 """From candidates to placements: pairs of mates on one target, or lone reads, with their penalties."""
 
 from quantplug.api import MAX_READ_LENGTH, Orientation, inline, widen
-from quantplug_builtin.mappers.quasi.hints import likely
+from quantplug_builtin.mappers.quasi.hints import likely, unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.scoring import FAILED, UNSCORED, Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.verify import careful_penalty
@@ -10,6 +10,7 @@ from quantplug_builtin.mappers.quasi.workspace import Workspace, diagonal_of, st
 TOO_MANY = -1
 LEFT_OUT = -1  # the candidate of a mate that is not placed
 PAST_ALL_TARGETS = 2**31 - 1
+NO_RANK = 2 * FAILED * FAILED
 
 
 @inline
@@ -27,51 +28,6 @@ def _pair_geometry(first: int, second: int, lengths: tuple[int, int], scoring: S
 
 
 @inline
-def place_pairs(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> int:
-    """Place each candidate of mate 1 with each of mate 2 on its target. Returns how many, or TOO_MANY."""
-    lengths = work.reads[read]["length"], work.reads[read + 1]["length"]
-    count, lowest = 0, (read + 1) * work.capacity
-    work.targets[lowest + work.reads[read + 1]["candidates"]] = PAST_ALL_TARGETS
-    for first in range(read * work.capacity, read * work.capacity + work.reads[read]["candidates"]):
-        target = work.targets[first]
-        while work.targets[lowest] < target:
-            lowest += 1
-        second = lowest
-        while work.targets[second] == target:
-            start, end, orientation = _pair_geometry(work.candidates[first], work.candidates[second], lengths, scoring)
-            if end - start <= scoring.max_fragment:
-                if count == len(work.placements):
-                    return TOO_MANY
-                placement = work.placements[count]
-                placement["candidate"][0], placement["candidate"][1] = first, second
-                placement["target"], placement["orientation"] = target, orientation
-                placement["start"], placement["length"] = start - targets.sequences.starts[target], end - start
-                placement["strand"], placement["usable"] = strand_of(work.candidates[first]), end - start
-                count += 1
-            second += 1
-    return count
-
-
-@inline
-def place_alone(work: Workspace, read: int, mates: int, targets: Targets, scoring: Scoring) -> int:
-    """Place each candidate of each mate by itself, in the order of the targets. Returns how many."""
-    first, second = read * work.capacity, (read + 1) * work.capacity
-    counts = work.reads[read]["candidates"], work.reads[read + 1]["candidates"] if mates == 2 else 0
-    work.targets[first + counts[0]] = work.targets[second + counts[1]] = PAST_ALL_TARGETS
-    for placed in range(counts[0] + counts[1]):
-        mate = 1 if mates == 2 and work.targets[second] < work.targets[first] else 0
-        index = second if mate else first
-        first, second = first + 1 - mate, second + mate
-        placement, candidate, target = work.placements[placed], work.candidates[index], work.targets[index]
-        placement["candidate"][mate], placement["candidate"][1 - mate] = index, LEFT_OUT
-        placement["orientation"] = Orientation.SF.value + 2 * mate + strand_of(candidate)
-        placement["strand"] = strand_of(candidate) ^ (0 if scoring.mates_share_strand else mate)
-        placement["target"], placement["start"] = target, diagonal_of(candidate) - targets.sequences.starts[target]
-        placement["length"], placement["usable"] = work.reads[read + mate]["length"], MAX_READ_LENGTH
-    return int(counts[0] + counts[1])
-
-
-@inline
 def ungapped_penalty(work: Workspace, read: int, index: int, usable: int, targets: Targets, scoring: Scoring) -> int:
     is_whole = usable >= work.reads[read]["length"]
     if likely(is_whole & (work.penalties[index] != UNSCORED)):
@@ -86,7 +42,13 @@ def ungapped_penalty(work: Workspace, read: int, index: int, usable: int, target
 @inline
 def worst_for(work: Workspace, read: int, usable: int, scoring: Scoring) -> int:
     state = work.reads[read]
-    return int(state["worst_penalty"]) if usable >= state["length"] else worst_penalty(usable, scoring)
+    return int(state["worst_penalty"]) if likely(usable >= state["length"]) else worst_penalty(usable, scoring)
+
+
+@inline
+def fits_well(work: Workspace, read: int, total: int) -> bool:
+    """Whether a total is at most half of what one mate may have."""
+    return bool(2 * total <= work.reads[read]["worst_penalty"])
 
 
 @inline
@@ -112,25 +74,78 @@ def is_wrong_strand(work: Workspace, placed: int, strand: int, targets: Targets)
 
 
 @inline
-def score_ungapped(
-    work: Workspace, read: int, mates: int, count: int, strand: int, targets: Targets, scoring: Scoring
-) -> int:
-    """Returns the leader, or −1: the placement with the least penalties, passing or not, on `strand` if any is.
+def _rank(penalties: tuple[int, int], is_wrong: bool) -> int:
+    """The leader ranks lowest: it has the least penalties, passing or not, on the library's strand if any is.
 
     Of equals, the one whose worse mate is better leads, so that their order does not decide.
     """
-    least, leader = 2 * FAILED * FAILED, -1
-    for placed in range(count):
-        placement, summed, worse = work.placements[placed], 0, 0
-        for mate in range(mates):
-            index, penalty = widen(placement["candidate"][mate]), 0
-            if index != LEFT_OUT:
-                penalty = ungapped_penalty(work, read + mate, index, widen(placement["usable"]), targets, scoring)
-            placement["penalty"][mate] = penalty
-            summed, worse = summed + penalty, max(worse, penalty)
-        placement["total"] = total_penalty(work, read, mates, placed, scoring)
-        summed += FAILED * is_wrong_strand(work, placed, strand, targets)
-        rank = summed * FAILED + worse  # one number, since comparing a pair would branch
-        if rank < least:
-            least, leader = rank, placed
-    return leader
+    return (penalties[0] + penalties[1] + FAILED * is_wrong) * FAILED + max(penalties)
+
+
+@inline
+def place_pairs(work: Workspace, read: int, strand: int, targets: Targets, scoring: Scoring) -> tuple[int, int]:
+    """Place each candidate of mate 1 with each of mate 2 on its target, and score them without gaps.
+
+    Returns how many or TOO_MANY, and the leader or −1.
+    """
+    lengths = work.reads[read]["length"], work.reads[read + 1]["length"]
+    count, lowest, shortest = 0, (read + 1) * work.capacity, max(lengths) - scoring.max_dovetail
+    least, leader = NO_RANK, -1
+    work.targets[lowest + work.reads[read + 1]["candidates"]] = PAST_ALL_TARGETS
+    for first in range(read * work.capacity, read * work.capacity + work.reads[read]["candidates"]):
+        target, candidate = work.targets[first], work.candidates[first]
+        while work.targets[lowest] < target:
+            lowest += 1
+        second = lowest
+        while work.targets[second] == target:
+            start, end, orientation = _pair_geometry(candidate, work.candidates[second], lengths, scoring)
+            length = end - start
+            if likely((shortest <= length) & (length <= scoring.max_fragment)):
+                if unlikely(count == len(work.placements)):
+                    return TOO_MANY, -1
+                penalties = (
+                    ungapped_penalty(work, read, first, length, targets, scoring),
+                    ungapped_penalty(work, read + 1, second, length, targets, scoring),
+                )
+                passes = penalties[0] <= worst_for(work, read, length, scoring)
+                passes &= penalties[1] <= worst_for(work, read + 1, length, scoring)
+                placement = work.placements[count]
+                placement["candidate"][0], placement["candidate"][1] = first, second
+                placement["penalty"][0], placement["penalty"][1] = penalties
+                placement["total"] = penalties[0] + penalties[1] if passes else FAILED
+                placement["target"], placement["orientation"] = target, orientation
+                placement["start"], placement["length"] = start - targets.sequences.starts[target], length
+                placement["strand"], placement["usable"] = strand_of(candidate), length
+                rank = _rank(penalties, is_wrong_strand(work, count, strand, targets))
+                least, leader = min(least, rank), count if rank < least else leader
+                count += 1
+            second += 1
+    return count, leader
+
+
+@inline
+def place_alone(
+    work: Workspace, read: int, mates: int, strand: int, targets: Targets, scoring: Scoring
+) -> tuple[int, int]:
+    """As `place_pairs`, for each candidate of each mate by itself, in the order of the targets."""
+    first, second = read * work.capacity, (read + 1) * work.capacity
+    counts = work.reads[read]["candidates"], work.reads[read + 1]["candidates"] if mates == 2 else 0
+    least, leader = NO_RANK, -1
+    work.targets[first + counts[0]] = work.targets[second + counts[1]] = PAST_ALL_TARGETS
+    for placed in range(counts[0] + counts[1]):
+        mate = 1 if mates == 2 and work.targets[second] < work.targets[first] else 0
+        index = second if mate else first
+        first, second = first + 1 - mate, second + mate
+        placement, candidate, target = work.placements[placed], work.candidates[index], work.targets[index]
+        penalty = ungapped_penalty(work, read + mate, index, widen(MAX_READ_LENGTH), targets, scoring)
+        placement["candidate"][mate], placement["candidate"][1 - mate] = index, LEFT_OUT
+        placement["penalty"][mate], placement["penalty"][1 - mate] = penalty, 0
+        placement["orientation"] = Orientation.SF.value + 2 * mate + strand_of(candidate)
+        placement["strand"] = strand_of(candidate) ^ (0 if scoring.mates_share_strand else mate)
+        placement["target"], placement["start"] = target, diagonal_of(candidate) - targets.sequences.starts[target]
+        placement["length"], placement["usable"] = work.reads[read + mate]["length"], MAX_READ_LENGTH
+        left_out = scoring.match * work.reads[read + 1 - mate]["length"] if mates == 2 else 0
+        placement["total"] = penalty + left_out if penalty <= work.reads[read + mate]["worst_penalty"] else FAILED
+        rank = _rank((penalty, 0), is_wrong_strand(work, placed, strand, targets))
+        least, leader = min(least, rank), placed if rank < least else leader
+    return int(counts[0] + counts[1]), leader

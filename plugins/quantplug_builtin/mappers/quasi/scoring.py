@@ -9,13 +9,15 @@ opening a gap and e that of each of its bases,
 import math
 from typing import NamedTuple
 
-from quantplug.api import MapperSetup, inline
+from quantplug.api import MAX_READ_LENGTH, MapperSetup, inline
 from quantplug_builtin.mappers.quasi.options import QuasiOptions
 
 FAILED = 1 << 28  # the penalty of what does not align; sums of a few stay within int32
 UNSCORED = -1
 EITHER_STRAND = -1
 CLIP_OPENING = 2  # mismatches: what it costs to clip an end at all, so that an ordinary error is not clipped
+WIDEST_BAND, WIDEST_SCREENED_BAND = 30, 15  # what the lanes of one vector hold
+LARGEST_FACTOR = 1e6  # a greater --scoreExp or --decoyThreshold changes nothing, and could overflow
 
 
 class Scoring(NamedTuple):
@@ -25,6 +27,7 @@ class Scoring(NamedTuple):
     deleted_base: int
     inserted_base: int
     bandwidth: int
+    has_dear_gaps: bool  # so that they gain little by chance, as screening assumes
     min_fraction: float
     margin: int  # the most that a kept hit may be worse than the best
     score_exp: float
@@ -41,6 +44,7 @@ class Scoring(NamedTuple):
     may_be_stranded: bool
     mates_share_strand: bool
     max_fragment: int
+    max_dovetail: int
     max_occurrences: int
     decoys_start: int  # the position after the last target of the reference
 
@@ -48,16 +52,23 @@ class Scoring(NamedTuple):
 def scoring_of(options: QuasiOptions, setup: MapperSetup) -> Scoring:
     options = options.with_preset()
     match = 1 if options.sketch else options.ma
-    costs = match + abs(options.mp), options.go, options.ge, options.ge + match
-    margin = -math.log(options.min_aln_prob) / options.score_exp if options.min_aln_prob else math.inf
+    mismatch, inserted = match + abs(options.mp), options.ge + match
+    bandwidth = options.bandwidth if 0 <= options.bandwidth <= WIDEST_BAND else WIDEST_BAND
+    has_dear_gaps = min(options.go + 1, 3 * options.ge, 2 * inserted) >= mismatch and not options.softclip
+    has_margin = options.min_aln_prob and options.score_exp
+    margin = -math.log(options.min_aln_prob) / options.score_exp if has_margin else math.inf
     return Scoring(
-        match,
-        *costs,
-        bandwidth=0 if options.mimic_strict_bt2 else options.bandwidth,
+        match=match,
+        mismatch=mismatch,
+        gap_open=options.go,
+        deleted_base=options.ge,
+        inserted_base=inserted,
+        bandwidth=0 if options.mimic_strict_bt2 else bandwidth,
+        has_dear_gaps=has_dear_gaps and bandwidth <= WIDEST_SCREENED_BAND,
         min_fraction=options.min_score_fraction,
         margin=0 if options.hard_filter or options.sketch else int(min(margin, FAILED // 2)),
-        score_exp=options.score_exp,
-        decoy_threshold=options.decoy_threshold,
+        score_exp=min(options.score_exp, LARGEST_FACTOR),
+        decoy_threshold=min(options.decoy_threshold, LARGEST_FACTOR),
         softclip=options.softclip,
         softclip_overhangs=options.softclip_overhangs,
         clips_damage=not (options.sketch or options.mimic_bt2 or options.mimic_strict_bt2),
@@ -70,9 +81,16 @@ def scoring_of(options: QuasiOptions, setup: MapperSetup) -> Scoring:
         may_be_stranded=not setup.library_type.endswith("U"),
         mates_share_strand=setup.library_type.startswith("M"),
         max_fragment=setup.max_fragment_length,
+        max_dovetail=MAX_READ_LENGTH,
         max_occurrences=options.max_occs_per_hit,
         decoys_start=int(setup.reference.packed.starts[-1]),
     )
+
+
+@inline
+def gap_penalty(shift: int, scoring: Scoring) -> int:
+    """That of one gap that moves a read's diagonal: forward for a deletion, and back for an insertion."""
+    return scoring.gap_open + (shift * scoring.deleted_base if shift > 0 else -shift * scoring.inserted_base)
 
 
 @inline

@@ -6,24 +6,24 @@ from quantplug.api import Reads, inline, subroutine, widen
 from quantplug_builtin.mappers.quasi.candidates import follow_rarest_common_seed, follow_seeds, is_in_large_family
 from quantplug_builtin.mappers.quasi.clipping import FOREIGN, SOUND, legible_length, score_clipped
 from quantplug_builtin.mappers.quasi.gapped import score_gapped
-from quantplug_builtin.mappers.quasi.hints import likely, unlikely
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.index import Targets
 from quantplug_builtin.mappers.quasi.lookup import SeedTable
 from quantplug_builtin.mappers.quasi.placing import (
     TOO_MANY,
+    fits_well,
     place_alone,
     place_pairs,
-    score_ungapped,
 )
 from quantplug_builtin.mappers.quasi.rescue import rescue_mate
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, worst_trusted_penalty
 from quantplug_builtin.mappers.quasi.seeding import list_all_seeds, look_up_seeds
-from quantplug_builtin.mappers.quasi.verify import verify_again
+from quantplug_builtin.mappers.quasi.verify import enqueue, verify_queue
 from quantplug_builtin.mappers.quasi.workspace import LOST_TO_POOR_MATE, Cap, Workspace, note_cap
 
 # The steps, in their order. The first five add candidates. The last two are for what fits nowhere end to end.
 STEPS = 7
-QUICK_SEEDS, SEEDS_OF_ONE_MATE, SEEDS_OF_OTHER_MATE, COMMON_SEEDS, NEXT_TO_MATE, CLIPPED_ENDS, ORPHANS = range(STEPS)
+FIRST_SEEDS, ALL_SEEDS, COMMON_SEEDS, NEXT_TO_GOOD_MATE, NEXT_TO_POOR_MATE, CLIPPED_ENDS, ORPHANS = range(STEPS)
 # How a fragment was placed: with ordinary errors and no gaps, end to end with more, or with clipped ends.
 TRUSTED, END_TO_END, CLIPPED = range(3)
 
@@ -73,37 +73,72 @@ def _has_ordinary_errors(work: Workspace, read: int, mates: int, placed: int, sc
 
 
 @inline
-def fits_well(work: Workspace, read: int, total: int) -> bool:
-    """Whether a total is at most half of what one mate may have."""
-    return bool(2 * total <= work.reads[read]["worst_penalty"])
-
-
-@inline
 def skipped_seeds(work: Workspace, read: int, mates: int) -> bool:
     return bool(work.reads[read]["common_seeds"] + work.reads[read + mates - 1]["common_seeds"])
 
 
 @inline
-def _is_settled(work: Workspace, read: int, mates: int, found: Found, step: int, strand: int) -> bool:
-    """Whether more effort is unlikely to find a better place. A fit on the wrong strand settles nothing."""
-    if step != QUICK_SEEDS and found.best_decoy < best_on_reference(found):
-        return False  # a decoy may win only against transcripts that were searched as hard
+def _best_on_strand(found: Found, strand: int) -> int:
+    """A fit on the wrong strand settles nothing."""
     forward, reverse = FAILED if strand == 1 else found.best_forward, FAILED if strand == 0 else found.best_reverse
-    best = min(forward, reverse, found.best_decoy)
-    if found.manner == TRUSTED and best < FAILED:
-        return True
-    return fits_well(work, read, best) and not skipped_seeds(work, read, mates)
-
-
-@subroutine
-def _follow_all_seeds(work: Workspace, read: int, table: SeedTable, scoring: Scoring) -> None:
-    if not work.reads[read]["has_all_seeds"]:
-        list_all_seeds(work, read, table.shape, scoring.k)
-        look_up_seeds(work, work.reads[read]["first_seed"], table)
-    follow_seeds(work, read, table, scoring)
+    return min(forward, reverse, found.best_decoy)
 
 
 @inline
+def _is_settled(work: Workspace, read: int, mates: int, found: Found, step: int, strand: int) -> bool:
+    """Whether more effort is unlikely to find a better place."""
+    best = _best_on_strand(found, strand)
+    is_trusted = found.manner == TRUSTED and best < FAILED
+    if step == NEXT_TO_GOOD_MATE:  # what is left has a mate that alone fits worse than this whole fragment
+        return is_trusted or fits_well(work, read, best)
+    if found.best_decoy < best_on_reference(found) and work.reads[read]["has_all_seeds"]:
+        return False  # a decoy may win only against transcripts that were searched as hard
+    return is_trusted or (fits_well(work, read, best) and not skipped_seeds(work, read, mates))
+
+
+@inline
+def place_ordinary(
+    work: Workspace, read: int, mates: int, strand: int, targets: Targets, scoring: Scoring
+) -> tuple[Found, bool]:
+    """The straight path: the placements of the quick seeds without gaps, and whether that settles the fragment."""
+    if work.reads[read]["has_all_seeds"]:
+        has_leads = work.reads[read]["candidates"] + work.reads[read + mates - 1]["candidates"]
+        return Found(0, END_TO_END, False, FAILED, FAILED, FAILED), not (has_leads or skipped_seeds(work, read, mates))
+    if mates == 1:
+        count, leader = place_alone(work, read, mates, strand, targets, scoring)
+    else:
+        count, leader = place_pairs(work, read, strand, targets, scoring)
+    found = _summary(work, count, widen(TRUSTED), False, targets)
+    is_ordinary = leader >= 0 and _has_ordinary_errors(work, read, mates, leader, scoring)
+    return found, is_ordinary and _best_on_strand(found, strand) < FAILED
+
+
+@inline
+def _add_candidates(
+    work: Workspace, read: int, mates: int, step: int, table: SeedTable, targets: Targets, scoring: Scoring
+) -> bool:
+    """Take one of the steps that add candidates. Returns whether there are new ones."""
+    if step == ALL_SEEDS and work.reads[read]["has_all_seeds"]:
+        return False
+    has_grown = False
+    for own in range(read, read + mates):
+        had = work.reads[own]["candidates"]
+        if step == ALL_SEEDS:
+            list_all_seeds(work, own, table.shape, scoring.k)
+            look_up_seeds(work, work.reads[own]["first_seed"], table)
+            follow_seeds(work, own, table, scoring)
+        elif step == COMMON_SEEDS:
+            if unlikely(is_in_large_family(work, own)):
+                follow_rarest_common_seed(work, own, table, scoring)
+        elif mates == 2 and work.reads[own ^ 1]["candidates"]:
+            rescue_mate(work, own ^ 1, step == NEXT_TO_GOOD_MATE, targets, scoring)
+        if work.reads[own]["candidates"] > had:
+            verify_queue(work, enqueue(work, own, widen(0)), targets, scoring)
+            has_grown = True
+    return has_grown
+
+
+@subroutine
 def search(
     reads: tuple[Reads, ...],
     fragment: int,
@@ -114,16 +149,14 @@ def search(
     targets: Targets,
     scoring: Scoring,
 ) -> Found:
-    """Place a fragment whose quick seeds have been followed. `strand` is the library's, or EITHER_STRAND.
+    """Place a fragment that is not ordinary. `strand` is the library's, or EITHER_STRAND.
 
     The steps share one loop, since each further call of the scoring would be compiled anew.
     """
     mates = widen(len(reads))
-    # If a mate has no candidate, errors hit its quick seeds, and its other seeds are the likeliest to help.
-    first_mate = mates - 1 if work.reads[read]["candidates"] else 0
     found = Found(0, END_TO_END, False, FAILED, FAILED, FAILED)
     for step in range(STEPS if mates == 2 else ORPHANS):
-        if unlikely(step == CLIPPED_ENDS):
+        if step == CLIPPED_ENDS:
             if _passes(found):
                 break
             if found.placements and scoring.clips_damage:
@@ -137,34 +170,18 @@ def search(
                     break
             continue
 
-        if unlikely(QUICK_SEEDS < step < ORPHANS):
-            has_grown = False
-            for mate in range(mates):
-                had = work.reads[read + mate]["candidates"]
-                if step == (SEEDS_OF_ONE_MATE if mate == first_mate else SEEDS_OF_OTHER_MATE):
-                    _follow_all_seeds(work, read + mate, table, scoring)
-                elif step == COMMON_SEEDS and is_in_large_family(work, read + mate):
-                    follow_rarest_common_seed(work, read + mate, table, scoring)
-                elif step == NEXT_TO_MATE and mates == 2 and work.reads[read + 1 - mate]["candidates"]:
-                    rescue_mate(work, read + 1 - mate, targets, scoring)
-                if work.reads[read + mate]["candidates"] > had:
-                    verify_again(work, read + mate, targets, scoring)
-                    has_grown = True
-            if not has_grown:
-                continue
-
-        if mates == 1 or step == ORPHANS:
-            count = place_alone(work, read, mates, targets, scoring)
-        else:
-            count = place_pairs(work, read, targets, scoring)
-        if count == TOO_MANY:
-            note_cap(work, read, Cap.PLACES.value)
-            return Found(TOO_MANY, END_TO_END, False, FAILED, FAILED, FAILED)
-        leader = score_ungapped(work, read, mates, count, strand, targets, scoring)
-        is_trusted = leader >= 0 and _has_ordinary_errors(work, read, mates, leader, scoring)
-        if unlikely(leader >= 0 and not is_trusted and not scoring.sketch):
-            score_gapped(work, read, mates, count, leader, strand, targets, scoring)
-        found = _summary(work, count, TRUSTED if is_trusted else END_TO_END, step == ORPHANS, targets)
-        if likely(_is_settled(work, read, mates, found, step, strand)):
+        if not FIRST_SEEDS < step < ORPHANS or _add_candidates(work, read, mates, step, table, targets, scoring):
+            if mates == 1 or step == ORPHANS:
+                count, leader = place_alone(work, read, mates, strand, targets, scoring)
+            else:
+                count, leader = place_pairs(work, read, strand, targets, scoring)
+            if count == TOO_MANY:
+                note_cap(work, read, Cap.PLACES.value)
+                return Found(TOO_MANY, END_TO_END, False, FAILED, FAILED, FAILED)
+            is_trusted = leader >= 0 and _has_ordinary_errors(work, read, mates, leader, scoring)
+            if leader >= 0 and not is_trusted and not scoring.sketch:
+                score_gapped(work, read, mates, count, leader, strand, targets, scoring)
+            found = _summary(work, count, TRUSTED if is_trusted else END_TO_END, step == ORPHANS, targets)
+        if _is_settled(work, read, mates, found, step, strand):
             break
     return found

@@ -1,6 +1,7 @@
 """Listing the seeds of reads, and looking them up. The reads of a group share one list."""
 
-from quantplug.api import bases_at, first_bases, inline, subroutine
+from quantplug.api import bases_at, first_bases, inline, trailing_zeros, widen
+from quantplug_builtin.mappers.quasi.hints import unlikely
 from quantplug_builtin.mappers.quasi.lookup import (
     SeedTable,
     look_up,
@@ -9,9 +10,10 @@ from quantplug_builtin.mappers.quasi.lookup import (
     prefetch_list_end,
     prefetch_slots,
 )
-from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, SeedShape, all_minimizers, minimizer, seed_key
+from quantplug_builtin.mappers.quasi.seeds import PLACE_MASK, WORD_BASES, SeedShape, all_minimizers, minimizer, seed_key
 from quantplug_builtin.mappers.quasi.workspace import QUICK_SEEDS, SEEDS_LISTED, Workspace, first_word
 
+NO_SEED = PLACE_MASK  # in place of a minimizer, for k bases with an N; no window is so long
 END_MARGIN = 4  # the first bases of a read are the likeliest to lie across a splice junction or be misprimed
 
 
@@ -40,23 +42,28 @@ def list_quick_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> No
     state["last_seed"] = work.counters[SEEDS_LISTED] = listed
 
 
-@subroutine
+@inline
 def list_all_seeds(work: Workspace, read: int, shape: SeedShape, k: int) -> None:
     state, first = work.reads[read], work.counters[SEEDS_LISTED]
-    seeds, lowest, changes = work.seeds[first:], work.spare, work.spare[work.capacity :]
+    seeds, before, lowest = work.seeds[first:], work.spare, work.spare[1:]
     offsets = max(state["length"] - k + 1, 0)
-    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, changes, lowest)
-    # What is not kept is overwritten, which is faster than a branch that cannot be foreseen.
-    count, previous, has_unknown = 0, -1, state["unknown_bases"] > 0
-    for offset in range(offsets):
-        site = -1 if has_unknown and not _is_known(work, read, offset, k) else _site(offset, lowest[offset])
-        changes[count] = offset
-        count, previous = count + ((site != previous) & (site >= 0)), site
+    all_minimizers(work.bases, 32 * first_word(read, 0), offsets, shape, work.spare[work.capacity :], lowest)
+    for offset in range(offsets if unlikely(state["unknown_bases"] > 0) else 0):
+        lowest[offset] = lowest[offset] if _is_known(work, read, offset, k) else NO_SEED
     distinct, previous = 0, -1
-    for offset in changes[:count]:  # in a simple repeat one seed recurs at every turn, and once is enough
-        key = seed_key(lowest[offset], shape)
-        seeds[distinct]["key"], seeds[distinct]["site"] = key, _site(offset, lowest[offset])
-        distinct, previous = distinct + (key != previous), key
+    for start in range(0, offsets, WORD_BASES):
+        changes = 0  # a bit for each offset whose seed lies elsewhere than that of the offset before
+        for at in range(WORD_BASES):
+            changes |= widen(lowest[start + at] + 2 != before[start + at]) << at
+        changes = (changes | (start == 0)) & (1 << min(offsets - start, WORD_BASES)) - 1
+        while changes:
+            offset, changes = start + trailing_zeros(changes), changes & changes - 1
+            if unlikely(lowest[offset] == NO_SEED):
+                continue
+            # In a simple repeat one seed recurs at every turn, and once is enough.
+            key = seed_key(lowest[offset], shape)
+            seeds[distinct]["key"], seeds[distinct]["site"] = key, _site(offset, lowest[offset])
+            distinct, previous = distinct + (key != previous), key
     state["first_seed"], state["last_seed"], state["has_all_seeds"] = first, first + distinct, 1
     work.counters[SEEDS_LISTED] = first + distinct
 

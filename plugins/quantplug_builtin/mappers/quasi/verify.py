@@ -24,6 +24,10 @@ from quantplug_builtin.mappers.quasi.workspace import (
     strand_of,
 )
 
+INDEX_BITS = 32
+INDEX_MASK = (1 << INDEX_BITS) - 1
+QUEUED_AT_ONCE = 8
+
 
 @inline
 def _block_of(candidate: int, targets: Targets) -> int:
@@ -34,7 +38,7 @@ def _block_of(candidate: int, targets: Targets) -> int:
 def target_of(candidate: int, targets: Targets) -> int:
     position, target = diagonal_of(candidate) + anchor_of(candidate), _block_of(candidate, targets) >> 1
     target += targets.sequences.starts[target + 1] <= position  # too common to leave to the branch predictor
-    while targets.sequences.starts[target + 1] <= position:
+    while unlikely(targets.sequences.starts[target + 1] <= position):
         target += 1
     return int(target)
 
@@ -59,21 +63,22 @@ def both_bits(low_bits: int) -> int:
 
 
 @inline
-def copy_window(work: Workspace, diagonal: int, length: int, target: int, targets: Targets) -> None:
-    """Copy the target around a read. N, and all beyond the target's ends, is marked as not known.
+def copy_window(work: Workspace, diagonal: int, length: int, margin: int, target: int, targets: Targets) -> None:
+    """Copy the target under a read and `margin` around. N, and all beyond the target's ends, is marked as not known.
 
     The exception is a transcript's 3' end, which goes on as a poly-A tail.
     """
     sequences, first = targets.sequences, diagonal - WINDOW_MARGIN
-    words = (length + 2 * WINDOW_MARGIN >> 5) + 1
+    lowest, words = WINDOW_MARGIN - margin >> 5, WINDOW_MARGIN + length + margin + 31 >> 5
     start, end = sequences.starts[target] - first, sequences.starts[target + 1] - first
-    for word in range(words):
+    for word in range(lowest, words):
         work.window[word], work.window_known[word] = bases_at(sequences.words, first + 32 * word), first_bases(32)
-    tail = first_bases(32) if target < targets.transcript_count else 0
-    for word in range(words if start > 0 or end < 32 * words else 0):
+    for word in range(lowest, min(start + 31 >> 5, words)):
+        work.window_known[word] = ~first_bases(start - 32 * word) & first_bases(32)
+    for word in range(max(end >> 5, lowest), words):
         before_end = first_bases(end - 32 * word)
         work.window[word] &= both_bits(before_end)  # A is 0
-        work.window_known[word] = (before_end | tail) & ~first_bases(start - 32 * word)
+        work.window_known[word] &= first_bases(32) if target < targets.transcript_count else before_end
     if not targets.blocks[diagonal >> BLOCK_BITS] & 1:
         return
     run = first_unknown_run(sequences, first)
@@ -92,11 +97,11 @@ def mismatches_at(work: Workspace, read_at: int, window_at: int) -> int:
     return (differing | differing >> 1 | ~known) & first_bases(32)
 
 
-@subroutine
-def _order_by_target(work: Workspace, first: int, count: int) -> None:
+@inline
+def _order_by_target(work: Workspace, queued: int) -> None:
     """Candidates come by position, which differs only where a read hangs over the start of a target."""
-    for last in range(first + 1, first + count):
-        at = last
+    for entry in work.queue[:queued]:
+        first, at = (entry >> INDEX_BITS) * work.capacity, entry & INDEX_MASK
         while at > first and work.targets[at - 1] > work.targets[at]:
             work.targets[at - 1], work.targets[at] = work.targets[at], work.targets[at - 1]
             work.candidates[at - 1], work.candidates[at] = work.candidates[at], work.candidates[at - 1]
@@ -105,57 +110,58 @@ def _order_by_target(work: Workspace, first: int, count: int) -> None:
 
 
 @inline
-def prefetch_sequence(work: Workspace, read: int, targets: Targets) -> None:
-    state = work.reads[read]
-    for index in range(state["candidates"]):
-        diagonal = diagonal_of(work.candidates[read * work.capacity + index])
-        prefetch(targets.blocks, diagonal >> BLOCK_BITS)
-        prefetch(targets.sequences.words, diagonal >> 5)
-        prefetch(targets.sequences.words, (diagonal + state["length"] >> 5) + 1)
+def enqueue(work: Workspace, read: int, queued: int) -> int:
+    """Add a read's candidates to the queue, and return its new length.
+
+    The CPU cannot foresee how many candidates a read has, so each loop over them costs a wrong guess. One loop over
+    those of many reads does not. Here too a whole block is written, whatever their number.
+    """
+    count, first = work.reads[read]["candidates"], (read << INDEX_BITS) + read * work.capacity
+    done = 0
+    while True:
+        for at in range(QUEUED_AT_ONCE):
+            work.queue[queued + done + at] = first + done + at
+        done += QUEUED_AT_ONCE
+        if done >= count:
+            return int(queued + count)
 
 
 @inline
-def prefetch_starts(work: Workspace, read: int, targets: Targets) -> None:
-    for index in range(work.reads[read]["candidates"]):
-        prefetch(targets.sequences.starts, (_block_of(work.candidates[read * work.capacity + index], targets) >> 1) + 1)
-
-
-@inline
-def verify_candidates(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> int:
+def verify_queue(work: Workspace, queued: int, targets: Targets, scoring: Scoring) -> None:
     """Find each candidate's target, and score those that lie within one, far from any N: nearly all.
 
-    Returns the least penalty. No branch depends on a load, so the waits for many candidates' memory overlap.
+    No branch depends on a load, so the waits for many candidates' memory overlap.
     """
-    state, base, sequences = work.reads[read], read * work.capacity, targets.sequences
-    length, unknown_bases, count = state["length"], state["unknown_bases"], state["candidates"]
-    candidates, penalties = work.candidates[base:], work.penalties[base:]
-    for offset in range(0, length, 128):
-        for index in range(count):
-            first = first_word(read, strand_of(candidates[index])) + (offset >> 5)
-            found = mismatches_in_128(
-                sequences.words, diagonal_of(candidates[index]) + offset, work.bases, work.known, first
-            )
-            penalties[index] = scoring.mismatch * found + (
-                penalties[index] if offset else scoring.mismatch * unknown_bases
-            )
-    is_unordered, previous, least = False, 0, FAILED
-    for index in range(count):
-        work.targets[base + index] = target = target_of(candidates[index], targets)
-        diagonal = diagonal_of(candidates[index])
-        is_odd = (diagonal < sequences.starts[target]) | (diagonal + length > sequences.starts[target + 1])
-        is_odd |= _block_of(candidates[index], targets) & 1 == 1
-        is_unordered |= target < previous
-        previous, least = target, min(least, widen(penalties[index]))
-        penalties[index] = UNSCORED if is_odd | (scoring.sketch & (penalties[index] > 0)) else penalties[index]
+    sequences = targets.sequences
+    for at in range(queued):
+        diagonal = diagonal_of(work.candidates[work.queue[at] & INDEX_MASK])
+        prefetch(targets.blocks, diagonal >> BLOCK_BITS)
+        prefetch(sequences.words, diagonal >> 5)
+        prefetch(sequences.words, (diagonal >> 5) + 4)
+    for at in range(queued):
+        read, index = work.queue[at] >> INDEX_BITS, work.queue[at] & INDEX_MASK
+        state, candidate = work.reads[read], work.candidates[index]
+        diagonal, first = diagonal_of(candidate), first_word(read, strand_of(candidate))
+        prefetch(sequences.starts, (_block_of(candidate, targets) >> 1) + 1)
+        mismatches = mismatches_in_128(sequences.words, diagonal, work.bases, work.known, first)
+        for more in range(4, state["length"] + 31 >> 5 if unlikely(state["length"] > 128) else 0, 4):
+            mismatches += mismatches_in_128(sequences.words, diagonal + 32 * more, work.bases, work.known, first + more)
+        work.penalties[index] = penalty = scoring.mismatch * (mismatches + state["unknown_bases"])
+        state["least_penalty"] = min(state["least_penalty"], penalty)
+    is_unordered, previous, most_scored = False, 0, 0 if scoring.sketch else FAILED
+    for at in range(queued):
+        read, index = work.queue[at] >> INDEX_BITS, work.queue[at] & INDEX_MASK
+        candidate, penalty = work.candidates[index], work.penalties[index]
+        target, diagonal = target_of(candidate, targets), diagonal_of(candidate)
+        room = (
+            diagonal - sequences.starts[target] | sequences.starts[target + 1] - diagonal - work.reads[read]["length"]
+        )
+        is_odd = room | -(_block_of(candidate, targets) & 1) | most_scored - penalty < 0
+        work.targets[index], work.penalties[index] = target, UNSCORED if is_odd else penalty
+        is_unordered |= (read << INDEX_BITS) + target < previous
+        previous = (read << INDEX_BITS) + target
     if unlikely(is_unordered):
-        _order_by_target(work, base, count)
-    return least
-
-
-@subroutine
-def verify_again(work: Workspace, read: int, targets: Targets, scoring: Scoring) -> None:
-    prefetch_sequence(work, read, targets)
-    verify_candidates(work, read, targets, scoring)
+        _order_by_target(work, queued)
 
 
 @inline
@@ -182,7 +188,7 @@ def careful_penalty(
     penalty = scoring.match * (high - low)
     if scoring.softclip_overhangs:
         low, high = on_target(low, high, diagonal, target, targets)
-    copy_window(work, diagonal, length, target, targets)
+    copy_window(work, diagonal, length, widen(0), target, targets)
     if scoring.sketch:
         return penalty - _covered(work, read_at, low, high, scoring.k)
     mismatches = 0
@@ -196,5 +202,5 @@ def careful_penalty(
 def has_exact_match(work: Workspace, read: int, index: int, targets: Targets, k: int) -> bool:
     """Whether a candidate has k matching bases in a row. Its seed is shorter, so it need not."""
     length, candidate = work.reads[read]["length"], work.candidates[index]
-    copy_window(work, diagonal_of(candidate), length, widen(work.targets[index]), targets)
+    copy_window(work, diagonal_of(candidate), length, widen(0), widen(work.targets[index]), targets)
     return _covered(work, 32 * first_word(read, strand_of(candidate)), widen(0), length, k) > 0

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.api import MAX_READ_LENGTH, Int32s, Int64s, inline
+from quantplug_builtin.mappers.quasi.lanes import LANE_WORDS
 from quantplug_builtin.mappers.quasi.scoring import Scoring
 
 GROUP = 16
 READS = 2 * GROUP
-STRAND_WORDS = MAX_READ_LENGTH // 32 + 6  # a spare word before a read, and SPARE_WORDS after
-SPARE_WORDS = 3
+SPARE_WORDS = LANE_WORDS  # before and after a read, for whole vectors
+STRAND_WORDS = MAX_READ_LENGTH // 32 + 2 + SPARE_WORDS
 QUICK_SEEDS = 2
 WINDOW_MARGIN = 64  # bases of target on each side of a read
 MEMO_SIZE = 512  # a power of two
@@ -44,6 +45,7 @@ READ = np.dtype(
         ("worst_penalty", np.int64),
         ("unknown_bases", np.int64),
         ("candidates", np.int64),
+        ("least_penalty", np.int64),  # of those, without gaps
         ("legible", np.int64),  # its length without a tail of low quality; set only before clipping
         ("seeds", np.int64),  # looked up so far
         ("common_seeds", np.int64),  # of those, skipped as too common
@@ -83,8 +85,8 @@ PLACEMENT = np.dtype(
     ]
 )
 
-# An alignment that isoforms may share.
-MEMO = np.dtype([("fragment", np.int64), ("digest", np.int64), ("bound", np.int64), ("penalty", np.int64)])
+# An outcome that isoforms may share. The remark is the bound of an alignment, or the verdict on a clipped read.
+MEMO = np.dtype([("fragment", np.int64), ("digest", np.int64), ("remark", np.int64), ("penalty", np.int64)])
 
 
 class Workspace(NamedTuple):
@@ -95,6 +97,7 @@ class Workspace(NamedTuple):
     candidates: Int64s
     targets: Int32s  # alongside
     penalties: Int32s  # alongside: of the whole read without gaps, or UNSCORED where that needs more care
+    queue: Int64s  # the candidates that are to be verified next: each one's index, and above that its read
     spare: Int64s
     seeds: NDArray[np.void]  # of the whole group
     placements: NDArray[np.void]
@@ -116,14 +119,17 @@ def new_workspace(scoring: Scoring, is_large: bool) -> Workspace:
     capacity = max(MIN_CAPACITY, 4 * scoring.max_occurrences, last_resort)
     capacity = -(-capacity // 1024) * 1024 + 8  # the 8 spreads reads over the cache's sets
     window_words = STRAND_WORDS + 2 * WINDOW_MARGIN // 32
+    reads = np.zeros(READS, READ)
+    reads["length"] = -1  # so that the first read in each place counts as unlike the one before
     return Workspace(
-        reads=np.zeros(READS, READ),
-        bases=np.zeros(2 * READS * STRAND_WORDS, np.int64),
-        known=np.zeros(2 * READS * STRAND_WORDS, np.int64),
+        reads=reads,
+        bases=np.zeros(2 * READS * STRAND_WORDS + SPARE_WORDS, np.int64),
+        known=np.zeros(2 * READS * STRAND_WORDS + SPARE_WORDS, np.int64),
         capacity=capacity,
         candidates=np.zeros(READS * capacity, np.int64),
         targets=np.zeros(READS * capacity, np.int32),
         penalties=np.zeros(READS * capacity, np.int32),
+        queue=np.zeros(READS * capacity, np.int64),
         spare=np.zeros(2 * capacity, np.int64),
         seeds=np.zeros(READS * (QUICK_SEEDS + MAX_READ_LENGTH), SEED),
         placements=np.zeros(2 * capacity, PLACEMENT),
@@ -142,7 +148,7 @@ def note_cap(work: Workspace, read: int, cap: int) -> None:
 @inline
 def first_word(read: int, strand: int) -> int:
     """Where one strand of a read starts in `bases` and `known`."""
-    return ((2 * read + strand) & 2 * READS - 1) * STRAND_WORDS + 1
+    return ((2 * read + strand) & 2 * READS - 1) * STRAND_WORDS + SPARE_WORDS
 
 
 @inline
