@@ -36,9 +36,11 @@ from quantplug.contracts.plugins import (
     SamplerPlugin,
     TargetModelPlugin,
     TargetPlugin,
+    TermPlugin,
 )
 from quantplug.contracts.reference import PackedSequences, Reference
 from quantplug.contracts.targets import NewTarget, Targets
+from quantplug.contracts.terms import Effect, Fit, Term
 from quantplug.hookspecs import hookimpl
 from quantplug.support.arrays import Bytes, Float32s, Floats, Int32s, Int64s
 from quantplug.support.cells import text_cell
@@ -81,12 +83,14 @@ __all__ = [
     "CohortOutputPlugin",
     "Components",
     "Curve",
+    "Effect",
     "Evidence",
     "Exons",
     "Factorization",
     "FactorizationPlugin",
     "Fate",
     "Filtered",
+    "Fit",
     "Float32s",
     "Floats",
     "Fragments",
@@ -132,6 +136,8 @@ __all__ = [
     "TargetPlugin",
     "TargetSetup",
     "Targets",
+    "Term",
+    "TermPlugin",
     "bases_at",
     "bgzf_runs",
     "describe_content",

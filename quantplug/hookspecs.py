@@ -16,6 +16,7 @@ from quantplug.contracts.plugins import (
     SamplerPlugin,
     TargetModelPlugin,
     TargetPlugin,
+    TermPlugin,
 )
 
 hookspec = pluggy.HookspecMarker("quantplug")
@@ -43,6 +44,12 @@ def quantplug_mappers() -> Sequence[MapperPlugin]:
 @hookspec
 def quantplug_hit_models() -> Sequence[HitModelPlugin]:
     """Ways to reweigh hits, or to weigh or drop fragments."""
+    return ()
+
+
+@hookspec
+def quantplug_terms() -> Sequence[TermPlugin]:
+    """Parts of the model that are fitted together with the abundances."""
     return ()
 
 

@@ -8,20 +8,9 @@ from quantplug import api
 
 CORE = ROOT / "quantplug"
 LAYERS = [
-    *(
-        "support",
-        "jit",
-        "contracts",
-        "hookspecs",
-        "reads",
-        "reference",
-        "sheets",
-        "choices",
-        "online",
-        "offline",
-        "mappings",
-    ),
-    *("results", "report", "exports", "pipeline", "studies", "api", "testing", "cli", "__main__", "__init__"),
+    *("support", "jit", "contracts", "hookspecs", "reads", "reference", "sheets", "choices", "online", "offline"),
+    *("model", "mappings", "results", "report", "exports", "pipeline", "studies", "api", "testing", "cli"),
+    *("__main__", "__init__"),
 ]
 
 

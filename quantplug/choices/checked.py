@@ -21,7 +21,7 @@ from quantplug.support.arrays import Floats, Int32s, Int64s, read_only
 
 class Checked:
     def __init__(self, choice: Choice, *arguments: Any) -> None:
-        self.choice, self.entry = choice, choice.entry
+        self.choice, self.entry, self.name = choice, choice.entry, choice.entry.plugin.name
         self._inner = choice.create(*arguments)
 
     def _call(self, method: str, *arguments: Any) -> Any:

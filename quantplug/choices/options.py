@@ -97,6 +97,7 @@ class EstimateOptions(CommonOptions, ExportOptions):
 
     output: Path = option(..., "folder for the results", short="o")
     gene_map: Path | None = option(None, "GTF, GFF3 or table of transcripts and genes", short="g")
+    term: tuple[str, ...] = advanced((), "terms of the model by name")
     target_model: tuple[str, ...] = advanced((), "priors and other target models, by name")
     extra_output: tuple[str, ...] = advanced((), "further outputs by name")
     optimizer: str | None = option(None, "vbem (the default), em, rf-em, squarem, or a plugin's")

@@ -54,6 +54,7 @@ KINDS = {
     "mapper": Kind("quantplug_mappers", plugins.MapperPlugin, _QUANT),
     "hit model": Kind("quantplug_hit_models", plugins.HitModelPlugin, _QUANT, needs=("places",)),
     "factorization": Kind("quantplug_factorizations", plugins.FactorizationPlugin, _QUANT, acts_on=("places",)),
+    "term": Kind("quantplug_terms", plugins.TermPlugin, _INFER),
     "target model": Kind("quantplug_target_models", plugins.TargetModelPlugin, _INFER),
     "bias model": Kind("quantplug_bias_models", plugins.BiasPlugin, _QUANT, needs=("length correction",)),
     "optimizer": Kind("quantplug_optimizers", plugins.OptimizerPlugin, _INFER, acts_on=("optimizer",)),

@@ -143,16 +143,19 @@ class Request(Generic[Core]):
                 has.require(entry, entry.needs)
             elif not (entry.plugin.default and has.meet(entry.needs)):
                 continue
-            self._unused -= set(map(keyword, entry.plugin.off_switches))
-            off = [flag for flag in entry.plugin.off_switches if self._plain(flag, bool, "true or false")]
-            if off and entry in asked:
-                raise QuantplugError(f"{entry} is asked for, and --{off[0]} turns it off. Leave out one of them.")
-            if not off:
+            if not self.is_switched_off(entry, entry in asked):
                 has.give(entry.plugin.gives)
                 chosen.append(self.choice(entry))
                 self.apply_options(chosen[-1].options, has)
                 self.check_options(chosen[-1].options, has)
         return chosen
+
+    def is_switched_off(self, entry: Entry, is_asked_for: bool) -> bool:
+        self._unused -= set(map(keyword, entry.plugin.off_switches))
+        off = [flag for flag in entry.plugin.off_switches if self._plain(flag, bool, "true or false")]
+        if off and is_asked_for:
+            raise QuantplugError(f"{entry} is asked for, and --{off[0]} turns it off. Leave out one of them.")
+        return bool(off)
 
     def apply_options(self, options: Options, has: Provisions) -> None:
         """Let the options that are set give and remove what they declare."""

@@ -60,6 +60,7 @@ FLAG_OF_KIND = {
     "mapper": "--mapper",
     "hit model": "--hitModel",
     "factorization": "--factorization",
+    "term": "--term",
     "target model": "--targetModel",
     "bias model": "--bias",
     "optimizer": "--optimizer",

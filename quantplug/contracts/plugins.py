@@ -12,6 +12,7 @@ from quantplug.contracts.options import Options
 from quantplug.contracts.outputs import Output, OutputSetup
 from quantplug.contracts.reference import Reference
 from quantplug.contracts.targets import NewTarget
+from quantplug.contracts.terms import Term
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +101,11 @@ class TargetPlugin(OptionalPlugin):
 @dataclass(frozen=True, kw_only=True)
 class TargetModelPlugin(OptionalPlugin):
     create: Callable[[Any], TargetModel]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermPlugin(OptionalPlugin):
+    create: Callable[[Any, RunSetup], Term]
 
 
 @dataclass(frozen=True, kw_only=True)

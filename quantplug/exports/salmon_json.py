@@ -29,8 +29,12 @@ def cmd_info(result: Result, aux_dir: str) -> dict[str, Any]:
 
 
 def lib_format_counts(result: Result) -> dict[str, Any]:
-    library, fates = result.info["library"], result.info.get("fates_of_mapping", result.info["fates"])
-    mapped = fates["assigned"] + fates["wrong_strand"] + fates["too_many_hits"]
+    library, fates = result.info["library"], result.info["fates"]
+    # An older result lacks that number, but its counts by format hold nearly all of those fragments.
+    of_older = fates["assigned"] + fates["wrong_strand"] + fates["too_many_hits"]
+    if result._has_added_targets:
+        of_older = max(sum(library["counts"].values()), library["compatible"])
+    mapped = library.get("on_transcripts", of_older)
     forward, reverse = library["forward"], library["reverse"]
     return {
         "read_files": f"[ {', '.join(result.info['inputs'])}]",

@@ -1,7 +1,7 @@
 """salmon's tables and binary files, as bytes."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import chain, compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,9 @@ def eq_classes(result: Result, with_weights: bool) -> Iterator[bytes]:
         for label, count in zip(labels, counts, strict=True):
             merged[label] += count
         labels, counts = list(merged), list(merged.values())
+    # Fitted or weighed fragments are not whole. Rounding their running total keeps the sum.
+    whole = np.diff(np.rint(np.cumsum(counts)), prepend=0)
+    labels, counts = list(compress(labels, whole)), whole[whole > 0].tolist()
     yield f"{len(result.names)}\n{len(labels)}\n".encode()
     yield from _rows("%s\n", [result.names])
     yield from _rows("%s\t%.0f\n", [labels, counts])

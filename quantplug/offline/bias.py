@@ -1,7 +1,6 @@
-"""Bias correction: abundances, bias factors and effective lengths, each from the last, twice over."""
+"""The bias models as one term of the loop. It is fitted twice, each time from the abundances and the other terms."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.choices.checked import CheckedBiasModel
+from quantplug.choices.checked_terms import CheckedEffect
 from quantplug.choices.options import QuantOptions
 from quantplug.contracts.bias import Fragments
-from quantplug.contracts.inference import Classes, Optimizer, Problem
+from quantplug.contracts.inference import Classes
 from quantplug.contracts.reference import Reference
+from quantplug.contracts.terms import Fit
 from quantplug.jit.decorators import kernel
 from quantplug.offline.background import Background, Tiles
 from quantplug.offline.bias_fit import Judging, fit_models
+from quantplug.offline.bias_profiles import Profiles
 from quantplug.offline.observed import Observer
-from quantplug.offline.rough_counts import rough_counts
 from quantplug.offline.yield_exponent import held_out, site_models
 from quantplug.online.class_table import fragments_hitting
 from quantplug.online.phase import Mapped
@@ -35,6 +36,7 @@ SPARE_TILES = 5_000_000  # a small reference shares these out, if that gives eac
 # The most tiles for each base: what the reference can afford, within a range.
 AFFORDABLE_TILES, TILES_PER_BASE = 100_000_000, (0.625, 2.5)
 LEAST_RATE = 1e-100  # so that a fragment whose transcripts all have the count 0 is still placed
+LEAST_ENTRY_FACTOR = 1e-30
 TASK_CLASSES = 1 << 12
 FACTOR_RANGE = 1e150  # products of factors are held within this of 1, so that their sums and ratios are finite
 LENGTH_LIMIT = 50.0  # the most that correction multiplies or divides an effective length by
@@ -72,6 +74,8 @@ class BiasCorrection:
     ) -> None:
         self.models = models
         self.fragment_models = [model for model in models if model.sees_fragments]
+        # Covariates go first, so that they have the first claim to what two models could both explain.
+        self._ordered = sorted(self.fragment_models, key=lambda model: not model.entry.plugin.covariate)
         self._applied = [model for model in self.fragment_models if model.is_applied]
         self._not_applied = [model for model in self.fragment_models if not model.is_applied]
         self._abundance_models = [model for model in models if not model.sees_fragments]
@@ -89,50 +93,59 @@ class BiasCorrection:
         """Whether it needs to know where the fragments of each class lie."""
         return bool(self._hit_models)
 
-    def correct(self, plain: Problem, mapped: Mapped, optimizer: Optimizer) -> Problem:
-        """The problem with corrected effective lengths, and weights where a model has a say in them."""
-        if not self._applied or not len(plain.classes):
-            return plain
-        background = Background(self._lengths, mapped.models.fragment_lengths)
+    def begin(self, mapped: Mapped, with_profiles: bool) -> bool:
+        """Whether there is anything to fit. Other terms need `with_profiles`."""
+        if not self._applied or not len(mapped.classes):
+            return False
         assert mapped.sample is not None
-        observer = Observer(mapped.models, background, self._is_exempt, self._threads)
-        # Covariates go first, so that they have the first claim to what two models could both explain.
-        models = sorted(self.fragment_models, key=lambda model: not model.entry.plugin.covariate)
-        sharing = fragments_hitting(plain.classes)
-        typical_length = round(mapped.models.fragment_lengths.mean)
+        self._sample, self._with_profiles = mapped.sample, with_profiles
+        self._background = Background(self._lengths, mapped.models.fragment_lengths)
+        self._observer = Observer(mapped.models, self._background, self._is_exempt, self._threads)
+        self._sharing = fragments_hitting(mapped.classes)
+        self._typical_length = round(mapped.models.fragment_lengths.mean)
+        self._effect, self._unseen = CheckedEffect(None, np.ones(len(self._lengths))), np.zeros(0, np.bool_)
+        self.profiles = Profiles(np.zeros(len(self._lengths) + 1, np.int64), np.ones(1, np.float16))
+        return True
 
-        def corrected(tile_counts: Int64s, counts: Floats, exponent: float) -> Problem:
-            summary = partial(self._mean_factors, exponent=exponent)
-            means = background.per_transcript(summary, tile_counts, self._threads)
-            lengths = bounded_lengths(plain.effective_lengths, means, counts, self._is_exempt, self._threshold)
-            return replace(plain, effective_lengths=lengths, classes=self._reweighted(plain.classes, typical_length))
-
-        def estimate(problem: Problem) -> Floats:
-            """Only the optimizer knows what to make of priors that differ between targets."""
-            return optimizer.optimize(problem) if np.ptp(problem.prior) else rough_counts(problem)
-
-        # The first fit only has to place the sample better. It leaves half of the genes to judge it by.
-        counts = estimate(plain)
-        observed, known_ends = observer.observe(mapped.sample, _rates(counts, plain), None)
+    def first_fit(self, fit: Fit) -> CheckedEffect:
+        """It only has to place the sample better, and leaves half of the genes to judge it by."""
+        observed, known_ends = self._observer.observe(self._sample, self._rates(fit), None, fit.other_factors)
         if not len(known_ends):
-            return plain
-        unseen = held_out(plain.classes, observed.transcript)
-        kept = ~unseen[observed.transcript]
+            return self._effect
+        self._unseen = held_out(fit.problem.classes, observed.transcript)
+        kept = ~self._unseen[observed.transcript]
         half = Fragments._make(column[kept] for column in observed)
-        fit_models(models, half, known_ends[kept], background, None, self._threads)
-        self._site_models = site_models(models, background, observed.transcript)
+        fit_models(self._ordered, half, known_ends[kept], self._background, None, self._threads, fit.other_factors)
+        self._site_models = site_models(self._ordered, self._background, observed.transcript)
         # Sums over every base are the dearest part of a length, and the exponent is not yet known.
-        problem = corrected(np.where(self._is_corrected & (sharing > 0), FIRST_TILES, 0), counts, exponent=0.0)
+        return self._corrected(fit, np.where(self._is_corrected & (self._sharing > 0), FIRST_TILES, 0), exponent=0.0)
 
-        counts = estimate(problem)
-        hit_factors = self._hit_factors if self._hit_models else None
-        observed, known_ends = observer.observe(mapped.sample, _rates(counts, problem), hit_factors)
-        if not len(known_ends):
-            return plain
-        judging = Judging(unseen, self._site_models)
-        exponent = fit_models(models, observed, known_ends, background, judging, self._threads)
+    def second_fit(self, fit: Fit) -> CheckedEffect:
+        hit_factors = self._hit_factors if self._hit_models and len(self._unseen) else None
+        observed, known_ends = self._observer.observe(self._sample, self._rates(fit), hit_factors, fit.other_factors)
+        if not (len(known_ends) and len(self._unseen)):
+            return CheckedEffect(None, np.ones(len(self._lengths)))
+        judging, others = Judging(self._unseen, self._site_models), fit.other_factors
+        exponent = fit_models(self._ordered, observed, known_ends, self._background, judging, self._threads, others)
         self.fitted = list(self._applied)
-        return corrected(self._tile_counts(sharing), counts, exponent)
+        return self._corrected(fit, self._tile_counts(self._sharing), exponent)
+
+    def factors(self, fragments: Fragments) -> Floats:
+        return self.profiles.factors(fragments)
+
+    def _rates(self, fit: Fit) -> Floats:
+        """The other terms' factors have a mean of 1, so their share in the effective lengths is left out."""
+        return (fit.counts / (fit.problem.effective_lengths * self._effect.lengths)).clip(LEAST_RATE)
+
+    def _corrected(self, fit: Fit, tile_counts: Int64s, exponent: float) -> CheckedEffect:
+        plain, threads = fit.problem.effective_lengths, self._threads
+        means = self._background.per_transcript(partial(self._mean_factors, exponent=exponent), tile_counts, threads)
+        lengths = bounded_lengths(plain, means, fit.counts, self._is_exempt, self._threshold)
+        if self._with_profiles:
+            factors = partial(self._local_factors, exponent=exponent)
+            self.profiles = Profiles.of(factors, self._background, fit.counts * self._is_corrected, threads)
+        self._effect = CheckedEffect(self._entry_factors(fit.problem.classes), lengths / plain)
+        return self._effect
 
     def adjust(self, counts: Floats, lengths: Floats) -> Floats:
         """Effective lengths after the models that look at finished estimates."""
@@ -176,35 +189,38 @@ class BiasCorrection:
             _multiply(product, model.factors(model.features(fragments), len(product)))
         return product
 
-    def _reweighted(self, classes: Classes, typical_length: int) -> Classes:
-        """Each entry's weight, times the factor of a typical fragment at the mean place of the entry's own."""
+    def _local_factors(self, tiles: Tiles, exponent: float) -> Floats:
+        """f c s^λ for each tile, in the symbols of `_mean_factors`."""
+        product = np.ones(len(tiles.spans))
+        for model in self.fragment_models:
+            if power := exponent if model in self._site_models else 1.0:
+                _multiply(product, model.mean_factors(tiles.fragments, tiles.spans) ** power)
+        return product
+
+    def _entry_factors(self, classes: Classes) -> Floats | None:
+        """For each entry, the factor of a typical fragment at the mean place of the entry's own."""
         centres = classes.centres
         if not self._hit_models or centres is None:
-            return classes
-        weights = np.empty(len(classes.weights))
+            return None
+        of_entries = np.empty(len(classes.weights))
 
-        def reweigh(first_class: int) -> None:
+        def find(first_class: int) -> None:
             offsets = classes.offsets[first_class : first_class + TASK_CLASSES + 1]
             entries, firsts, sizes = slice(offsets[0], offsets[-1]), offsets[:-1] - offsets[0], np.diff(offsets)
             transcripts = classes.transcripts[entries]
             limit = self._lengths[transcripts]
-            length = np.minimum(limit, max(typical_length, 1))
+            length = np.minimum(limit, max(self._typical_length, 1))
             start = (centres[entries] - length / 2).clip(0, limit - length)
             factors, usable = np.ones(len(limit)), self._is_corrected[transcripts]
             columns = (column[usable].astype(np.int32) for column in (transcripts, start, length))
             factors[usable] = self._hit_factors(Fragments._make(columns))
-            if not usable.all():  # an exempt target is as likely as the others of its class are on average
-                means = np.add.reduceat(factors * usable, firsts) / np.add.reduceat(usable, firsts, dtype=int).clip(1)
-                factors = np.where(usable, factors, np.repeat(np.where(means > 0, means, 1), sizes))
-            factors *= classes.weights[entries]
-            weights[entries] = factors / np.repeat(np.add.reduceat(factors, firsts), sizes)
+            # Over the mean of the class, which is also what an exempt target gets.
+            means = np.add.reduceat(factors * usable, firsts) / np.add.reduceat(usable, firsts, dtype=int).clip(1)
+            relative = np.where(usable, factors / np.repeat(np.where(means > 0, means, 1), sizes), 1)
+            of_entries[entries] = relative.clip(LEAST_ENTRY_FACTOR).astype(np.float32)  # as a result stores them
 
-        parallel_each(reweigh, range(0, len(classes), TASK_CLASSES), self._threads)
-        return replace(classes, weights=weights)
-
-
-def _rates(counts: Floats, problem: Problem) -> Floats:
-    return (counts / problem.effective_lengths).clip(LEAST_RATE)
+        parallel_each(find, range(0, len(classes), TASK_CLASSES), self._threads)
+        return of_entries
 
 
 @kernel

@@ -1,7 +1,7 @@
 """From a problem to counts and replicates, for `quant` and `infer` alike."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from quantplug.contracts.inference import Classes, Problem
 from quantplug.support.arrays import Floats
 
 log = logging.getLogger("quantplug")
+
+TERM_DRAWS = 20  # replicates share these out, since each costs as much as several of them
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,21 @@ class Estimator:
         start = np.full(classes.transcript_count, max(classes.counts.sum() / classes.transcript_count, 100.0))
         return start if self._options.init_uniform else start + online_counts
 
-    def replicates(self, problem: Problem, counts: Floats) -> Replicates | None:
-        """Drawn only as they are asked for."""
+    def replicates(
+        self, problem: Problem, counts: Floats, drawn: Callable[[np.random.Generator], Problem] | None = None
+    ) -> Replicates | None:
+        """Drawn only as they are asked for. `drawn` gives the problem under other parameters of the terms."""
         if not self._sampler:
             return None
         log.info("Drawing %s replicates.", f"{self._replicates:,}")
-        draws = self._sampler.sample(problem, counts, self.optimizer, self._replicates, self._options.seed)
-        return Replicates(self._sampler.entry.plugin.name, self._replicates, draws)
+        sampler, wanted, seed = self._sampler, self._replicates, self._options.seed
+
+        def with_drawn_terms(drawn: Callable[[np.random.Generator], Problem]) -> Iterator[Floats]:
+            for number, group in enumerate(np.array_split(range(wanted), min(wanted, TERM_DRAWS))):
+                rng = np.random.default_rng([seed, number])
+                other = drawn(rng)
+                own_seed = int(rng.integers(2**62))
+                yield from sampler.sample(other, self.optimizer.optimize(other), self.optimizer, len(group), own_seed)
+
+        draws = with_drawn_terms(drawn) if drawn else sampler.sample(problem, counts, self.optimizer, wanted, seed)
+        return Replicates(sampler.name, wanted, draws)

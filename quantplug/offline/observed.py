@@ -22,6 +22,8 @@ MOST_OF_ONE_TRANSCRIPT = 0.01  # so that a few abundant or misannotated transcri
 CAP_OF_A_SMALL_SAMPLE, LEAST_CAP = 2000, 16  # fragments of one transcript
 HANDFUL = 8
 
+Factors = Callable[[Fragments], Floats]
+
 
 class _Drawn(NamedTuple):
     """Sampled fragments, each on the one transcript that was drawn for it."""
@@ -42,12 +44,15 @@ class Observer:
         self._models, self._background, self._is_exempt, self._threads = models, background, is_exempt, threads
 
     def observe(
-        self, sample: SampleBlocks, rates: Floats, hit_factors: Callable[[Fragments], Floats] | None
+        self, sample: SampleBlocks, rates: Floats, hit_factors: Factors | None, other_factors: Factors | None = None
     ) -> tuple[Fragments, Bytes]:
-        """The fragments, grouped by transcript, and which of their ends were sequenced."""
+        """The fragments, grouped by transcript, and which of their ends were sequenced.
+
+        The bias models' `hit_factors` are only for fragments inside their transcripts, and the other terms' for any.
+        """
 
         def draw(block: Block) -> _Drawn:
-            return self._draw(block, sample.last_key, rates, hit_factors)
+            return self._draw(block, sample.last_key, rates, hit_factors, other_factors)
 
         parts, counts = [], np.zeros(len(rates), np.int64)
         for part in parallel_map(draw, sample.blocks, self._threads):
@@ -66,11 +71,13 @@ class Observer:
         return Fragments(kept.transcript[order], kept.start[order], kept.length[order]), kept.known_ends[order]
 
     def _draw(
-        self, block: Block, last_key: float, rates: Floats, hit_factors: Callable[[Fragments], Floats] | None
+        self, block: Block, last_key: float, rates: Floats, hit_factors: Factors | None, other_factors: Factors | None
     ) -> _Drawn:
         numbers, keys, hits = block.unpack()
         probabilities = weigh(hits, self._models.hit_model).probabilities
         length_draws = uniforms(numbers, Stream.LENGTH)
+        if other_factors:
+            probabilities *= other_factors(Fragments(hits.transcript, hits.start, hits.length))
         if hit_factors:
             every_hit = np.arange(len(probabilities))
             inside, fragments, _ = self._fragments(hits, every_hit, np.repeat(length_draws, np.diff(hits.offsets)))

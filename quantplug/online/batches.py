@@ -17,7 +17,7 @@ class Batch(NamedTuple):
     numbers: Int64s  # their places in the input
     hits: Hits
     weights: Floats | None  # how many fragments each counts for
-    zones: Int32s | None  # of each hit
+    zones: Int32s | None  # of each hit, in a column for each plugin that gives some
 
     def packed(self, fragments: Int64s) -> "PackedBatch":
         """A copy of some of the fragments."""

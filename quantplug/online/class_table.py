@@ -2,7 +2,8 @@
 
 Sums are fixed-point and classes are sorted at the end, so the order of batches leaves no trace. A class is
 one stretch of an int64 arena: its header, then for each entry a key (transcript and label), a sum of
-probabilities, and, if asked for, a sum of centres.
+probabilities, and, if asked for, a sum of centres. The first plugin's zone is part of the label, and those of any
+others follow the sums.
 """
 
 import threading
@@ -45,29 +46,43 @@ class _Unpacked(NamedTuple):
     weights: Floats
     counts: Floats
     centres: Floats
-    zones: Int32s
+    zones: Int32s  # a row for each plugin that gives some
+
+
+class _Entry(NamedTuple):
+    """Its words: those of the key and the sums, and then the further zones."""
+
+    sums: int
+    stride: int
 
 
 class ClassTable:
     def __init__(self, factorization: Factorization, keeps_centres: bool) -> None:
         self._factorization = factorization
-        self._stride = 3 if keeps_centres and factorization.keeps_weights else 2
+        self._sums = 3 if keeps_centres and factorization.keeps_weights else 2
+        self._zone_columns = 0
         self._slots = np.zeros(1 << 16, np.int64)
         self._arena = np.empty(1 << 20, np.int64)
         self._used, self._classes = 1, 0  # place 0 marks an empty slot
-        self._has_zones = False
         self._fragments = 0.0
         self._lock = threading.Lock()
 
     def add(self, merged: Merged) -> None:
         fragments, entries = len(merged.offsets) - 1, len(merged.transcripts)
         labels = self._factorization.labels(merged.offsets, merged.probabilities)
-        if len(merged.zones):
-            self._has_zones, labels = True, _with_zones(labels, merged.zones)
+        if not entries:
+            return
+        zones = np.ascontiguousarray(merged.zones)
+        if zones.shape[1]:
+            labels = _with_zones(labels, zones[:, 0])
+        shape = self._entry_with(zones.shape[1])
         hashes, counts = np.empty((2, fragments), np.int64)
-        values = np.empty(entries * self._stride, np.int64)
-        _encode(merged, labels, self._stride, hashes, counts, values)
+        values = np.empty(entries * shape.stride, np.int64)
+        _encode(merged._replace(zones=zones), labels, shape, hashes, counts, values)
         with self._lock:
+            if self._classes and shape != self._entry_with(self._zone_columns):
+                raise QuantplugError("a plugin gave zones for some batches only. Mend it, or run without it.")
+            self._zone_columns = max(self._zone_columns, zones.shape[1])
             self._fragments += merged.weights.sum() if len(merged.weights) else fragments
             if self._fragments >= MOST_FRAGMENTS:
                 raise QuantplugError(
@@ -75,14 +90,17 @@ class ClassTable:
                 )
             self._reserve(fragments, HEADER * fragments + len(values))
             table = self._slots, self._arena, self._used
-            self._used, added = _insert(*table, merged.offsets, hashes, counts, values, self._stride)
+            self._used, added = _insert(*table, merged.offsets, hashes, counts, values, shape)
             self._classes += added
 
-    def finish(self, transcript_count: int, threads: int = 1, factors: Floats = NO_FACTORS) -> Classes:
-        """The classes, with each transcript's weights multiplied by its factor, if any. The table is spent."""
-        arena, stride = self._arena, self._stride
+    def finish(self, transcript_count: int, threads: int = 1, factors: Floats = NO_FACTORS) -> tuple[Classes, Int32s]:
+        """The classes, and a row of zones for each plugin that gave some. The table is spent.
+
+        Each transcript's weights are multiplied by its factor, if there are any.
+        """
+        arena, shape = self._arena, self._entry_with(self._zone_columns)
         headers = _Headers(*np.empty((len(_Headers._fields), self._classes), np.int64))
-        _list_classes(arena, stride, headers)
+        _list_classes(arena, shape.stride, headers)
         del self._arena, self._slots
         # By first transcript, which puts a gene's classes together, and then by hash.
         by_hash = np.argsort(headers.hashes)
@@ -94,20 +112,21 @@ class ClassTable:
             np.empty(entries, np.int32),
             np.empty(entries),
             np.empty(len(places)),
-            np.empty(entries if stride > CENTRE else 0),
-            np.empty(entries if self._has_zones else 0, np.int32),
+            np.empty(entries if shape.sums > CENTRE else 0),
+            np.empty((self._zone_columns, entries), np.int32),
         )
 
         weighted = self._factorization.keeps_weights
 
         def unpack(first: int) -> None:
-            _unpack(arena, places[: first + TASK_CLASSES], first, stride, weighted, factors, out)
+            _unpack(arena, places[: first + TASK_CLASSES], first, shape, weighted, factors, out)
 
         parallel_each(unpack, range(0, len(places), TASK_CLASSES), threads)
-        zones, centres = out.zones if self._has_zones else None, out.centres if stride > CENTRE else None
-        return Classes(
-            offsets, out.transcripts, out.weights, out.counts, transcript_count, zones=zones, centres=centres
-        )
+        centres = out.centres if shape.sums > CENTRE else None
+        return Classes(offsets, out.transcripts, out.weights, out.counts, transcript_count, centres=centres), out.zones
+
+    def _entry_with(self, zone_columns: int) -> _Entry:
+        return _Entry(self._sums, self._sums + max(zone_columns - 1, 0))
 
     def _reserve(self, classes: int, words: int) -> None:
         if self._used + words > len(self._arena):
@@ -115,7 +134,7 @@ class ClassTable:
             self._arena.resize(self._used + self._used // 8 + words, refcheck=False)
         if 2 * (self._classes + classes) > len(self._slots):
             self._slots = np.zeros(4 << (self._classes + classes).bit_length(), np.int64)
-            _refill(self._slots, self._arena, self._used, self._stride)
+            _refill(self._slots, self._arena, self._used, self._entry_with(self._zone_columns).stride)
 
 
 def fragments_hitting(classes: Classes) -> Floats:
@@ -139,8 +158,9 @@ def _with_zones(labels: Int32s, zones: Int32s) -> Int32s:
 
 
 @kernel
-def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, counts: Int64s, values: Int64s) -> None:
+def _encode(merged: Merged, labels: Int32s, shape: _Entry, hashes: Int64s, counts: Int64s, values: Int64s) -> None:
     """Each fragment as a class of its own: the hash of its keys, and its count and entries in fixed point."""
+    sums, stride = shape
     for fragment in range(len(hashes)):
         mixed, weight = 0, merged.weights[fragment] if len(merged.weights) else 1.0
         counts[fragment] = max(int(weight * ONE), 1)
@@ -148,8 +168,11 @@ def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, counts:
             key = (merged.transcripts[entry] << 32) | (labels[entry] & LOW_HALF)
             values[entry * stride + KEY] = key
             values[entry * stride + PROBABILITY] = int(merged.probabilities[entry] * counts[fragment]) + 1  # never zero
-            if stride > CENTRE:
+            if sums > CENTRE:
                 values[entry * stride + CENTRE] = int(merged.centres[entry] * weight)
+            for word in range(sums, stride):
+                values[entry * stride + word] = merged.zones[entry, word - sums + 1]
+                mixed = wrapping_multiply(mixed ^ values[entry * stride + word], MIX)
             mixed = wrapping_multiply(mixed ^ ~key, MIX)
             mixed ^= shift_right(mixed, 29)
         mixed = wrapping_multiply(mixed, MIX)
@@ -157,23 +180,27 @@ def _encode(merged: Merged, labels: Int32s, stride: int, hashes: Int64s, counts:
 
 
 @inline
-def _holds(arena: Int64s, place: int, entries: Int64s, stride: int) -> bool:
+def _holds(arena: Int64s, place: int, entries: Int64s, shape: _Entry) -> bool:
+    sums, stride = shape
     if arena[place + SIZE] * stride != len(entries):
         return False
     differences = 0
     for at in range(0, len(entries), stride):
         differences |= arena[place + HEADER + at] ^ entries[at]
+    for word in range(sums, stride):
+        for at in range(word, len(entries), stride):
+            differences |= arena[place + HEADER + at] ^ entries[at]
     return differences == 0
 
 
 @inline
-def _slot_for(slots: Int64s, arena: Int64s, hashed: int, entries: Int64s, stride: int) -> int:
+def _slot_for(slots: Int64s, arena: Int64s, hashed: int, entries: Int64s, shape: _Entry) -> int:
     """The slot of the class with these keys, or the empty one where it belongs."""
     mask = len(slots) - 1
     slot = hashed & mask
     while slots[slot]:
         same_top_of_hash = (slots[slot] ^ hashed) & ~PLACE_MASK == 0
-        if same_top_of_hash and _holds(arena, slots[slot] & PLACE_MASK, entries, stride):
+        if same_top_of_hash and _holds(arena, slots[slot] & PLACE_MASK, entries, shape):
             break
         slot = (slot + 1) & mask
     return slot
@@ -188,23 +215,23 @@ def _insert(
     hashes: Int64s,
     counts: Int64s,
     values: Int64s,
-    stride: int,
+    shape: _Entry,
 ) -> tuple[int, int]:
     """Adds each fragment to its class, or starts one. Returns the words now used, and the number of new classes."""
-    mask, added = len(slots) - 1, 0
+    mask, added, stride = len(slots) - 1, 0, shape.stride
     for fragment in range(len(hashes)):
         if fragment + 2 * LOOK_AHEAD < len(hashes):
             prefetch(slots, hashes[fragment + 2 * LOOK_AHEAD] & mask)
             for line in range(4):
                 prefetch(arena, (slots[hashes[fragment + LOOK_AHEAD] & mask] & PLACE_MASK) + 8 * line)
         entries = values[offsets[fragment] * stride : offsets[fragment + 1] * stride]
-        slot = _slot_for(slots, arena, hashes[fragment], entries, stride)
+        slot = _slot_for(slots, arena, hashes[fragment], entries, shape)
         place = slots[slot] & PLACE_MASK
         if place:
             arena[place + COUNT] += counts[fragment]
             for at in range(0, len(entries), stride):
                 arena[place + HEADER + at + PROBABILITY] += entries[at + PROBABILITY]
-                if stride > CENTRE:
+                if shape.sums > CENTRE:
                     arena[place + HEADER + at + CENTRE] += entries[at + CENTRE]
         else:
             slots[slot] = hashes[fragment] & ~PLACE_MASK | used
@@ -244,9 +271,10 @@ def _list_classes(arena: Int64s, stride: int, headers: _Headers) -> None:
 
 @kernel
 def _unpack(
-    arena: Int64s, places: Int64s, first: int, stride: int, weighted: bool, factors: Floats, out: _Unpacked
+    arena: Int64s, places: Int64s, first: int, shape: _Entry, weighted: bool, factors: Floats, out: _Unpacked
 ) -> None:
     """weight[c, t] ∝ factor[t] × the sum of the conditional probabilities of t over the fragments of class c."""
+    sums, stride = shape
     for row in range(first, len(places)):
         for line in range(4):
             prefetch(arena, places[min(row + LOOK_AHEAD, len(places) - 1)] + 8 * line)
@@ -258,10 +286,12 @@ def _unpack(
             factor = factors[transcript] if len(factors) else 1.0
             out.weights[entry] = arena[at + PROBABILITY] * factor if weighted else 1.0
             total += out.weights[entry]
-            if stride > CENTRE:
+            if sums > CENTRE:
                 out.centres[entry] = arena[at + CENTRE] / count
             if len(out.zones):
-                out.zones[entry] = (arena[at + KEY] & LOW_HALF) >> LABEL_BITS
+                out.zones[0, entry] = (arena[at + KEY] & LOW_HALF) >> LABEL_BITS
+            for word in range(sums, stride):
+                out.zones[word - sums + 1, entry] = arena[at + word]
             entry += 1
         for entry in range(out.offsets[row], out.offsets[row + 1]):
             out.weights[entry] /= total

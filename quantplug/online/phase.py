@@ -33,6 +33,7 @@ class Mapped:
     fates: Int64s
     evidence: StrandEvidence
     classes: Classes
+    zones: Int32s  # of their entries: a row for each plugin that gave some
     sample: SampleBlocks | None  # for the bias models
 
 
@@ -84,11 +85,12 @@ class OnlinePhase:
         models, factors = self._assigner.finish(threads)
         evidence = StrandEvidence(self._sets)
         review_type(models.library_type, self._options.lib_type == "A", evidence)
-        classes = self._table.finish(len(self._reference), threads, factors)
+        classes, zones = self._table.finish(len(self._reference), threads, factors)
         if overhang := self._assigner.overhang:
             lengthened = overhang.lengthened(models.effective_lengths, models.fragment_lengths, classes)
             models = replace(models, effective_lengths=lengthened)
-        return Mapped(models, self.fates, evidence, classes, self._bias_sample.finish() if self._bias_sample else None)
+        sample = self._bias_sample.finish() if self._bias_sample else None
+        return Mapped(models, self.fates, evidence, classes, zones, sample)
 
     def with_own_classes(self, mapped: Mapped, classes: Classes, effective_lengths: Floats) -> Mapped:
         """For a mapper that makes its classes itself. It places no fragment, so nothing was learned from its hits."""

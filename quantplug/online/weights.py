@@ -47,7 +47,7 @@ class Merged(NamedTuple):
     probabilities: Floats
     centres: Int32s  # the middle of the fragment on the transcript
     weights: Floats = np.ones(0)  # how many fragments each counts for; empty if all count for one
-    zones: Int32s = np.zeros(0, np.int32)  # of each entry's first hit; empty if there are none
+    zones: Int32s = np.zeros((0, 0), np.int32)  # of each entry's first hit: a column for each plugin that gives some
 
 
 def weigh(hits: Hits, model: WeightModel) -> Weighed:
@@ -80,7 +80,7 @@ def merge(
 ) -> Merged:
     """Hits without a chance are left out. `assumed_length` is of a lone read's fragment, or 0 if it is the read."""
     size = len(probabilities)
-    zones = np.zeros(0, np.int32) if zones is None else zones
+    zones = np.zeros((size, 0), np.int32) if zones is None else zones
     out = Merged(
         np.empty(len(hits.offsets), np.int64),
         np.empty(size, np.int32),
@@ -203,8 +203,8 @@ def _merge(hits: Hits, probabilities: Floats, zones: Int32s, assumed_length: int
                 continue
             previous = out.transcripts[entries] = hits.transcript[hit]
             out.probabilities[entries] = probabilities[hit]
-            if len(zones):
-                out.zones[entries] = zones[hit]
+            for column in range(zones.shape[1]):
+                out.zones[entries, column] = zones[hit, column]
             out.centres[entries] = _centre(hits, hit, assumed_length)
             entries += 1
         if previous >= 0:

@@ -1,4 +1,4 @@
-"""The first step of a run: reads → read filters → mapper → hit models → online phase → classes."""
+"""The first step of a run: reads → read filters → mapper → hit models → online phase → evidence."""
 
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from quantplug.contracts.mapping import Fate
+from quantplug.contracts.terms import SampleEvidence
 from quantplug.mappings.files import MappingFiles
 from quantplug.online.phase import Mapped, OnlinePhase
 from quantplug.pipeline.plan import Plan
@@ -15,6 +16,7 @@ from quantplug.pipeline.unpaired import as_either_mate, open_reads
 from quantplug.reads.work import IteratorSource, Source
 from quantplug.report.summary import report_caps, report_fates
 from quantplug.results.writer import Contents
+from quantplug.support.errors import QuantplugError, examples
 from quantplug.support.journal import Progress
 from quantplug.support.staging import Stage
 from quantplug.support.threads import run_workers
@@ -27,15 +29,16 @@ class Collected:
 
 
 def collect(plan: Plan, stage: Stage) -> Collected:
-    stages = Stages(plan.read_filters, plan.hit_models)
+    stages = Stages(plan.read_filters, [*plan.hit_models, *(term for term in plan.terms if term.sees_hits)])
     mapped = _map_sample(plan, stages, stage)
     info = collected_record(plan, mapped, stages.fates(mapped.fates.tolist()))
     detected_type = mapped.models.library_type if plan.request.options.lib_type == "A" else ""
     report_fates(info["fates"], plan.index.reference.stored_targets is not None, detected_type)
     report_caps(info["caps"])
     reference, models = plan.index.reference, mapped.models
+    evidence = _evidence(plan, mapped, stages.zoning)
     problem = replace(
-        plan.estimator.problem(mapped.classes, models.effective_lengths, models.online_counts),
+        plan.estimator.problem(evidence.classes, models.effective_lengths, models.online_counts),
         genes=reference.genes,
         targets=reference.targets,
         fragment_lengths=models.fragment_lengths.pmf,
@@ -50,8 +53,25 @@ def collect(plan: Plan, stage: Stage) -> Collected:
         online_counts=models.online_counts,
         exons=reference.exons,
         without_gene=plan.without_gene,
+        evidence=evidence,
     )
     return Collected(contents, mapped)
+
+
+def _evidence(plan: Plan, mapped: Mapped, zoning: list[str]) -> SampleEvidence:
+    reference, terms = plan.index.reference, {term.name for term in plan.terms}
+    if len(mapped.zones) not in (0, len(zoning)):
+        raise QuantplugError(f"of the plugins {examples(zoning)}, one gave zones for some batches only. Mend it.")
+    if terms:  # single precision halves the stored evidence, and `infer` must start from the same numbers
+        mapped.classes.weights[:] = mapped.classes.weights.astype(np.float32).clip(np.finfo(np.float32).tiny)
+    return SampleEvidence(
+        mapped.classes,
+        dict(zip(zoning, mapped.zones, strict=False)),
+        mapped.models.effective_lengths,
+        {model.name: model.learned().arrays for model in plan.hit_models if model.name in terms},
+        reference.lengths,
+        reference.indexed_genes.of_transcript if reference.indexed_genes else np.zeros(0, np.int64),
+    )
 
 
 def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
@@ -81,7 +101,8 @@ def _map_sample(plan: Plan, stages: Stages, stage: Stage) -> Mapped:
         passage.hits = as_either_mate(passage.hits, passage.work.unknown_mates)
 
     def add_to_classes(passage: Passage) -> None:
-        online.add(passage.work.number, passage.work.first_fragment, passage.hits, passage.weights, passage.zones)
+        zones = np.column_stack(list(passage.zones.values())) if passage.zones else None
+        online.add(passage.work.number, passage.work.first_fragment, passage.hits, passage.weights, zones)
 
     steps: list[Step] = [
         *stages.before_mapper,

@@ -6,6 +6,7 @@ from functools import partial
 
 from quantplug.choices.checked import CheckedBiasModel, CheckedFactorization, CheckedMapper
 from quantplug.choices.checked_stages import CheckedHitModel, CheckedOutput, CheckedReadFilter, CheckedTargetModel
+from quantplug.choices.checked_terms import CheckedTerm
 from quantplug.choices.needs import Provisions
 from quantplug.choices.options import QuantOptions
 from quantplug.choices.request import DEFAULT_ALIGNMENT_MAPPERS, DEFAULT_INDEX_TYPE, Choice, Request
@@ -30,7 +31,8 @@ from quantplug.support.staging import Stage
 log = logging.getLogger("quantplug")
 
 # The kinds of which a run may have several, with the option that names them.
-NAMED_BY = {"read filter": "read_filter", "hit model": "hit_model", "target model": "target_model"}
+NAMED_BY = {"read filter": "read_filter", "hit model": "hit_model", "term": "term", "target model": "target_model"}
+NEED_ESTIMATES = ("hit model", "term", "target model")
 OF_READS = ("reads", "qualities")  # the needs of a plugin that looks at the reads
 
 
@@ -43,6 +45,7 @@ class Plan:
     mapper: CheckedMapper
     hit_models: list[CheckedHitModel]
     factorization: CheckedFactorization
+    terms: list[CheckedTerm]
     target_models: list[CheckedTargetModel]
     bias: BiasCorrection
     estimator: Estimator
@@ -88,7 +91,7 @@ def make_plan(request: Request[QuantOptions], stage: Stage, shared: SharedRefere
     bias = _bias_correction(request, bias_models, index.reference, has)
     optional = {kind: request.choose_optional(kind, getattr(options, key), has) for kind, key in NAMED_BY.items()}
     choices += [choice for chosen in optional.values() for choice in chosen]
-    if has.meet(["estimates"]) or bias.fragment_models or optional["hit model"] or optional["target model"]:
+    if has.meet(["estimates"]) or bias.fragment_models or any(optional[kind] for kind in NEED_ESTIMATES):
         has.give(["optimizer"])
     outputs = choose_outputs(request, has, options, stage)
 
@@ -107,6 +110,7 @@ def make_plan(request: Request[QuantOptions], stage: Stage, shared: SharedRefere
         mapper=mapper,
         hit_models=[CheckedHitModel(choice, setup) for choice in optional["hit model"]],
         factorization=factorization,
+        terms=[CheckedTerm(choice, setup) for choice in optional["term"]],
         target_models=[CheckedTargetModel(choice) for choice in optional["target model"]],
         bias=bias,
         estimator=estimator,
@@ -182,11 +186,12 @@ def _bias_correction(
 
 
 def _check_names(choices: list[Choice]) -> None:
-    """A result keeps what each plugin learned under its name."""
+    """A result keeps what each plugin learned under its name. A term may share that with a hit model."""
     learners: dict[str, Choice] = {}
     for choice in choices:
         is_learner = choice.entry.kind in ("mapper", "bias model", *NAMED_BY)
-        if is_learner and (other := learners.setdefault(choice.entry.plugin.name, choice)) is not choice:
+        other = learners.setdefault(choice.entry.plugin.name, choice) if is_learner else choice
+        if other is not choice and (other.entry.kind, choice.entry.kind) != ("hit model", "term"):
             raise QuantplugError(f"{other.entry} and {choice.entry} have the same name. Rename one of them.")
 
 

@@ -45,6 +45,7 @@ def collected_record(plan: Plan, mapped: Mapped, fates: dict[str, int]) -> dict[
         "rejected_hits": plan.mapper.rejected_hits,
         "caps": plan.mapper.caps_hit,
         "has": sorted(plan.has),
+        "reference_settings": dict(plan.index.reference.settings),
         "uses_fragment_lengths": "fragment lengths" in plan.has,
     }
 
@@ -59,6 +60,7 @@ def _library_record(given: str, mapped: Mapped) -> dict[str, Any]:
         "type": library_type,
         "forward": forward,
         "reverse": reverse,
+        "on_transcripts": evidence.with_any(list(Orientation)),  # the others say nothing of the strand
         "compatible": evidence.with_any(allowed),
         "concordant": evidence.with_any([kind for kind in allowed if not layout or kind < Orientation.SF]),
         "counts": evidence.format_counts(library_type),

@@ -17,6 +17,7 @@ from quantplug.pipeline.publish import choose_outputs, publish
 from quantplug.pipeline.record import request_record
 from quantplug.pipeline.shared import SharedReference
 from quantplug.pipeline.stored import stored_contents, stored_optimizer, stored_provisions, warn_of_unused_priors
+from quantplug.pipeline.stored_terms import created_terms, stored_terms
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
 from quantplug.support.errors import QuantplugError
@@ -31,9 +32,12 @@ def run_quant(request: Request[QuantOptions], shared: SharedReference | None = N
             plan = make_plan(request, stage, shared or SharedReference())
         with journal.timed("mapping"):
             collected = collect(plan, stage)
-        if collected.contents.info["fates"]["assigned"] < options.min_assigned_frags:
-            raise _too_few(collected.contents, plan, stage, journal)
-        publish(estimate(collected, plan, journal), plan.outputs, request, stage, journal)
+        contents = collected.contents
+        if contents.info["fates"]["assigned"] >= options.min_assigned_frags:
+            contents = estimate(collected, plan, journal)  # which may credit them to other targets than transcripts
+        if contents.info["fates"]["assigned"] < options.min_assigned_frags:
+            raise _too_few(contents, plan, stage, journal)
+        publish(contents, plan.outputs, request, stage, journal)
     return options.output
 
 
@@ -45,6 +49,7 @@ def run_infer(request: Request[InferOptions]) -> Path:
             has = stored_provisions(result)
             has.give(["estimates", *(need for choice in estimator.choices for need in choice.entry.plugin.gives)])
             has.give(["genes"] if options.gene_map else [])
+            term_choices = stored_terms(request, result, has)
             asked, applied = (
                 request.asked_for("target model", options.target_model),
                 result.info.get("lasting_models", ()),
@@ -55,11 +60,11 @@ def run_infer(request: Request[InferOptions]) -> Path:
             outputs = choose_outputs(request, has, options, stage)
             request.report_unused()
             warn_of_unused_priors(request, result, has)
-            contents = stored_contents(
-                request, request_record(request, [*choices, *estimator.choices]), estimator, result
-            )
+            record = request_record(request, [*term_choices, *choices, *estimator.choices])
+            contents = stored_contents(request, record, estimator, result)
+            terms = created_terms(term_choices, contents, has)
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
-        publish(estimate_again(contents, models, estimator, journal), outputs, request, stage, journal, spared)
+        publish(estimate_again(contents, terms, models, estimator, journal), outputs, request, stage, journal, spared)
     return options.output
 
 
@@ -75,6 +80,6 @@ def _too_few(contents: Contents, plan: Plan, stage: Stage, journal: Journal) -> 
         return QuantplugError(f"{message} The earlier result in {options.output} is untouched.")
     journal.warnings.append(message)
     info = {**contents.info, "errors": ["insufficient_assigned_fragments"]}
-    zeros = replace(contents, info=info, counts=np.zeros(len(contents.lengths)))
+    zeros = replace(contents, info=info, counts=np.zeros(len(contents.lengths)), replicates=None)
     publish(zeros, plan.outputs, plan.request, stage, journal)
     return QuantplugError(f"{message} A table of zeros is in {options.output}.")

@@ -17,8 +17,7 @@ from quantplug.choices.registry import Entry
 from quantplug.contracts.mapping import Fate, Hits, ReadBatch, Reads
 from quantplug.contracts.models import MAX_FRAGMENT_WEIGHT
 from quantplug.reads.work import Work
-from quantplug.support.arrays import Floats, Int32s
-from quantplug.support.errors import QuantplugError
+from quantplug.support.arrays import Floats, Int32s, Int64s
 from quantplug.support.threads import Turns
 
 Outcome = TypeVar("Outcome")
@@ -37,7 +36,7 @@ class Passage:
     dropped: Mask | None = None  # these fragments stay in the batch, without hits
     hits: Hits = field(init=False)
     weights: Floats | None = None  # of each fragment
-    zones: Int32s | None = None  # of each hit
+    zones: dict[str, Int32s] = field(default_factory=dict)  # of each hit, by the plugin that gave them
 
 
 Step = Callable[[Passage], None]
@@ -51,6 +50,8 @@ class Stages:
         self._turns = {stage: Turns() for stage in stages if stage.in_order}
         self._reasons: Counter[str] = Counter()
         self._lock = threading.Lock()
+        self._zoning: set[str] = set()
+        self._names = [stage.name for stage in hit_models]
         self.before_mapper: list[Step] = [
             *(partial(_require_qualities, stage.entry) for stage in stages if "qualities" in stage.entry.needs),
             *(partial(self._filter, stage) for stage in filters),
@@ -69,17 +70,24 @@ class Stages:
 
     def _weigh(self, stage: CheckedHitModel, passage: Passage) -> None:
         weighing = self._in_turn(stage, passage.work.number, partial(stage.weigh, passage.reads, passage.hits))
-        if passage.zones is not None and (weighing.hits is not None or weighing.zones is not None):
-            raise QuantplugError(f"{stage.entry} changes hits that an earlier model gave zones. Name it first.")
+        if weighing.hits is not None and passage.zones:
+            sources = _sources(weighing.hits, passage.hits)
+            passage.zones = {name: np.append(zones, np.int32(0))[sources] for name, zones in passage.zones.items()}
         passage.hits = weighing.hits or passage.hits
         if weighing.zones is not None:
-            passage.zones = weighing.zones
+            passage.zones[stage.name] = weighing.zones
+            self._zoning.add(stage.name)
         if weighing.weights is not None:
             earlier = 1 if passage.weights is None else passage.weights
             passage.weights = (weighing.weights * earlier).clip(max=MAX_FRAGMENT_WEIGHT)
         dropped = np.zeros(len(passage.hits.fate), bool) if passage.dropped is None else passage.dropped
         passage.dropped = dropped | self._count(weighing.dropped, ~dropped & (passage.hits.fate == Fate.ASSIGNED))
         remove_dropped(passage)
+
+    @property
+    def zoning(self) -> list[str]:
+        """The plugins that gave zones, in their order."""
+        return [name for name in self._names if name in self._zoning]
 
     def abandon(self, error: BaseException) -> None:
         """Release the threads that wait for a batch which will never come."""
@@ -114,6 +122,16 @@ def _trimmed(dropped: Mask, reads: Reads, from_start: Int32s, from_end: Int32s) 
     )
 
 
+def _sources(new: Hits, old: Hits) -> Int64s:
+    """The old hit whose zones each new one inherits: that on the same target, or else the fragment's first; or −1."""
+    fragments = new.fragments()
+    old_keys, keys = old.fragments() << 32 | old.transcript, fragments << 32 | new.transcript
+    # Several hits on one target are matched in their order.
+    same = np.searchsorted(old_keys, keys) + np.arange(len(keys)) - np.searchsorted(keys, keys)
+    firsts = np.where(np.diff(old.offsets) > 0, old.offsets[:-1], -1)
+    return np.where(np.append(old_keys, -1).take(same, mode="clip") == keys, same, firsts[fragments])
+
+
 def _require_qualities(entry: Entry, passage: Passage) -> None:
     if any(((reads.quality_start < 0) & (reads.length > 0)).any() for reads in passage.reads.mates):
         is_aligned = isinstance(passage.reads, AlignedBatch)
@@ -126,4 +144,4 @@ def remove_dropped(passage: Passage) -> None:
         kept = ~passage.dropped[passage.hits.fragments()]
         passage.hits = passage.hits.only(kept)
         passage.hits.fate[passage.dropped] = DROPPED
-        passage.zones = None if passage.zones is None else passage.zones[kept]
+        passage.zones = {name: zones[kept] for name, zones in passage.zones.items()}

@@ -50,7 +50,9 @@ def stored_contents(
     earlier, options = result.info, request.options
     if earlier["errors"]:
         raise QuantplugError(f"{result.path}: its run failed ({earlier['errors'][0]}). Run `quantplug quant` again.")
-    kept_plugins = [plugin for plugin in earlier["plugins"] if plugin["kind"] not in CHOSEN_ANEW]
+    refits = any(plugin["kind"] == "term" for plugin in record["plugins"])
+    chosen_anew = (*CHOSEN_ANEW, "term") if refits else CHOSEN_ANEW
+    kept_plugins = [plugin for plugin in earlier["plugins"] if plugin["kind"] not in chosen_anew]
     factorizations = [plugin["name"] for plugin in kept_plugins if plugin["kind"] == "factorization"]
     for name, flag in request.switched("factorization").items():
         if name not in factorizations:
@@ -67,10 +69,19 @@ def stored_contents(
     if options.gene_map:
         duplicates = earlier["reference"]["duplicates"]
         genes, without_gene = genes_from_map(options.gene_map, result.names, duplicates, problem.genes, problem.targets)
-        problem, contents = replace(problem, genes=genes), replace(contents, without_gene=without_gene)
+        evidence = contents.evidence
+        if evidence and problem.genes and not len(evidence.indexed_genes):
+            evidence = replace(evidence, indexed_genes=problem.genes.of_transcript)
+        problem, contents = (
+            replace(problem, genes=genes),
+            replace(contents, without_gene=without_gene, evidence=evidence),
+        )
     learned = dict(contents.learned)
     if not factorizations:  # a mapper with its own classes reports values such as RPKM, which follow the old estimates
         learned.pop(next(plugin["name"] for plugin in kept_plugins if plugin["kind"] == "mapper"), None)
+    for plugin in earlier["plugins"] if refits else ():
+        if plugin["kind"] == "term":
+            learned.pop(plugin["name"], None)
     info = {
         **earlier,
         **record,

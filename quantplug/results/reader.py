@@ -3,6 +3,7 @@
 import numpy as np
 
 from quantplug.contracts.inference import Problem
+from quantplug.results.evidence import read_evidence, read_held_bias
 from quantplug.results.result import REMEDY, Result
 from quantplug.results.writer import Contents
 from quantplug.support.hdf5 import damaged
@@ -43,4 +44,8 @@ def read_contents(result: Result) -> Contents:
         prior_before_models=prior_before_models if result._has("targets/prior_before_models") else None,
         has_own_start=result._has("targets/start"),
         learned=result.learned,
+        evidence=read_evidence(result, problem),
+        held_bias=read_held_bias(result),
+        background=result._of_targets("background") if result._has("targets/background") else None,
+        expected=result._read("evidence/expected") if result._has("evidence/expected") else None,
     )

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -17,7 +17,7 @@ from quantplug.contracts.learned import Curve, Learned
 from quantplug.contracts.outputs import Published, Section
 from quantplug.contracts.targets import Targets
 from quantplug.reference.stored_arrays import Arrays, stored_exons, stored_genes, stored_targets
-from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.arrays import Floats, Int32s, Int64s, offsets_of
 from quantplug.support.errors import QuantplugError
 from quantplug.support.hdf5 import StoredFile, damaged, reading
 
@@ -29,7 +29,7 @@ log = logging.getLogger("quantplug")
 Part = TypeVar("Part")
 
 FORMAT = "quantplug result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 RESULT_FILE = "quant.h5"
 REMEDY = "Give the quant.h5 that `quantplug quant` wrote, or run it again."
 
@@ -168,6 +168,41 @@ class Result(StoredFile):
         if classes_fault(classes) or not (self._of_targets("effective_length") > 0).all():
             raise damaged(self.path, REMEDY)
         return classes
+
+    def evidence(self, plugin: str | None = None) -> tuple[Classes, Floats]:
+        """The classes over all targets as they were collected, and the fragments that each entry is credited with.
+
+        The classes have the zones that the named plugin gave.
+        """
+        classes = self._collected_classes
+        if plugin is not None:
+            if not self._has(f"evidence/zones/{plugin}") and len(classes):
+                raise QuantplugError(f"{self.path}: it has no zones of {plugin!r}. Run `quant` with that plugin.")
+            classes = replace(classes, zones=self._zones(plugin, classes))
+        if self._has("evidence/expected"):
+            return classes, self._read("evidence/expected").astype(np.float64)
+        rates = self.target_counts / self._of_targets("optimized_length") + 1e-100
+        joint = classes.weights * rates[classes.transcripts]
+        scales = classes.counts / np.add.reduceat(joint, classes.offsets[:-1]) if len(classes) else classes.counts
+        return classes, joint * np.repeat(scales, np.diff(classes.offsets))
+
+    @cached_property
+    def _collected_classes(self) -> Classes:
+        if not self._has("evidence/sizes"):
+            return self._target_classes
+        sizes, targets, weights, counts = (
+            self._read(f"evidence/{name}") for name in ("sizes", "targets", "weights", "counts")
+        )
+        classes = Classes(offsets_of(sizes), targets, weights.astype(np.float64), counts, len(self.targets))
+        if classes_fault(classes):
+            raise damaged(self.path, REMEDY)
+        return classes
+
+    def _zones(self, plugin: str, classes: Classes) -> Int32s:
+        zones = self._read(f"evidence/zones/{plugin}") if len(classes) else np.zeros(0, np.int32)
+        if zones.dtype != np.int32 or zones.shape != classes.transcripts.shape:
+            raise damaged(self.path, REMEDY)
+        return zones
 
     @cached_property
     def uncertainty(self) -> Uncertainty | None:

@@ -13,12 +13,23 @@ from quantplug.contracts.inference import Problem
 from quantplug.contracts.learned import Curve, Learned
 from quantplug.contracts.outputs import Published
 from quantplug.contracts.targets import Targets
+from quantplug.contracts.terms import SampleEvidence
+from quantplug.offline.bias_profiles import HeldBias
 from quantplug.offline.estimation import Replicates
 from quantplug.reference.stored_arrays import annotation_arrays
+from quantplug.results.evidence import evidence_arrays
 from quantplug.results.result import FORMAT, FORMAT_VERSION, tpm_of
 from quantplug.results.rows import row_lengths
-from quantplug.support.arrays import Floats, Int64s
-from quantplug.support.hdf5 import CHUNK_VALUES, create_file, create_rows, read_json, write_json, write_row
+from quantplug.support.arrays import Float32s, Floats, Int64s
+from quantplug.support.hdf5 import (
+    CHUNK_VALUES,
+    create_file,
+    create_rows,
+    read_json,
+    write_json,
+    write_packed,
+    write_row,
+)
 from quantplug.support.journal import Journal
 
 SUMMARY_VALUES = 1 << 23  # replicates × transcripts in memory while intervals are taken
@@ -38,6 +49,10 @@ class Contents:
     prior_before_models: Floats | None = None  # the problem's prior before any target model changed it
     has_own_start: bool = False  # the problem's start does not follow from its classes and the online counts
     learned: Mapping[str, Learned] = field(default_factory=dict)  # by plugin name
+    evidence: SampleEvidence | None = None
+    held_bias: HeldBias | None = None  # in a run with terms, for `infer` to fit those again
+    background: Floats | None = None  # the fragments that terms took out of the problem
+    expected: Float32s | None = None  # the fragments of each entry of the evidence, in a run with terms
     counts: Floats | None = None
     replicates: Replicates | None = None
 
@@ -68,6 +83,8 @@ def write_result(path: Path, contents: Contents, journal: Journal) -> None:
     }
     with create_file(path, FORMAT, FORMAT_VERSION) as file:
         _write_arrays(file, arrays)
+        for name, array in evidence_arrays(contents.evidence, contents.held_bias, contents.expected, problem).items():
+            write_packed(file, name, array, problem.threads)
         if replicates := contents.replicates:
             with journal.timed("replicates"):
                 _write_replicates(file.create_group("replicates"), replicates, problem.targets)
@@ -119,6 +136,8 @@ def _estimate_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
         arrays["targets/prior"] = problem.prior
     if contents.prior_before_models is not None:
         arrays["targets/prior_before_models"] = contents.prior_before_models
+    if contents.background is not None and contents.background.any():
+        arrays["targets/background"] = contents.background
     if contents.has_own_start:
         arrays["targets/start"] = problem.start
     return arrays

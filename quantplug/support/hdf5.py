@@ -13,8 +13,10 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from quantplug.support.errors import QuantplugError
+from quantplug.support.threads import parallel_map
 
 CHUNK_VALUES = 1 << 14
+PACKED_VALUES = 1 << 17
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -146,9 +148,12 @@ class StoredFile:
         with reading(self.path, self._remedy):
             return np.asarray(self._file[name][part])
 
-    def _read_all(self, group: str) -> dict[str, NDArray[Any]]:
+    def _members(self, group: str) -> list[str]:
         with reading(self.path, self._remedy):
-            return {name: self._read(f"{group}/{name}") for name in self._file.get(group, ())}
+            return list(self._file.get(group, ()))
+
+    def _read_all(self, group: str) -> dict[str, NDArray[Any]]:
+        return {name: self._read(f"{group}/{name}") for name in self._members(group)}
 
     def _names(self, name: str) -> list[str]:
         return b"\n".join(self._read(name).tolist()).decode(errors="replace").split("\n")
@@ -170,3 +175,21 @@ def write_row(matrix: Any, row: int, values: NDArray[Any]) -> None:
     padded = np.append(values, np.zeros(-len(values) % width))
     for first in range(0, len(padded), width):
         matrix.id.write_direct_chunk((row, first), isal_zlib.compress(padded[first : first + width].data, 1))
+
+
+def write_packed(group: Any, name: str, array: NDArray[Any], threads: int) -> None:
+    """A long array, with its bytes shuffled and compressed as HDF5's own filters would, but on several threads."""
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or len(array) < CHUNK_VALUES:
+        group.create_dataset(name, data=array, fletcher32=array.size > 1)
+        return
+    width = min(len(array), PACKED_VALUES)
+    dataset = group.create_dataset(name, array.shape, array.dtype, chunks=(width,), shuffle=True, compression="gzip")
+
+    def packed(first: int) -> bytes:
+        chunk = np.zeros(width, array.dtype)
+        chunk[: len(array) - first] = array[first : first + width]
+        return isal_zlib.compress(chunk.view(np.uint8).reshape(width, -1).T.tobytes(), 1)
+
+    firsts = range(0, len(array), width)
+    for first, data in zip(firsts, parallel_map(packed, firsts, threads), strict=True):
+        dataset.id.write_direct_chunk((first,), data)

@@ -13,6 +13,8 @@ from quantplug.api import (
     RunSetup,
     TargetPlugin,
     TargetSetup,
+    Term,
+    TermPlugin,
     hookimpl,
     option,
 )
@@ -25,6 +27,7 @@ class RnaOptions(Options):
     no_nascent: bool = option(False, "credit no fragment in an exon to nascent RNA")
     no_dna: bool = option(False, "credit no fragment to genomic DNA", flag="noDNA")
     no_ends: bool = option(False, "keep every transcript's annotated start and end")
+    no_unevenness: bool = option(False, "take coverage as even when isoforms are weighed", advanced=True)
 
 
 def _targets(options: Options, setup: TargetSetup) -> Iterable[NewTarget]:
@@ -32,9 +35,16 @@ def _targets(options: Options, setup: TargetSetup) -> Iterable[NewTarget]:
 
 
 def _model(options: RnaOptions, setup: RunSetup) -> HitModel:
-    from quantplug_builtin.rna.model import create_model
+    from quantplug_builtin.rna.collecting import create_hit_model
 
-    return create_model(setup, nascent=not options.no_nascent, dna=not options.no_dna, ends=not options.no_ends)
+    return create_hit_model(setup, is_modelled=not (options.no_nascent and options.no_dna and options.no_ends))
+
+
+def _term(options: RnaOptions, setup: RunSetup) -> Term:
+    from quantplug_builtin.rna.term import Parts, RnaTerm
+
+    parts = Parts(not options.no_nascent, not options.no_dna, not options.no_ends, not options.no_unevenness)
+    return RnaTerm(setup.reference, parts)
 
 
 def _output(options: Options, setup: OutputSetup) -> Output:
@@ -62,11 +72,25 @@ def quantplug_hit_models() -> list[HitModelPlugin]:
     return [
         HitModelPlugin(
             name=MODEL,
-            summary="nascent RNA, DNA and the true ends of transcripts",
+            summary="places fragments on the genome, for the term of this name",
             options=RnaOptions,
             needs=(f"target {KIND}",),
             default=True,
             create=_model,
+        )
+    ]
+
+
+@hookimpl
+def quantplug_terms() -> list[TermPlugin]:
+    return [
+        TermPlugin(
+            name=MODEL,
+            summary="nascent RNA, DNA, the true ends of transcripts, and uneven coverage",
+            options=RnaOptions,
+            needs=(f"target {KIND}",),
+            default=True,
+            create=_term,
         )
     ]
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Floats, inline, leading_zeros, subroutine
+from quantplug_builtin.rna.constants import PRIOR_BORDERS
 from quantplug_builtin.rna.zones import END_BINS
 
 # Borders are grouped by log2 of their distance from the annotated end, inward and outward.
 AT_ANNOTATED = END_BINS.bit_length()
 GROUPS = 2 * AT_ANNOTATED + 1
-PRIOR_BORDERS = 5.0  # what the first guess at a chance weighs against the sample
 LEAST_CHANCE = 1e-200
 LEAST_SCALE = 1e-30  # sums are scaled up only below this, since a division at every bin would hold up the next
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Floats, inline
+from quantplug.api import Floats, Int64s, inline
 
 UNSEEN_LENGTH = 1e-9  # so that no transcript has no places at all
 
@@ -20,6 +20,12 @@ class Lengths(NamedTuple):
 def lengths_of(pmf: Floats) -> Lengths:
     fitting = np.cumsum(pmf + UNSEEN_LENGTH) / np.sum(pmf + UNSEEN_LENGTH)
     return Lengths(fitting, np.cumsum(fitting), float(np.sum(1 - fitting)))
+
+
+def places_of(lengths: Lengths, bases: Int64s) -> Floats:
+    """G, for many numbers of bases at once."""
+    longest = len(lengths.places) - 1
+    return np.asarray(lengths.places.take(bases, mode="clip") + (bases - longest).clip(0), np.float64)
 
 
 @inline

@@ -1,99 +1,171 @@
-"""The RNA on a locus that is not mature: the gene's own nascent RNA, and transcription that passes through it.
+"""Nascent RNA: molecules that still hold introns, and whose fragments in exons look like mature RNA.
 
-In piece p, its fragments have the density m[p] × (λ U[p] + β). The shape U is a mixture, with the same weights a for
-all genes, of three kinds of molecule. For an isoform that spans [s, e), and a coordinate x in an intron that ends at b:
+Its only evidence is a gene's own introns, where no exon of any gene lies. So a gene without introns has none, and a
+spliced fragment is never nascent. From the introns, the gene's level λ is carried to its exons by a shape U. That is a
+mixture, with the same weights a for all genes, of three kinds of molecule. For an isoform that spans [s, e), and a
+coordinate x in an intron that ends at b, their densities are
 
-    still growing, and spliced as it grows:   (b − x) / (e − s) in introns, and (e − x) / (e − s) as if mature
+    still growing, and spliced as it grows:   (b − x) / (e − s), and 0 in exons
     still growing, and not spliced:           (e − x) / (e − s)
     whole, and not spliced:                   1
 
-The factor m has a gamma prior with mean 1, since introns go at different speeds.
+The density at a site is m × Σ λ U, over the genes that span it. The factor m has a gamma prior with the mean 1 and the
+shape κ, since introns go at different speeds. The prior of log λ is normal, around the library's usual ratio of nascent
+to mature RNA.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Bytes, Float32s, Floats, Int64s, inline, kernel, parallel_map
-from quantplug_builtin.rna.layout import Layout, last_not_above
-from quantplug_builtin.rna.lengths import Lengths, places_in
+from quantplug.api import Floats, Int64s, inline, kernel
+from quantplug_builtin.rna.constants import (
+    EVENNESS,
+    FIRST_NASCENCY,
+    LEAST_MEDIAN,
+    LOG_VARIANCE,
+    MOST_EXCESS,
+    SPREAD_SHARE,
+)
+from quantplug_builtin.rna.layout import Layout, last_not_above, offsets_of, ranks_within
 
 SPLICING, GROWING, WHOLE = range(3)
 SHAPES = 3
-EVENNESS = 2.0  # κ, the shape of the gamma prior of m
-LOG_VARIANCE = 2.0  # of the log-normal prior of λ
-SPREAD_SHARE = 0.02  # of a gene's nascent RNA follows all its isoforms alike
-MOST_SPLICED = 5.0  # nascent RNA that looks mature is at most this many times as dense as that in introns
-PASSING_COST = 0.5  # fragments
-LEAST_MEDIAN = 1e-5  # of λ, for a gene without mature RNA
-LEAST_DENSITY = 1e-12
+FIRST_STEPS, STEPS = 12, 2  # on the levels, in the first update and in later ones
+TINY = 1e-12
 
 
 class Pieces(NamedTuple):
-    size: Floats
-    exposure: Floats  # the places for the 3′ edge of a fragment that lies in one window
-    in_exon: Bytes  # of any isoform
-    shapes: Float32s  # by piece and kind of molecule
-    mature: Floats  # the density of the gene's mature fragments
-    density: Floats
-    counts: Floats
+    """The segments that some loci span, from 5′ to 3′. The last piece of each is empty, and marks its end."""
+
+    loci: Int64s
+    offsets: Int64s
+    starts: Int64s  # coordinates
+    shapes: Floats  # by piece and kind of molecule
+    mature: Floats  # the density of the locus's mature fragments
 
 
-class Loci(NamedTuple):
-    nascent: Floats  # λ
-    passing: Floats  # β
-    mature: Floats  # the summed rates of the isoforms that have introns
-    spliced_limit: Floats  # the most that a[SPLICING] counts for among fragments that look mature
-    # From the last update: λ's fragments, and those expected for λ = 1, both weighted by what they tell.
-    seen: Floats
-    exposure: Floats
+class Nascent:
+    def __init__(self, layout: Layout, loci: Int64s, strands: Int64s, places: Floats, dna: float) -> None:
+        """`loci` are those with fragments, and `strands` says on which strand of a site each has its RNA."""
+        self._layout, self._dna = layout, dna
+        offsets = offsets_of(layout.last_segment[loci] - layout.first_segment[loci] + 1)
+        self._locus = locus = np.repeat(np.arange(len(loci)), np.diff(offsets))
+        is_reverse, rank = layout.is_reverse[layout.unspliced[loci]][locus].astype(bool), ranks_within(offsets)
+        edges = np.where(is_reverse, layout.last_segment[loci][locus] - rank, layout.first_segment[loci][locus] + rank)
+        starts = layout.segments.edges[edges] * np.where(is_reverse, -1, 1)
+        self._pieces = Pieces(loci, offsets, starts, np.zeros((len(starts), SHAPES)), np.zeros(len(starts)))
+        segments = (edges - is_reverse).clip(0)
+        self._sizes, self._places = np.diff(starts, append=0).astype(float), places[segments]
+        self._sizes[offsets[1:] - 1] = self._places[offsets[1:] - 1] = 0
+        self._sites, self._site_of = np.unique(2 * segments + strands[locus], return_inverse=True)
+        self._site_places, self._site_count = places[self._sites // 2], 2 * len(places)
+        self._introns = np.flatnonzero((layout.segments.isoforms[segments] == 0) & (self._places > 0))
+
+        self.mixture, self.nascency = np.full(SHAPES, 1 / SHAPES), FIRST_NASCENCY
+        self.isoform_shares = np.zeros(len(layout.row))  # of their locus's nascent RNA
+        self.levels = np.zeros(0)  # λ
+        self._mature, self._information = np.zeros((2, len(loci)))
+
+    @property
+    def measured_loci(self) -> int:
+        """How many have introns of their own in the index."""
+        return len(np.unique(self._locus[self._introns[self._pieces.shapes[self._introns, WHOLE] > 0]]))
+
+    def update(self, background: Floats, rates: Floats) -> None:
+        """From the fragments that are background at each site, and the transcripts' fragments for each base."""
+        _lay_shapes(self._layout, rates, self._pieces, self._mature, self.isoform_shares)
+        introns, steps = self._introns, STEPS
+        locus, site, places = self._locus[introns], self._site_of[introns], self._places[introns]
+        shapes, counts = self._pieces.shapes[introns], background[self._sites[site]]
+
+        def by_locus(values: Floats) -> Floats:
+            return np.bincount(locus, values, len(self._mature)).astype(float)
+
+        if not len(self.levels):
+            whole = shapes[:, WHOLE]
+            self.levels, steps = (by_locus(counts * whole) + 0.1) / (by_locus(places * whole) + 1), FIRST_STEPS
+        for _ in range(steps):
+            # The negative binomial's score weighs an intron that expects μ fragments by 1 / (1 + μ / κ).
+            shape, level = np.einsum("ij,j->i", shapes, self.mixture), self.levels[locus]
+            density = np.bincount(site, level * shape)[site] + self._dna + TINY
+            weight = 1 / (1 + places * density / EVENNESS)
+            per_density = weight * np.minimum(counts, MOST_EXCESS * places * density + 2) / density
+            seen, exposure = by_locus(per_density * level * shape), by_locus(weight * places * shape)
+            self.mixture = _next_mixture(self.mixture, shapes, per_density * level, weight * places * level)
+            self.nascency = _next_nascency(self.nascency, seen, exposure * self._mature)
+            median = self.nascency * self._mature + LEAST_MEDIAN
+            self.levels = _most_probable_levels(seen, exposure, median, self.levels)
+            self._information = exposure * self.levels + 1 / LOG_VARIANCE
+
+    def densities(self, background: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """At each site, as fitted or drawn.
+
+            m = (i n + κ) / (i μ + κ)
+
+        n is the site's nascent fragments, μ is what the levels expect, and i is their share beside mature RNA. Up to μ,
+        nascent RNA has the first claim. Else an isoform that retains an intron could push m below 1.
+        """
+        levels = self.levels if rng is None else self.levels * rng.lognormal(0, self._information**-0.5)
+        density = np.bincount(self._site_of, self._piece_densities(levels), len(self._sites))
+        mature = np.bincount(self._site_of, self._pieces.mature, len(self._sites))
+        expected, counts = self._site_places * density, background[self._sites] * density / (density + self._dna + TINY)
+        counts = np.maximum(counts, np.minimum(expected, counts + self._site_places * mature))
+        share = density / (density + mature + TINY)
+        shape = share * counts + EVENNESS
+        densities = np.zeros(self._site_count)
+        densities[self._sites] = density * (shape if rng is None else rng.gamma(shape)) / (share * expected + EVENNESS)
+        return densities
+
+    def by_locus(self, background: Floats) -> tuple[Floats, Floats]:
+        """The fragments that were credited to it, and those that it must have where the index has no sequence."""
+        own, size = self._piece_densities(self.levels), len(self._layout.unspliced)
+        share = own / (np.bincount(self._site_of, own)[self._site_of] + self._dna + TINY)
+        locus = self._pieces.loci[self._locus]
+        credited = np.bincount(locus, background[self._sites[self._site_of]] * share, size)
+        return credited.astype(float), np.bincount(locus, own * (self._sizes - self._places), size).clip(0).astype(
+            float
+        )
+
+    def _piece_densities(self, levels: Floats) -> Floats:
+        return np.asarray(levels[self._locus] * np.einsum("ij,j->i", self._pieces.shapes, self.mixture), np.float64)
 
 
-def new_pieces(layout: Layout, lengths: Lengths) -> Pieces:
-    count = len(layout.piece_starts)
-    size, exposure, mature, density, counts = np.zeros((5, count))
-    shapes = np.zeros((count, SHAPES), np.float32)
-    pieces = Pieces(size, exposure, np.zeros(count, np.uint8), shapes, mature, density, counts)
-    _measure(layout, lengths, pieces)
-    return pieces
+def _most_probable_levels(seen: Floats, exposure: Floats, median: Floats, levels: Floats) -> Floats:
+    """Newton's steps on log λ, towards  seen − exposure × λ = (log λ − log median) / variance."""
+    for _ in range(2):
+        slope = seen - exposure * levels - np.log(levels / median) / LOG_VARIANCE
+        levels = levels * np.exp((slope / (exposure * levels + 1 / LOG_VARIANCE)).clip(-2, 2))
+    return levels
 
 
-@inline
-def _piece_at(layout: Layout, locus: int, coordinate: int) -> int:
-    return last_not_above(layout.piece_starts, layout.piece_offsets[locus], layout.piece_offsets[locus + 1], coordinate)
+def _next_mixture(mixture: Floats, shapes: Floats, seen: Floats, expected: Floats) -> Floats:
+    """One more fragment, spread over the kinds, keeps each of them possible. EM's step is slow, so it is taken twice."""
+    above, below = (mixture * np.einsum("i,ij->j", values, shapes) + 1 / SHAPES for values in (seen, expected))
+    stepped: Floats = mixture * (above / below).clip(0.5, 2) ** 2
+    return stepped / stepped.sum()
 
 
-@kernel
-def _measure(layout: Layout, lengths: Lengths, pieces: Pieces) -> None:
-    starts = layout.piece_starts
-    for locus, unspliced in enumerate(layout.unspliced):
-        for piece in range(layout.piece_offsets[locus], layout.piece_offsets[locus + 1] - 1):
-            pieces.size[piece] = starts[piece + 1] - starts[piece]
-        for window in range(layout.exon_offsets[unspliced], layout.exon_offsets[unspliced + 1]):
-            origin = layout.exon_starts[window]
-            for piece in range(_piece_at(layout, locus, origin), _piece_at(layout, locus, layout.exon_ends[window])):
-                before = places_in(lengths, starts[piece] - origin)
-                pieces.exposure[piece] = places_in(lengths, starts[piece + 1] - origin) - before
-    for transcript in layout.members:
-        piece = _piece_at(layout, layout.locus[transcript], layout.start[transcript])
-        for exon in range(layout.exon_offsets[transcript], layout.exon_offsets[transcript + 1]):
-            while starts[piece] < layout.exon_ends[exon]:
-                pieces.in_exon[piece] |= starts[piece] >= layout.exon_starts[exon]
-                piece += 1
+def _next_nascency(nascency: float, seen: Floats, exposure: Floats) -> float:
+    """The mean of λ over the mature rate, in which no gene counts for much more than any other."""
+    expected = exposure * nascency
+    seen = np.minimum(seen, 10 * expected + 1) * (expected > 0)
+    ratio = (np.sum(seen / (1 + expected)) + TINY) / (np.sum(expected / (1 + expected)) + 1e-3)
+    return max(nascency * float(ratio), TINY)
 
 
 @inline
 def _has_introns(layout: Layout, transcript: int) -> bool:
-    return bool(layout.exon_offsets[transcript + 1] - layout.exon_offsets[transcript] > 1)
+    return bool(layout.exons.offsets[transcript + 1] - layout.exons.offsets[transcript] > 1)
 
 
 @kernel
-def lay_shapes(layout: Layout, active: Int64s, rates: Floats, pieces: Pieces, loci: Loci, shares: Floats) -> None:
+def _lay_shapes(layout: Layout, rates: Floats, pieces: Pieces, of_loci: Floats, shares: Floats) -> None:
     """Each isoform's share of its gene's nascent RNA is that of its mature RNA. The shapes are summed by those."""
-    starts = layout.piece_starts
-    for locus in active:
+    starts, exons = pieces.starts, layout.exons
+    for at, locus in enumerate(pieces.loci):
         members = layout.members[layout.member_offsets[locus] : layout.member_offsets[locus + 1]]
-        first, last = layout.piece_offsets[locus], layout.piece_offsets[locus + 1]
+        first, last = pieces.offsets[at], pieces.offsets[at + 1]
         for piece in range(first, last):
             pieces.mature[piece] = 0
             for shape in range(SHAPES):
@@ -102,131 +174,20 @@ def lay_shapes(layout: Layout, active: Int64s, rates: Floats, pieces: Pieces, lo
         for transcript in members:
             if _has_introns(layout, transcript):
                 total, isoforms = total + rates[transcript], isoforms + 1
-        loci.mature[locus] = total
-        spread = SPREAD_SHARE * total + LEAST_DENSITY
+        of_loci[at], spread = total, SPREAD_SHARE * total + TINY
         for transcript in members:
             share = (
                 (rates[transcript] + spread / isoforms) / (total + spread) if _has_introns(layout, transcript) else 0
             )
             shares[transcript], end = share, layout.end[transcript]
-            span, piece = end - layout.start[transcript], _piece_at(layout, locus, layout.start[transcript])
-            for exon in range(layout.exon_offsets[transcript], layout.exon_offsets[transcript + 1]):
-                while starts[piece] < layout.exon_ends[exon]:
-                    middle = (starts[piece] + starts[piece + 1]) / 2
-                    if middle < layout.exon_starts[exon]:
-                        pieces.shapes[piece, SPLICING] += share * (layout.exon_starts[exon] - middle) / span
+            span, piece = end - layout.start[transcript], last_not_above(starts, first, last, layout.start[transcript])
+            for exon in range(exons.offsets[transcript], exons.offsets[transcript + 1]):
+                while starts[piece] < exons.ends[exon] and piece < last - 1:
+                    middle = starts[piece] + (starts[piece + 1] - starts[piece]) // 2
+                    if middle < exons.starts[exon]:
+                        pieces.shapes[piece, SPLICING] += share * (exons.starts[exon] - middle) / span
                     else:
                         pieces.mature[piece] += rates[transcript]
                     pieces.shapes[piece, GROWING] += share * (end - middle) / span
                     pieces.shapes[piece, WHOLE] += share
                     piece += 1
-
-
-@inline
-def shape_at(pieces: Pieces, piece: int, mixture: Floats) -> float:
-    shape = 0.0
-    for kind in range(SHAPES):
-        shape += mixture[kind] * pieces.shapes[piece, kind]
-    return shape
-
-
-@inline
-def _most_probable_level(seen: float, exposure: float, median: float, level: float) -> float:
-    """Newton's steps on log λ, towards  seen − exposure × λ = (log λ − log median) / variance."""
-    for _ in range(2):
-        slope = seen - exposure * level - np.log(level / median) / LOG_VARIANCE
-        level *= np.exp(min(max(slope / (exposure * level + 1 / LOG_VARIANCE), -2.0), 2.0))
-    return level
-
-
-class Library(NamedTuple):
-    """What all genes share."""
-
-    mixture: Floats  # a
-    nascency: float  # the usual λ for each unit of mature rate; 0 for no nascent RNA
-
-
-def update(layout: Layout, active: list[Int64s], library: Library, pieces: Pieces, loci: Loci, threads: int) -> Library:
-    """The levels of the `active` loci, which come in tasks, and from those what they share."""
-
-    def update_some(task: Int64s) -> Floats:
-        sums = np.zeros((2, SHAPES))
-        _update_levels(layout, task, library, pieces, loci, sums[0], sums[1])
-        return sums
-
-    seen, expected = sum(parallel_map(update_some, active, threads), np.zeros((2, SHAPES)))
-    if not library.nascency:
-        return library
-    # One more fragment, spread over the kinds, keeps each of them possible. EM's step is slow, so it is taken twice.
-    step = (library.mixture * seen + 1 / SHAPES) / (library.mixture * expected + 1 / SHAPES)
-    mixture = library.mixture * step.clip(0.5, 2) ** 2
-    return Library(mixture / mixture.sum(), _next_nascency(loci, library.nascency))
-
-
-@inline
-def _factor(pieces: Pieces, piece: int, density: float) -> float:
-    """m = (i n + κ) / (i μ + κ), where i is the share of the piece's fragments that are not mature.
-
-    Up to μ, nascent RNA has the first claim on them. Else an isoform that retains an intron could push m below 1.
-    """
-    expected, mature = pieces.exposure[piece] * density, pieces.exposure[piece] * pieces.mature[piece]
-    count = max(pieces.counts[piece], min(expected, pieces.counts[piece] + mature))
-    share = density / (density + pieces.mature[piece] + LEAST_DENSITY)
-    return float((share * count + EVENNESS) / (share * expected + EVENNESS))
-
-
-@kernel
-def _update_levels(
-    layout: Layout, active: Int64s, library: Library, pieces: Pieces, loci: Loci, seen: Floats, expected: Floats
-) -> None:
-    """λ, β and m from the pieces' counts n, and by kind of molecule, the sums for the next mixture.
-
-    With μ = exposure × (λ U + β), the negative binomial's score weighs a piece by 1 / (1 + μ / κ). It also weighs
-    by the square of its share that is not mature, since n is only a guess where most is.
-    """
-    mixture = library.mixture
-    for locus in active:
-        first, last = layout.piece_offsets[locus], layout.piece_offsets[locus + 1]
-        nascent, passing = loci.nascent[locus], loci.passing[locus]
-        nascent_seen = nascent_exposure = passing_seen = passing_exposure = 0.0
-        for piece in range(first, last):
-            exposure = pieces.exposure[piece]
-            if exposure == 0 or (pieces.in_exon[piece] and not library.nascency):
-                continue
-            shape = shape_at(pieces, piece, mixture)
-            density = nascent * shape + passing + LEAST_DENSITY
-            weight = (density / (density + pieces.mature[piece])) ** 2 / (1 + exposure * density / EVENNESS)
-            per_density = weight * pieces.counts[piece] / density
-            nascent_seen += per_density * nascent * shape
-            nascent_exposure += weight * exposure * shape
-            passing_seen += per_density * passing
-            passing_exposure += weight * exposure
-            for kind in range(SHAPES):
-                seen[kind] += per_density * nascent * pieces.shapes[piece, kind]
-                expected[kind] += weight * exposure * nascent * pieces.shapes[piece, kind]
-
-        if library.nascency and nascent_exposure > 0:
-            median = library.nascency * loci.mature[locus] + LEAST_MEDIAN
-            nascent = _most_probable_level(nascent_seen, nascent_exposure, median, max(nascent, LEAST_DENSITY))
-        else:
-            nascent = 0.0
-        # As under a sparse prior, β fades unless it explains fragments that nothing else does.
-        passing = passing_seen**2 / (passing_seen + PASSING_COST) / (passing_exposure + LEAST_DENSITY)
-        loci.nascent[locus], loci.passing[locus] = nascent, passing
-        loci.seen[locus], loci.exposure[locus] = nascent_seen, nascent_exposure
-
-        in_introns = growing = 0.0
-        for piece in range(first, last):
-            shape = shape_at(pieces, piece, mixture)
-            density = nascent * shape + passing if library.nascency or not pieces.in_exon[piece] else 0.0
-            pieces.density[piece] = _factor(pieces, piece, density) * density + LEAST_DENSITY
-            in_introns += pieces.exposure[piece] * shape
-            growing += pieces.exposure[piece] * pieces.shapes[piece, GROWING]
-        loci.spliced_limit[locus] = MOST_SPLICED * in_introns / (growing + LEAST_DENSITY)
-
-
-def _next_nascency(loci: Loci, nascency: float) -> float:
-    """The mean of λ over the mature rate, in which no gene counts for much more than any other."""
-    expected = loci.exposure * loci.mature * nascency
-    seen = np.minimum(loci.seen, 10 * expected + 1) * (expected > 0)
-    return nascency * float((np.sum(seen / (1 + expected)) + 1e-3) / (np.sum(expected / (1 + expected)) + 1e-3))

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Curve, Output, Published, Result, Section
+from quantplug.api import Output, Published, Result, Section
 from quantplug_builtin.rna.regions import KIND
 
 log = logging.getLogger("quantplug")
 
 MISLEADING_DNA = 0.05  # of the fragments
 LEAST_WARNED_LOCI = 100  # fewer may all be transcribed
+MEASURED_BY = {"nascent RNA": "nascent_loci", "DNA": "dna_loci"}
 END_ARRAYS = [f"{side}_{column}" for side in ("start", "end") for column in ("transcript", "offset", "share")]
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -41,6 +42,7 @@ class RnaOutput(Output):
         )
         end_rows = list(_end_rows(result, found))
         shares = _shares(float(result.counts.sum()), found)
+        unmeasured = [name for name, key in MEASURED_BY.items() if not found.get(key, [1])[0]]
         if shares["DNA"] >= MISLEADING_DNA and found["dna_loci"][0] >= LEAST_WARNED_LOCI:
             log.warning(
                 "About %.0f%% of the fragments are genomic DNA. Their usual number is taken off each transcript, but "
@@ -54,8 +56,13 @@ class RnaOutput(Output):
                 "nascent.tsv": _text([("Name", "Mature", "Nascent", "NascentNearExons"), *gene_rows]),
                 "ends.tsv": _text([end_header, *end_rows]),
             },
-            arrays={**by_gene, "shares": np.array(list(shares.values())), **{name: found[name] for name in END_ARRAYS}},
-            sections=[_composition(shares, found), *_coverage(found)],
+            arrays={
+                **by_gene,
+                "shares": np.array(list(shares.values())),
+                "measured": np.array([name not in unmeasured for name in shares]),
+                **{name: found[name] for name in END_ARRAYS},
+            },
+            sections=[_composition(shares, unmeasured), _ends(found)],
         )
 
 
@@ -91,25 +98,19 @@ def _end_rows(result: Result, found: Arrays) -> Iterator[tuple[object, ...]]:
             yield result.names[transcript], label, *where, annotated, position, offset, f"{share:.2f}"
 
 
-def _composition(shares: Mapping[str, float], found: Arrays) -> Section:
+def _composition(shares: Mapping[str, float], unmeasured: list[str]) -> Section:
     text = (
         "Nascent RNA and DNA are measured next to exons, and extrapolated to whole genes and the whole genome. "
         "Other fragments match nothing in the index, or are RNA that is not annotated."
     )
-    if not found["dna_loci"][0]:
-        text += " DNA was not measured, because of --noDNA or because too few genes are silent."
-    return Section("What the library is made of", text, bars=shares)
+    if "nascent RNA" in unmeasured:
+        text += " Nascent RNA was not measured, because of --noNascent or because no expressed gene has introns."
+    if "DNA" in unmeasured:
+        text += " DNA was not measured, because of --noDNA or because too few places are far from expressed genes."
+    bars = {name: share for name, share in shares.items() if name not in unmeasured}
+    return Section("What the library is made of", text, bars=bars)
 
 
-def _coverage(found: Arrays) -> list[Section]:
-    profile = found["coverage"]
+def _ends(found: Arrays) -> Section:
     moved = f"{len(found['start_transcript']):,} starts and {len(found['end_transcript']):,} ends"
-    text = f"ends.tsv lists {moved} that differ from the annotation."
-    if not len(profile):
-        return [Section("Ends of transcripts", text)]
-    places = 100 * (np.arange(len(profile)) + 0.5) / len(profile)
-    curve = Curve(
-        "Coverage from 5′ to 3′", "% of the annotated length", places, {"fragments": profile}, "over the mean"
-    )
-    text = f"The curve is the mean over long transcripts that dominate their gene. Decay tilts it towards 3′. {text}"
-    return [Section("Coverage and ends of transcripts", text, curves=[curve])]
+    return Section("Ends of transcripts", f"ends.tsv lists {moved} that differ from the annotation.")

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.api import Int32s, Int64s
-from quantplug_builtin.rna.layout import Layout
-from quantplug_builtin.rna.zones import Bins, origins_of
+from quantplug_builtin.rna.layout import Layout, offsets_of
+from quantplug_builtin.rna.zones import bins_of, origins_of
 
 TARGET = np.dtype(
     [
@@ -20,26 +20,18 @@ TARGET = np.dtype(
         ("start_reach", np.int16),
         ("end_last", np.int16),
         ("end_origin", np.int32),
-        ("end_reach", np.int32),
+        ("end_reach", np.int16),
+        ("is_unspliced", np.int16),
     ]
 )
-LOCUS = np.dtype(
-    [
-        ("start", np.int64),
-        ("end", np.int64),
-        ("first_member", np.int32),
-        ("last_member", np.int32),
-        ("first_piece", np.int32),
-        ("last_piece", np.int32),
-    ]
-)
+LOCUS = np.dtype([(name, np.int32) for name in ("first_member", "last_member", "first_segment", "last_segment")])
 
 
 class Edges(NamedTuple):
-    """One end of every isoform, by locus as in `Layout.members`, and within a locus from the innermost outward."""
+    """One end of every isoform and variant, by locus, and within a locus from the innermost outward."""
 
     outward: Int64s  # the coordinate of an end, or the negative of that of a start
-    transcripts: Int32s
+    targets: Int32s
 
 
 class Records(NamedTuple):
@@ -51,32 +43,29 @@ class Records(NamedTuple):
     # As in `Layout`.
     exon_starts: Int64s
     exon_places: Int64s
-    piece_starts: Int64s
+    on_windows: Int64s
+    segment_edges: Int64s
+    segment_isoforms: Int32s
 
 
-def records_of(layout: Layout, starts: Bins, ends: Bins) -> Records:
+def records_of(layout: Layout, transcript_count: int) -> Records:
     targets, loci = np.zeros(len(layout.locus), TARGET), np.empty(len(layout.unspliced), LOCUS)
+    like, exons = np.where(layout.row >= 0, layout.row, np.arange(len(targets))), layout.exons
     targets["locus"], targets["length"] = layout.locus, layout.length
-    targets["first_exon"], targets["last_exon"] = layout.exon_offsets[:-1], layout.exon_offsets[1:]
-    transcripts = targets[: layout.transcript_count]
-    for side, bins in (("start", starts), ("end", ends)):
-        transcripts[f"{side}_origin"] = origins_of(bins)
-        transcripts[f"{side}_last"], transcripts[f"{side}_reach"] = bins.last, bins.reach
-    loci["start"], loci["end"] = layout.start[layout.unspliced], layout.end[layout.unspliced]
-    loci["first_member"], loci["last_member"] = layout.member_offsets[:-1], layout.member_offsets[1:]
-    loci["first_piece"], loci["last_piece"] = layout.piece_offsets[:-1], layout.piece_offsets[1:]
-    return Records(
-        transcript_count=layout.transcript_count,
-        targets=targets,
-        loci=loci,
-        starts=_edges(layout, -layout.start),
-        ends=_edges(layout, layout.end),
-        exon_starts=layout.exon_starts,
-        exon_places=layout.exon_places,
-        piece_starts=layout.piece_starts,
-    )
+    targets["first_exon"], targets["last_exon"] = exons.offsets[like], exons.offsets[like + 1]
+    targets["is_unspliced"][layout.unspliced] = 1
+    for side, bins in zip(("start", "end"), bins_of(layout), strict=True):
+        targets[f"{side}_origin"] = origins_of(bins)
+        targets[f"{side}_last"], targets[f"{side}_reach"] = bins.last, bins.reach
+    placed = np.flatnonzero(layout.row >= 0)
+    offsets = offsets_of(np.bincount(layout.locus[placed], minlength=len(loci)))
+    loci["first_member"], loci["last_member"] = offsets[:-1], offsets[1:]
+    loci["first_segment"], loci["last_segment"] = layout.first_segment, layout.last_segment
 
+    def edges(outward: Int64s) -> Edges:
+        ordered = placed[np.lexsort((outward[placed], layout.locus[placed]))]
+        return Edges(outward[ordered], ordered.astype(np.int32))
 
-def _edges(layout: Layout, outward: Int64s) -> Edges:
-    members = layout.members[np.lexsort((outward[layout.members], layout.locus[layout.members]))]
-    return Edges(outward[members], members.astype(np.int32))
+    ends = edges(-layout.start), edges(layout.end)
+    segments = layout.segments.edges, layout.segments.isoforms
+    return Records(transcript_count, targets, loci, *ends, exons.starts, exons.places, layout.on_windows, *segments)

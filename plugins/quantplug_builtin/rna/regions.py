@@ -11,12 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from quantplug.api import Bytes, Exons, Int64s, NewTarget, Reference, TargetSetup, examples
+from quantplug_builtin.rna.constants import FLANK, TAIL
 
 log = logging.getLogger("quantplug")
 
 KIND = "unspliced"
-FLANK = 450  # bases on each side of an exon
-TAIL = 1200  # bases after a transcript's last
 GENOME_BASES = "genome_bases"  # a setting of the reference: those that are not N
 UNKNOWN = 4
 COMPLEMENT = np.array([3, 2, 1, 0, UNKNOWN], np.uint8)

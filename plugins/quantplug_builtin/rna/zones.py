@@ -1,7 +1,7 @@
-"""Zones: as much of a fragment's place as the model needs, and so little that fragments still share classes.
+"""Zones: as much of a fragment's position as the model needs, and so little that fragments still share classes.
 
-On a transcript, a zone holds the bin of each edge near that end of the transcript, and the part of the locus that the
-fragment is in. On an unspliced target, it holds the piece that the 3′ edge is in, and the strand.
+On a transcript, a zone holds the bin of each edge that is near an end of the transcript. On an unspliced target, it
+holds the fragment's segment of the genome, and the strand of the genome that its first mate is on.
 """
 
 from typing import NamedTuple
@@ -9,18 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Int64s, inline
+from quantplug_builtin.rna.constants import (
+    END_WIDTH,
+    LEAST_EXON,
+    SHORTEST_MOVED,
+    START_DEPTH,
+    START_REACH,
+    START_WIDTH,
+    TAIL,
+)
 from quantplug_builtin.rna.layout import Layout
-from quantplug_builtin.rna.regions import TAIL
 
-END_BINS, START_BINS, PARTS = 1024, 32, 16  # the most that a zone can tell apart
-END_WIDTH, START_WIDTH = 40, 16
-START_REACH, START_DEPTH = 96, 256
-LEAST_EXON = 20  # what a moved end leaves of its exon
-SHORTEST_MOVED = 200  # a shorter transcript has too few fragments of its own to vouch for an extension
+END_BINS, START_BINS, SEGMENTS = 1024, 32, 1 << 19  # the most that a zone can tell apart
 
 
 class Bins(NamedTuple):
-    """The bins at one end of each transcript, numbered outward. Bin 0 is all that is further in than the others.
+    """The bins at one end of each target, numbered outward. Bin 0 is all that is further in than the others.
 
     Their borders lie on a grid of the genome, so isoforms cut their shared fragments alike, and at the annotated end.
     An offset is a distance outward from that end.
@@ -33,18 +37,17 @@ class Bins(NamedTuple):
     reach: Int64s  # the offset at which the last bin closes
 
 
-def bins_of(layout: Layout, learns_ends: bool) -> tuple[Bins, Bins]:
+def bins_of(layout: Layout) -> tuple[Bins, Bins]:
     """Those of starts and of ends. A start moves within the first exon, and an end within the last, or outward."""
-    rows = slice(layout.transcript_count)
-    lengths, offsets = layout.length[rows], layout.exon_offsets[: layout.transcript_count + 1]
-    moves = (layout.locus[rows] >= 0) & (lengths >= SHORTEST_MOVED) & learns_ends
-    sizes = np.append(layout.exon_ends - layout.exon_starts, 0) - LEAST_EXON
-    start_depth = np.minimum(sizes[offsets[:-1]], lengths // 4).clip(0, START_DEPTH)
-    end_depth = np.minimum(sizes[offsets[1:] - 1], lengths - start_depth - SHORTEST_MOVED // 2)
+    row, lengths, exons = layout.row.clip(0), layout.length, layout.exons
+    moves = (layout.row >= 0) & (lengths >= SHORTEST_MOVED)
+    sizes = np.append(exons.ends - exons.starts, 0) - LEAST_EXON
+    start_depth = np.minimum(sizes[exons.offsets[row]], lengths // 4).clip(0, START_DEPTH)
+    end_depth = np.minimum(sizes[exons.offsets[row + 1] - 1], lengths - start_depth - SHORTEST_MOVED // 2)
     end_depth = end_depth.clip(0, (END_BINS - 4) * END_WIDTH - TAIL)
     return (
-        bins_around(-layout.start[rows], START_WIDTH, moves * start_depth, moves * START_REACH),
-        bins_around(layout.end[rows], END_WIDTH, moves * end_depth, moves * TAIL),
+        bins_around(-layout.start, START_WIDTH, moves * start_depth, moves * START_REACH),
+        bins_around(layout.end, END_WIDTH, moves * end_depth, moves * TAIL),
     )
 
 
@@ -76,11 +79,11 @@ def outer_offset(bins: Bins, transcript: int, number: int) -> int:
 
 
 @inline
-def transcript_zone(start_bin: int, end_bin: int, part: int) -> int:
-    return (end_bin * START_BINS + start_bin) * PARTS + part
+def transcript_zone(start_bin: int, end_bin: int) -> int:
+    return end_bin * START_BINS + start_bin
 
 
 @inline
-def split_zone(zone: int) -> tuple[int, int, int]:
+def split_zone(zone: int) -> tuple[int, int]:
     """The inverse of `transcript_zone`."""
-    return zone // PARTS % START_BINS, zone // (PARTS * START_BINS), zone % PARTS
+    return zone % START_BINS, zone // START_BINS

@@ -1,0 +1,225 @@
+"""The term that an index with a genome adds to the loop. Its parts are ends, nascent RNA, DNA and unevenness.
+
+At a position x of the genome, the density of fragments is
+
+    u(x) × (Σ_t θ[t] × S5[t] × S3[t]  +  m(x) × Σ_g λ[g] U[g](x)  +  δ)
+
+with the mature transcripts t, the genes g, and the symbols of the modules that fit each part. The parts share their
+passes over the classes, which is why they are one term.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quantplug.api import Effect, Fit, Floats, Fragments, Int64s, Learned, Problem, Reference, Term, parallel_map
+from quantplug_builtin.rna import entries
+from quantplug_builtin.rna.constants import INERTIA, LEAST_LOCUS, LEAST_MOVED, STRETCH
+from quantplug_builtin.rna.dna import Dna, measure_dna
+from quantplug_builtin.rna.ends import (
+    Moments,
+    Sample,
+    Side,
+    Survival,
+    annotated_survival,
+    fitted_survival,
+    new_side,
+    slot_factors,
+)
+from quantplug_builtin.rna.findings import findings
+from quantplug_builtin.rna.layout import chains_of, layout_of
+from quantplug_builtin.rna.lengths import lengths_of, places_of
+from quantplug_builtin.rna.limits import NO_LIMIT, limits_of
+from quantplug_builtin.rna.nascent import Nascent
+from quantplug_builtin.rna.placing import COLUMNS, SHARED
+from quantplug_builtin.rna.sites import places_of_segments
+from quantplug_builtin.rna.unevenness import Reads, Unevenness, pieces_of
+from quantplug_builtin.rna.zones import bins_of
+
+LEAST_PLACES = 20.0  # so that a segment of a few bases does not make one stray fragment a high density
+
+
+class Parts(NamedTuple):
+    nascent: bool
+    dna: bool
+    ends: bool
+    unevenness: bool
+
+
+class Ends(NamedTuple):
+    starts: Survival
+    ends: Survival
+    ratios: Floats  # of each transcript's effective length to that with its annotated ends
+
+    @property
+    def levels(self) -> entries.Levels:
+        return entries.Levels(self.starts.levels, self.ends.levels)
+
+
+class RnaTerm(Term):
+    def __init__(self, reference: Reference, parts: Parts) -> None:
+        self._reference, self._parts = reference, parts
+        self._counts = np.zeros(0)
+
+    def start(self, problem: Problem, tallies: Mapping[str, NDArray[Any]]) -> Effect | None:
+        if problem.classes.zones is None:
+            return None  # the genome served only as a decoy
+        layout = self._layout = layout_of(self._reference)
+        self._plain_lengths, self._threads, self._tallies = problem.effective_lengths, problem.threads, tallies
+        self._lengths, library_type = lengths_of(problem.fragment_lengths), problem.library_type
+        self._is_paired, self._is_stranded = library_type[0] in "IOM", library_type[-1] in "FR"
+        self._first_mate_is_reverse = int(library_type[-1] == "R")
+        self._strands = (layout.is_reverse.astype(np.int64) ^ self._first_mate_is_reverse) * self._is_stranded
+        self._read_length = 0 if self._is_paired else round(float(tallies["hit_length"][0]))
+
+        is_hit = np.bincount(problem.classes.transcripts, minlength=len(layout.row)) > 0
+        loci = np.unique(layout.locus[is_hit & (layout.locus >= 0)])
+        self._sides = self._new_sides(loci, np.unique(layout.row[is_hit & (layout.row >= 0)]))
+        self._table = entries.table_of(problem.classes, layout, *self._sides, self._is_stranded)
+        self._ends = Ends(*map(annotated_survival, self._sides), np.ones(len(layout.row)))
+
+        # A single read is placed by its own bases, whatever its fragment's length.
+        spans = (
+            lengths_of(np.eye(1, self._read_length + 2, self._read_length)[0]) if self._read_length else self._lengths
+        )
+        places = places_of_segments(layout, spans)
+        census = entries.census_of(self._table, 2 * len(places))
+        self._stray = census.outside / np.repeat(places, 2).clip(LEAST_PLACES)
+        self._dna = measure_dna(layout, census, places) if self._parts.dna else Dna(0.0, 0)
+        self._dna_at_site = self._dna.density / (2 if self._is_stranded else 1)
+        strands = self._strands[layout.unspliced[loci]]
+        self._nascent = Nascent(layout, loci, strands, places, self._dna_at_site) if self._parts.nascent else None
+        self._unevenness = self._new_unevenness(census.inside)
+        self._length_factors = np.ones(len(layout.row))
+
+        rates = census.inside / self._plain_lengths
+        factors = self._entry_factors(
+            self._ends, self._background_densities(census.outside, rates, updates=False), rates
+        )
+        return Effect(weights=factors, background=layout.unspliced)
+
+    def update(self, fit: Fit) -> Effect:
+        effect, self._ends = self._fit(fit, None)
+        self._length_factors, self._counts = np.asarray(effect.lengths), np.array(fit.counts)
+        return effect
+
+    def draw(self, fit: Fit, rng: np.random.Generator) -> Effect:
+        return self._fit(fit, rng)[0]
+
+    def factors(self, fragments: Fragments) -> Floats:
+        """Those of the ends alone. Bias must not see u, which holds whatever bias has yet to explain."""
+        survivals = entries.survivals(fragments, self._layout.length, self._sides, self._ends.levels)
+        return survivals * (self._length_factors / self._for_variants(self._ends.ratios))[fragments.transcript]
+
+    def learned(self) -> Learned:
+        if not len(self._counts):
+            return Learned()
+        survivals = zip(self._sides, self._ends[:2], strict=True)
+        counts = self._by_transcript(self._counts)
+        nascent = self._nascent and (self._nascent, self._background)
+        fragments = int(self._tallies["fragments"][0])
+        return findings(
+            self._reference, counts, fragments, nascent, self._dna, self._unevenness.variance, list(survivals)
+        )
+
+    def _fit(self, fit: Fit, rng: np.random.Generator | None) -> tuple[Effect, Ends]:
+        """Each part in turn, from the fragments that the loop expects. A draw leaves the fitted parameters as they are."""
+        moves_ends, ends = self._parts.ends and not fit.is_opening, self._ends
+        background, *moments = entries.tally(self._table, fit.expected, ends.levels, len(self._stray), moves_ends)
+        rates = fit.counts / (self._plain_lengths * self._length_factors)
+        if rng is None:
+            self._background = background
+        background_densities = self._background_densities(background, rates, rng is None, rng)
+        plain_places = places_of(self._lengths, self._layout.length)
+        densities = self._by_transcript(rates * self._plain_lengths) / plain_places.clip(1e-9)
+        if moves_ends:
+            ends = self._fitted_ends(fit, densities, moments, rng)
+
+        def factors(fragments: Fragments) -> Floats:
+            survivals = entries.survivals(fragments, self._layout.length, self._sides, ends.levels)
+            return survivals * fit.other_factors(fragments) if fit.other_factors else survivals
+
+        if rng is None:
+            self._unevenness.update(densities, background_densities, factors, fit.is_opening)
+        is_uneven = self._parts.unevenness and not fit.is_opening
+        lengths = ends.ratios * self._unevenness.length_factors(rng) if is_uneven else ends.ratios
+        weights = self._entry_factors(ends, background_densities, rates)
+        return Effect(weights=weights, lengths=self._for_variants(lengths)), ends
+
+    def _background_densities(
+        self, background: Floats, rates: Floats, updates: bool, rng: np.random.Generator | None = None
+    ) -> Floats:
+        nascent = self._nascent
+        if nascent and (updates or not len(nascent.levels)):
+            nascent.update(background, self._by_transcript(rates))
+        return self._dna_at_site + (nascent.densities(background, rng) if nascent else np.zeros(len(background)))
+
+    def _fitted_ends(
+        self, fit: Fit, densities: Floats, moments: list[Moments], rng: np.random.Generator | None
+    ) -> Ends:
+        counts, lengths, ratios = self._by_transcript(fit.counts), self._layout.length, np.ones(len(densities))
+        has_room = sum(side.last - side.first for side in self._sides) > 0
+        transcripts = np.flatnonzero(has_room & (counts >= LEAST_MOVED))
+        survivals = list(self._ends[:2])
+        for at, side in enumerate(self._sides):
+            uniforms = np.zeros(0) if rng is None else rng.random(len(counts))
+            sample = Sample(
+                lengths,
+                counts,
+                densities,
+                self._lengths,
+                self._unevenness.variance * STRETCH,
+                uniforms,
+                INERTIA * (rng is None),
+            )
+            factors, shift = slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].shift
+            survivals[at] = fitted_survival(
+                side, survivals[at], shift, moments[at], factors, sample, transcripts, ratios, self._threads
+            )
+        return Ends(survivals[0], survivals[1], ratios)
+
+    def _entry_factors(self, ends: Ends, densities: Floats, rates: Floats) -> Floats:
+        return entries.entry_factors(self._table, ends.levels, densities, self._stray, rates, self._threads)
+
+    def _new_sides(self, loci: Int64s, transcripts: Int64s) -> tuple[Side, Side]:
+        layout, exons, bins = self._layout, self._reference.exons, bins_of(self._layout)
+        assert exons
+
+        def side(is_start: bool) -> Side:
+            chains = chains_of(exons, 1 - exons.is_reverse) if is_start else layout.exons
+            limits = limits_of(layout, chains, loci, is_start, self._is_stranded)
+            if not self._is_paired:  # a single read is too short to be lost to a splice
+                limits.exon_size[:] = NO_LIMIT
+            # Stranded single reads that point backward never come near a fragment's start.
+            is_seen = self._is_paired or not (is_start and self._first_mate_is_reverse)
+            # Nobody knows which end is which, of a transcript whose strand is unknown.
+            may_move = transcripts[
+                (self._reference.targets.either_strand[transcripts] == 0) & self._parts.ends & is_seen
+            ]
+            return new_side(layout, bins[not is_start], limits, may_move, is_start)
+
+        starts, ends = parallel_map(side, (True, False), self._threads)
+        return starts, ends
+
+    def _new_unevenness(self, inside: Floats) -> Unevenness:
+        layout, table = self._layout, self._tallies["coverage"].reshape(-1, COLUMNS)
+        own = table[:, self._first_mate_is_reverse] if self._is_stranded else table[:, 0] + table[:, 1]
+        inside, members = self._by_transcript(inside), layout.members
+        deepest = np.zeros(len(layout.unspliced))
+        np.maximum.at(deepest, layout.locus[members], inside[members])
+        transcripts = members[(deepest[layout.locus[members]] >= LEAST_LOCUS) & (inside[members] > 0)]
+        forward_share = 1 - self._first_mate_is_reverse if self._is_stranded else 0.5
+        ends = self._sides[1]
+        room = np.minimum(ends.limits.outward, ends.bins.reach) * (ends.last > ends.bins.annotated)
+        pieces = pieces_of(layout, transcripts, room, Reads(self._lengths, self._read_length, forward_share))
+        return Unevenness(layout, pieces, own, table[:, SHARED], self._strands)
+
+    def _by_transcript(self, values: Floats) -> Floats:
+        """Those of variants, such as alleles, are added to their transcript's. The array keeps its size."""
+        rows = self._reference.targets.transcript
+        return np.bincount(rows.clip(0), values * (rows >= 0), len(rows)).astype(float)
+
+    def _for_variants(self, values: Floats) -> Floats:
+        return np.where(self._layout.row >= 0, values[self._layout.row], 1.0)

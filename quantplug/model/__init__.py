@@ -1,0 +1,1 @@
+"""The one loop, which fits the abundances and all terms together."""
