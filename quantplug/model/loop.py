@@ -27,8 +27,10 @@ log = logging.getLogger("quantplug")
 STEPS = 8  # of EM in a round
 ROUGH_STEPS = 30  # in a run whose only term is bias, which takes no part in the rounds
 MOST_ROUNDS = 30  # of a stage; 5 to 10 are usual
-# A stage is over when a round moves less than this share of the fragments, by counts or by effective lengths.
-OPENED, SETTLED = 0.02, 0.005
+# A target moves if a round changes its count, or what its effective length stands for, by more than this share of its
+# counting noise. A stage is over when at most so many of the targets with fragments do.
+NOTABLE_CHANGE, OPENED, SETTLED = 0.5, 0.05, 0.01
+UNSETTLED = 0.2  # with more after the last round, the run warns
 BIAS = "bias"  # its key among the effects
 
 Factors = Callable[[Fragments], Floats]
@@ -105,12 +107,13 @@ class Loop:
                 self._effects[term] = term.update(self._fit_for(term, is_opening))
             self.rounds += 1
             stretched = self._counts * np.abs(np.log(self._lengths(self._effects) / lengths))
-            moved = max(np.abs(self._counts - counts).sum(), stretched.sum())
-            if moved <= tolerance * self._counts.sum() + 1:
+            change = np.maximum(np.abs(self._counts - counts), stretched)
+            moving = np.count_nonzero(change > NOTABLE_CHANGE * np.sqrt(self._counts + 1))
+            if moving <= tolerance * (expressed := np.count_nonzero(self._counts >= 1)):
                 return
-        if is_sparse and moved > OPENED * self._counts.sum() + 1:
-            names = ", ".join(str(term.entry) for term in self.terms)
-            log.warning("After %d rounds the fit still moved %.0f fragments, with %s.", MOST_ROUNDS, moved, names)
+        if is_sparse and moving > UNSETTLED * expressed + 2:
+            names = " and ".join(str(term.entry) for term in self.terms)
+            log.warning("After %d rounds with %s, the estimates of %d targets still moved.", self.rounds, names, moving)
 
     def _fit_bias(self, bias: Bias, fit: Callable[[Fit], CheckedEffect]) -> None:
         self._counts = self._share(self._effects, STEPS if self.terms else ROUGH_STEPS, is_sparse=False)

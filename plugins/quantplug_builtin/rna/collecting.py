@@ -88,7 +88,7 @@ class AsDecoys(HitModel):
 
 
 class Tags(HitModel):
-    """A 3′ tag that fits no transcript counts for those whose end it follows, if it lies past the gene and before the next."""
+    """A 3′ tag that fits no transcript counts for those whose end it follows, if it lies between two genes."""
 
     def __init__(self, setup: RunSetup) -> None:
         layout = self._layout = layout_of(setup.reference)

@@ -24,7 +24,9 @@ LEAST_MOVED = 3.0  # fragments; fewer say nothing of their transcript's ends
 LEAST_TEACHING = 30.0  # fragments; with fewer, a transcript would only repeat the chances that it was given
 INTO_NEIGHBOUR = 120  # half a fragment: one that lies further in the next gene's exon is more that gene's
 STRETCH = 200  # over which a peak or a dip counts as one observation
-INERTIA = 0.5  # an end keeps this share of its survival in a round, or two isoforms would trade places for ever
+INERTIA = (
+    0.5  # a contested end keeps this share of its survival in a round, or two isoforms would trade places for ever
+)
 SURE, LEAST_LISTED, CLEAR_BINS = 0.99, 30.0, 2  # ends.tsv needs this chance, these fragments, and this far a move
 
 # Coverage outside the annotated transcripts that no term explains, such as an unannotated gene's.
@@ -36,6 +38,8 @@ EVENNESS = 2.0  # κ: introns of one gene differ about twofold, since they are r
 LOG_VARIANCE = 2.0  # of a gene's nascent RNA over its mature RNA: genes differ about fourfold
 SPREAD_SHARE = 0.02  # of a gene's nascent RNA follows all its isoforms alike, since one may be made and then decay
 MOST_EXCESS = 4.0  # an intron counts up to this many times what is expected, plus 2. With more, it hides an exon.
+# An isoform that retains an intron must stand out by so many standard deviations: those of counting, and this share.
+DOUBTED_DEVIATIONS, INTRON_ERROR = 2.0, 0.2
 LEAST_MEDIAN = 1e-5  # of the level of a gene without mature RNA, so that its introns can still show one
 FIRST_NASCENCY = 0.05  # the first guess at nascent over mature coverage
 

@@ -23,6 +23,7 @@ from quantplug_builtin.rna.constants import (
     END_LEVELS,
     FORBIDDEN,
     GONE,
+    INERTIA,
     LEAST_TEACHING,
     START_FALLS,
     START_LEVELS,
@@ -79,7 +80,6 @@ class Sample(NamedTuple):
     lengths: Lengths
     unevenness: float  # u, the squared coefficient of variation of coverage, times the bases that vary together
     uniforms: Floats  # if there are any, S is that quantile of the level, and not its mean
-    inertia: float
 
 
 def new_side(layout: Layout, bins: Bins, limits: Limits, may_move: Int64s, is_start: bool) -> Side:
@@ -148,7 +148,7 @@ def fitted_survival(
     ratios: Floats,
     threads: int,
 ) -> Survival:
-    """For these `transcripts`, and as annotated for the others. `ratios` gets the factors of their effective lengths."""
+    """For these `transcripts`, and as annotated for the rest. `ratios` gets the factors of their effective lengths."""
     after = annotated_survival(side)._replace(chain=before.chain)
 
     def update(first: int) -> Tally:
@@ -188,6 +188,32 @@ def _expose(side: Side, factors: Float32s, transcript: int, bases: float, length
         rest -= exposures[number - first] if number <= side.bins.annotated[transcript] else 0.0
         inside = places
     exposures[0] = max(rest, 0.0)  # the factors have a mean of 1 on the annotated transcript
+
+
+@inline
+def _full_density(side: Side, moments: Moments, levels: Float32s, sample: Sample, transcript: int, e: Floats) -> float:
+    """The transcript's density without the bins whose survival has fallen.
+
+    Those would bend it to fit whatever survival they have, and so keep a wrong one in place.
+    """
+    density, count = sample.densities[transcript], sample.counts[transcript] + PRIOR_FRAGMENTS
+    places = count / density
+    for at in range(1, side.last[transcript] - side.first[transcript] + 1):
+        slot = side.slots[transcript] + side.first[transcript] + at
+        level, taken, fallen = levels[slot], moments.first[slot], min(2 * (1 - levels[slot]), 1.0)
+        share = min(moments.second[slot] / taken, 1.0) if taken > 0 else 0.0
+        count -= fallen * taken * level / (1 - (1 - np.float64(level)) * share)
+        places -= fallen * level * e[at]
+    return max(count, PRIOR_FRAGMENTS) / max(places, PRIOR_FRAGMENTS / density)
+
+
+@inline
+def _contested(side: Side, moments: Moments, transcript: int) -> float:
+    """The share of the fragments in its bins that others would take even so."""
+    taken = own = 0.0
+    for slot in range(side.slots[transcript] + side.first[transcript], side.slots[transcript] + side.last[transcript]):
+        taken, own = taken + moments.first[slot + 1], own + moments.second[slot + 1]
+    return 1 - own / taken if taken > 0 else 0.0
 
 
 @inline
@@ -264,23 +290,21 @@ def _update(
     """The effective length is in proportion to Σ S[j] e[j]."""
     chain, posterior, exposures, lengths = out.chain, scratch.posterior, scratch.exposures, sample.lengths
     for transcript in transcripts:
-        first, length, density = (
-            side.first[transcript],
-            sample.annotated_lengths[transcript],
-            sample.densities[transcript],
-        )
+        first, length = side.first[transcript], sample.annotated_lengths[transcript]
         annotated, last = side.bins.annotated[transcript] - first, side.last[transcript] - first
         _expose(side, factors, transcript, length + other_shift[transcript], lengths, exposures)
+        density = _full_density(side, moments, earlier_levels, sample, transcript, exposures)
         density *= _faded(side, moments, transcript, density, exposures) if side.is_start else 1.0
         _emit(side, moments, chain, transcript, density, sample.unevenness, scratch)
         find_posterior(chain, annotated, last, 1.0 * (sample.counts[transcript] >= LEAST_TEACHING), scratch, tally)
 
+        inertia = 0.0 if len(sample.uniforms) else min(2 * _contested(side, moments, transcript), INERTIA)
         quantile = sample.uniforms[transcript] if len(sample.uniforms) else -1.0
         places, shift, inner = exposures[0], 0.0, outer_offset(side.bins, transcript, first)
         for at in range(1, last + 1):
             level, outer = _level_of(chain, posterior[at], quantile), outer_offset(side.bins, transcript, first + at)
             slot = side.slots[transcript] + first + at
-            out.levels[slot] = level = level + sample.inertia * (earlier_levels[slot] - level)
+            out.levels[slot] = level = level + inertia * (earlier_levels[slot] - level)
             places += level * exposures[at]
             shift += (
                 (level - (at <= annotated))

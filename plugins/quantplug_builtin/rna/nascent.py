@@ -20,7 +20,9 @@ import numpy as np
 
 from quantplug.api import Floats, Int64s, inline, kernel
 from quantplug_builtin.rna.constants import (
+    DOUBTED_DEVIATIONS,
     EVENNESS,
+    INTRON_ERROR,
     FIRST_NASCENCY,
     LEAST_MEDIAN,
     LOG_VARIANCE,
@@ -104,13 +106,21 @@ class Nascent:
             m = (i n + κ) / (i μ + κ)
 
         n is the site's nascent fragments, μ is what the levels expect, and i is their share beside mature RNA. Up to μ,
-        nascent RNA has the first claim. Else an isoform that retains an intron could push m below 1.
+        nascent RNA has the first claim, or an isoform that retains an intron could push m below 1. Where the main
+        isoforms have an intron, it also claims an excess that chance could give, and less and less of a larger one.
         """
         levels = self.levels if rng is None else self.levels * rng.lognormal(0, self._information**-0.5)
         density = np.bincount(self._site_of, self._piece_densities(levels), len(self._sites))
         mature = np.bincount(self._site_of, self._pieces.mature, len(self._sites))
         expected, counts = self._site_places * density, background[self._sites] * density / (density + self._dna + TINY)
-        counts = np.maximum(counts, np.minimum(expected, counts + self._site_places * mature))
+        excess = counts + self._site_places * mature - expected
+        of_genes = np.bincount(self._site_of, self._mature[self._locus], len(self._sites))
+        doubt = (
+            DOUBTED_DEVIATIONS
+            * np.sqrt(expected + (INTRON_ERROR * expected) ** 2)
+            * (1 - mature / (of_genes + TINY)).clip(0)
+        )
+        counts = np.maximum(counts, expected + np.minimum(excess, ((3 * doubt - excess) / 2).clip(0)))
         share = density / (density + mature + TINY)
         shape = share * counts + EVENNESS
         densities = np.zeros(self._site_count)
@@ -140,7 +150,7 @@ def _most_probable_levels(seen: Floats, exposure: Floats, median: Floats, levels
 
 
 def _next_mixture(mixture: Floats, shapes: Floats, seen: Floats, expected: Floats) -> Floats:
-    """One more fragment, spread over the kinds, keeps each of them possible. EM's step is slow, so it is taken twice."""
+    """One more fragment, spread over the kinds, keeps each of them possible. EM is slow, so its step is doubled."""
     above, below = (mixture * np.einsum("i,ij->j", values, shapes) + 1 / SHAPES for values in (seen, expected))
     stepped: Floats = mixture * (above / below).clip(0.5, 2) ** 2
     return stepped / stepped.sum()

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from quantplug.api import Effect, Fit, Floats, Fragments, Int64s, Learned, Problem, Reference, Term, parallel_map
 from quantplug_builtin.rna import entries
-from quantplug_builtin.rna.constants import INERTIA, LEAST_LOCUS, LEAST_MOVED, STRETCH
+from quantplug_builtin.rna.constants import LEAST_LOCUS, LEAST_MOVED, STRETCH
 from quantplug_builtin.rna.dna import Dna, measure_dna
 from quantplug_builtin.rna.ends import (
     Moments,
@@ -125,7 +125,7 @@ class RnaTerm(Term):
         )
 
     def _fit(self, fit: Fit, rng: np.random.Generator | None) -> tuple[Effect, Ends]:
-        """Each part in turn, from the fragments that the loop expects. A draw leaves the fitted parameters as they are."""
+        """Each part in turn, from the fragments that the loop expects. A draw changes no fitted parameter."""
         moves_ends, ends = self._parts.ends and not fit.is_opening, self._ends
         background, *moments = entries.tally(self._table, fit.expected, ends.levels, len(self._stray), moves_ends)
         rates = fit.counts / (self._plain_lengths * self._length_factors)
@@ -165,15 +165,7 @@ class RnaTerm(Term):
         survivals = list(self._ends[:2])
         for at, side in enumerate(self._sides):
             uniforms = np.zeros(0) if rng is None else rng.random(len(counts))
-            sample = Sample(
-                lengths,
-                counts,
-                densities,
-                self._lengths,
-                self._unevenness.variance * STRETCH,
-                uniforms,
-                INERTIA * (rng is None),
-            )
+            sample = Sample(lengths, counts, densities, self._lengths, self._unevenness.variance * STRETCH, uniforms)
             factors, shift = slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].shift
             survivals[at] = fitted_survival(
                 side, survivals[at], shift, moments[at], factors, sample, transcripts, ratios, self._threads
