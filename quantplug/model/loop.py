@@ -29,8 +29,8 @@ ROUGH_STEPS = 30  # in a run whose only term is bias, which takes no part in the
 MOST_ROUNDS = 30  # of a stage; 5 to 10 are usual
 # A target moves if a round changes its count, or what its effective length stands for, by more than this share of its
 # counting noise. A stage is over when at most so many of the targets with fragments do.
-NOTABLE_CHANGE, OPENED, SETTLED = 0.5, 0.05, 0.01
-UNSETTLED = 0.2  # with more after the last round, the run warns
+NOTABLE_CHANGE, OPENED, SETTLED = 0.5, 0.2, 0.03
+UNSETTLED = 0.1  # with more after the last round, the run warns
 BIAS = "bias"  # its key among the effects
 
 Factors = Callable[[Fragments], Floats]

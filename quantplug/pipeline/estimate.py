@@ -131,12 +131,13 @@ def _adjusted(
         lasting = [model.name] if has_new_classes or (ratios != 1).any() else []
         # The usual start follows from the classes, so with new ones `infer` could not make it again.
         has_own_start = has_new_classes or not np.array_equal(problem.start, before.start)
+        lengths = np.where(ratios != 1, problem.effective_lengths * hidden_lengths, before.effective_lengths)
         classes = problem.classes if has_new_classes else before.classes
         contents = replace(
             contents,
             info=contents.info | {"lasting_models": [*contents.info.get("lasting_models", ()), *lasting]},
-            problem=replace(problem, classes=classes, effective_lengths=before.effective_lengths * ratios),
-            effective_lengths=contents.effective_lengths * ratios,
+            problem=replace(problem, classes=classes, effective_lengths=lengths),
+            effective_lengths=lengths * (contents.effective_lengths / before.effective_lengths),
             has_own_start=contents.has_own_start or has_own_start,
             learned={**contents.learned, model.name: model.learned()},
         )

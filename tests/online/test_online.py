@@ -184,7 +184,7 @@ def test_classes_equal_a_dictionary_in_any_order(factorization, key, rng):
         table = ClassTable(factorization, keeps_centres=False)
         for batch in order:
             table.add(merged(batch))
-        classes = table.finish(4)
+        classes, _ = table.finish(4)
         members, weights = (
             np.split(column, classes.offsets[1:-1]) for column in (classes.transcripts, classes.weights)
         )
@@ -199,7 +199,7 @@ def test_the_table_grows():
     table, members = ClassTable(labels.Rich(), keeps_centres=True), np.arange(300_000, dtype=np.int32)
     for part in [*np.split(members, 10)] * 2:
         table.add(Merged(np.arange(len(part) + 1), part, np.ones(len(part)), part))
-    classes = table.finish(len(members))
+    classes, _ = table.finish(len(members))
     assert (classes.transcripts == members).all()
     assert (classes.counts == 2).all()
     assert (classes.centres == members).all()
@@ -210,7 +210,7 @@ def test_counts_past_two_to_the_31():
     table.add(merged(fragment))
     table._arena[[1 + COUNT, 5, 7]] *= 2**33  # as if that many had been added
     table.add(merged(fragment))
-    classes = table.finish(2)
+    classes, _ = table.finish(2)
     assert classes.counts.tolist() == [2**33 + 1]
     assert classes.weights == pytest.approx([0.75, 0.25])
 

@@ -24,9 +24,7 @@ LEAST_MOVED = 3.0  # fragments; fewer say nothing of their transcript's ends
 LEAST_TEACHING = 30.0  # fragments; with fewer, a transcript would only repeat the chances that it was given
 INTO_NEIGHBOUR = 120  # half a fragment: one that lies further in the next gene's exon is more that gene's
 STRETCH = 200  # over which a peak or a dip counts as one observation
-INERTIA = (
-    0.5  # a contested end keeps this share of its survival in a round, or two isoforms would trade places for ever
-)
+FULL_PACE_ROUNDS = 4  # after these, ends move in ever smaller steps, so that those which swing to and fro come to rest
 SURE, LEAST_LISTED, CLEAR_BINS = 0.99, 30.0, 2  # ends.tsv needs this chance, these fragments, and this far a move
 
 # Coverage outside the annotated transcripts that no term explains, such as an unannotated gene's.

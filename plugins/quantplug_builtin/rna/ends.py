@@ -23,7 +23,6 @@ from quantplug_builtin.rna.constants import (
     END_LEVELS,
     FORBIDDEN,
     GONE,
-    INERTIA,
     LEAST_TEACHING,
     START_FALLS,
     START_LEVELS,
@@ -80,6 +79,7 @@ class Sample(NamedTuple):
     lengths: Lengths
     unevenness: float  # u, the squared coefficient of variation of coverage, times the bases that vary together
     uniforms: Floats  # if there are any, S is that quantile of the level, and not its mean
+    pace: float  # the share of the way to its new survival that an end goes, unless it is contested
 
 
 def new_side(layout: Layout, bins: Bins, limits: Limits, may_move: Int64s, is_start: bool) -> Side:
@@ -209,7 +209,7 @@ def _full_density(side: Side, moments: Moments, levels: Float32s, sample: Sample
 
 @inline
 def _contested(side: Side, moments: Moments, transcript: int) -> float:
-    """The share of the fragments in its bins that others would take even so."""
+    """The share of the fragments in its bins that others would take even so. Two such ends could trade places for ever."""
     taken = own = 0.0
     for slot in range(side.slots[transcript] + side.first[transcript], side.slots[transcript] + side.last[transcript]):
         taken, own = taken + moments.first[slot + 1], own + moments.second[slot + 1]
@@ -298,13 +298,13 @@ def _update(
         _emit(side, moments, chain, transcript, density, sample.unevenness, scratch)
         find_posterior(chain, annotated, last, 1.0 * (sample.counts[transcript] >= LEAST_TEACHING), scratch, tally)
 
-        inertia = 0.0 if len(sample.uniforms) else min(2 * _contested(side, moments, transcript), INERTIA)
+        pace = 1.0 if len(sample.uniforms) else sample.pace * max(1 - 2 * _contested(side, moments, transcript), 0.5)
         quantile = sample.uniforms[transcript] if len(sample.uniforms) else -1.0
         places, shift, inner = exposures[0], 0.0, outer_offset(side.bins, transcript, first)
         for at in range(1, last + 1):
             level, outer = _level_of(chain, posterior[at], quantile), outer_offset(side.bins, transcript, first + at)
             slot = side.slots[transcript] + first + at
-            out.levels[slot] = level = level + inertia * (earlier_levels[slot] - level)
+            out.levels[slot] = level = pace * level + (1 - pace) * earlier_levels[slot]
             places += level * exposures[at]
             shift += (
                 (level - (at <= annotated))

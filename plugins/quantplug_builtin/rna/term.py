@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from quantplug.api import Effect, Fit, Floats, Fragments, Int64s, Learned, Problem, Reference, Term, parallel_map
 from quantplug_builtin.rna import entries
-from quantplug_builtin.rna.constants import LEAST_LOCUS, LEAST_MOVED, STRETCH
+from quantplug_builtin.rna.constants import FULL_PACE_ROUNDS, LEAST_LOCUS, LEAST_MOVED, STRETCH
 from quantplug_builtin.rna.dna import Dna, measure_dna
 from quantplug_builtin.rna.ends import (
     Moments,
@@ -61,7 +61,7 @@ class Ends(NamedTuple):
 class RnaTerm(Term):
     def __init__(self, reference: Reference, parts: Parts) -> None:
         self._reference, self._parts = reference, parts
-        self._counts = np.zeros(0)
+        self._counts, self._rounds_with_ends = np.zeros(0), 0
 
     def start(self, problem: Problem, tallies: Mapping[str, NDArray[Any]]) -> Effect | None:
         if problem.classes.zones is None:
@@ -162,10 +162,12 @@ class RnaTerm(Term):
         counts, lengths, ratios = self._by_transcript(fit.counts), self._layout.length, np.ones(len(densities))
         has_room = sum(side.last - side.first for side in self._sides) > 0
         transcripts = np.flatnonzero(has_room & (counts >= LEAST_MOVED))
-        survivals = list(self._ends[:2])
+        survivals, unevenness = list(self._ends[:2]), self._unevenness.variance * STRETCH
+        pace = min(FULL_PACE_ROUNDS / (self._rounds_with_ends + 1), 1.0)
+        self._rounds_with_ends += rng is None
         for at, side in enumerate(self._sides):
             uniforms = np.zeros(0) if rng is None else rng.random(len(counts))
-            sample = Sample(lengths, counts, densities, self._lengths, self._unevenness.variance * STRETCH, uniforms)
+            sample = Sample(lengths, counts, densities, self._lengths, unevenness, uniforms, pace)
             factors, shift = slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].shift
             survivals[at] = fitted_survival(
                 side, survivals[at], shift, moments[at], factors, sample, transcripts, ratios, self._threads

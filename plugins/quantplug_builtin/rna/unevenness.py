@@ -125,8 +125,8 @@ class Unevenness:
 
     def length_factors(self, rng: np.random.Generator | None = None) -> Floats:
         """For each target, the mean of u over its fragments, as fitted or drawn."""
-        variance, pieces = self.variance - NO_UNEVENNESS, self._pieces
-        if variance <= 0:
+        variance, pieces = self.variance, self._pieces
+        if not variance:
             return np.ones(self._size)
         worth = 1 / (1 + variance * np.maximum(self._observed, self._expected) / MOST_ABSORBED)
         factors = (1 / variance + worth * self._observed) / (1 / variance + worth * self._expected)
@@ -145,4 +145,4 @@ def variance_of(observed: Floats, expected: Floats) -> float:
     that a moved end or an unannotated isoform sets apart.
     """
     squares = (observed - expected) ** 2 / MEDIAN_OF_CHI_SQUARED
-    return max(float(np.median((squares - expected) / expected**2)), 0.0)
+    return max(float(np.median((squares - expected) / expected**2)) - NO_UNEVENNESS, 0.0)
