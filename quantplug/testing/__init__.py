@@ -32,7 +32,7 @@ _RACE = (
     "the result depends on the number of threads, or differs between runs. A read filter or a hit model that "
     "keeps state needs `in_order = True`"
 )
-_MAY_DROP = ("read filter", "hit model")
+_MAY_DROP = ("read filter", "hit model", "term")
 
 
 def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:

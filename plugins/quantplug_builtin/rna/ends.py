@@ -209,7 +209,7 @@ def _full_density(side: Side, moments: Moments, levels: Float32s, sample: Sample
 
 @inline
 def _contested(side: Side, moments: Moments, transcript: int) -> float:
-    """The share of the fragments in its bins that others would take even so. Two such ends could trade places for ever."""
+    """The share of its bins' fragments that others would take even so. Two such ends could trade places for ever."""
     taken = own = 0.0
     for slot in range(side.slots[transcript] + side.first[transcript], side.slots[transcript] + side.last[transcript]):
         taken, own = taken + moments.first[slot + 1], own + moments.second[slot + 1]
@@ -296,9 +296,12 @@ def _update(
         density = _full_density(side, moments, earlier_levels, sample, transcript, exposures)
         density *= _faded(side, moments, transcript, density, exposures) if side.is_start else 1.0
         _emit(side, moments, chain, transcript, density, sample.unevenness, scratch)
-        find_posterior(chain, annotated, last, 1.0 * (sample.counts[transcript] >= LEAST_TEACHING), scratch, tally)
+        # Under a stronger isoform, an end would mostly repeat the chances that it was given.
+        contested = _contested(side, moments, transcript)
+        teaching = (sample.counts[transcript] >= LEAST_TEACHING) * (1 - contested) ** 2
+        find_posterior(chain, annotated, last, teaching, scratch, tally)
 
-        pace = 1.0 if len(sample.uniforms) else sample.pace * max(1 - 2 * _contested(side, moments, transcript), 0.5)
+        pace = 1.0 if len(sample.uniforms) else sample.pace * max(1 - 2 * contested, 0.5)
         quantile = sample.uniforms[transcript] if len(sample.uniforms) else -1.0
         places, shift, inner = exposures[0], 0.0, outer_offset(side.bins, transcript, first)
         for at in range(1, last + 1):

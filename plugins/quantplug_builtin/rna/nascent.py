@@ -22,8 +22,8 @@ from quantplug.api import Floats, Int64s, inline, kernel
 from quantplug_builtin.rna.constants import (
     DOUBTED_DEVIATIONS,
     EVENNESS,
-    INTRON_ERROR,
     FIRST_NASCENCY,
+    INTRON_ERROR,
     LEAST_MEDIAN,
     LOG_VARIANCE,
     MOST_EXCESS,

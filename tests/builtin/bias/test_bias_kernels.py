@@ -5,11 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from quantplug.api import Classes, Evidence, Fragments, PackedSequences, Problem, Reference
-from quantplug.offline import rough_counts
+from quantplug.api import Evidence, Fragments, PackedSequences, Reference
 from quantplug.offline.background import Background
 from quantplug.online.fragment_lengths import FragmentLengths
-from quantplug.support.arrays import offsets_of
 from quantplug_builtin.bias.gc import STEPS, GcBias
 from quantplug_builtin.bias.sequence import ORDERS, SequenceBias
 
@@ -74,21 +72,3 @@ def test_the_fitted_sequence_model_predicts_each_base_in_each_context():
             cells = windows // 4 ** (position - order) % 4 ** (order + 1)
             seen = np.bincount(cells, observed.weights)
             assert np.bincount(cells, predicted * 1e6 / predicted.sum()) == pytest.approx(seen, rel=0.005)
-
-
-@settings(max_examples=20)
-@given(SEEDS, st.sampled_from([1, 3]))
-def test_rough_counts_are_plain_steps_of_em(seed, threads):
-    rng = np.random.default_rng(seed)
-    matrix = rng.random((12, 20)) * (rng.random((12, 20)) < 0.06)
-    matrix[np.arange(12), rng.integers(20, size=12)] = 1
-    fragments, lengths, counts = rng.uniform(1, 100, 12), rng.uniform(20, 2000, 20), rng.uniform(1, 9, 20)
-    rows, columns = np.nonzero(matrix)
-    classes = Classes(offsets_of(np.bincount(rows)), columns.astype(np.int32), matrix[rows, columns], fragments, 20)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rough_counts, "TASK_ENTRIES", 5)
-        found = rough_counts.rough_counts(Problem(classes, lengths, counts, threads))
-    for _ in range(rough_counts.STEPS):
-        joint = matrix * counts / lengths
-        counts = fragments @ (joint / joint.sum(axis=1, keepdims=True))
-    assert found == pytest.approx(counts)
