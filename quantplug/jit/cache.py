@@ -32,8 +32,7 @@ from quantplug.jit.versions import is_tested_numba, numba_version
 log = logging.getLogger("quantplug")
 
 CHECKSUM_BYTES = 32
-# They hold the settings of every kernel, and the form of its file.
-COMPILER_MODULES = (COMPILER, "quantplug.jit.pipeline", "quantplug.jit.linking")
+COMPILER_MODULES = (COMPILER, "quantplug.jit.pipeline")  # they hold the settings of every kernel, and fill its file
 NUMBA_SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO", "ENABLE_AVX")
 PLAIN_KINDS = {bool, float, bytes, NoneType, *np.sctypeDict.values()} - {np.void, np.datetime64, np.timedelta64}
 C_ORDER, FORTRAN_ORDER, ALIGNED, WRITEABLE = 0x1, 0x2, 0x100, 0x400  # numpy's flags of an array

@@ -33,7 +33,9 @@ class MachineCode(NamedTuple):
 def link(code: MachineCode) -> Callable[[tuple[Any, ...]], Any] | None:
     """A function of a tuple of arguments, or None if this process lacks a symbol that the code needs."""
     # An engine for each kernel, since kernels from different processes may use one name for different things.
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _prepared_target().create_target_machine(jit=True))
+    empty = llvm.parse_assembly("")
+    engine = llvm.create_mcjit_compiler(empty, _prepared_target().create_target_machine(jit=True))
+    engine.remove_module(empty)  # compiling even that would take longer than all the rest
     if not all(map(llvm.address_of_symbol, code.outside_symbols)):
         return None  # LLVM would end the process
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
