@@ -1,4 +1,4 @@
-# From the repository's root:  docker build -f containers/Dockerfile -t localhost/quantplug:0.1.0 .
+# From the repository's root:  docker build -f containers/Dockerfile -t localhost/quantplug:0.2.0 .
 
 # Any Debian-like image that has Python 3.11 or newer with its venv module.
 ARG BASE_IMAGE=python:3.11-slim-bookworm

@@ -71,8 +71,8 @@ buildah "${store[@]}" config --env PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:
 buildah "${store[@]}" commit --quiet --rm "$container" localhost/base >/dev/null
 
 echo "Building the image"
-build --file containers/Dockerfile --build-arg BASE_IMAGE=localhost/base --tag localhost/quantplug:0.1.0 .
-container=$(buildah "${store[@]}" from --pull-never localhost/quantplug:0.1.0)
+build --file containers/Dockerfile --build-arg BASE_IMAGE=localhost/base --tag localhost/quantplug:0.2.0 .
+container=$(buildah "${store[@]}" from --pull-never localhost/quantplug:0.2.0)
 root=$(buildah "${store[@]}" mount "$container")
 echo "ok: the image is built, and holds $(du -sm "$root" | cut -f1) MB"
 
@@ -124,8 +124,8 @@ strays=$(find "$root" -xdev -uid $STRANGER ! -path "$root/data")
 echo "ok: nothing was written outside the work folder"
 
 build --file containers/Dockerfile.plugins --build-arg PLUGIN_FLAGS="--bias homopolymer" \
-    --tag localhost/quantplug-example:0.1.0 plugins/example
-container=$(buildah "${store[@]}" from --pull-never localhost/quantplug-example:0.1.0)
+    --tag localhost/quantplug-example:0.2.0 plugins/example
+container=$(buildah "${store[@]}" from --pull-never localhost/quantplug-example:0.2.0)
 launcher=(quantplug) host_flags=(--plugin "$PWD/plugins/example/quantplug_homopolymer.py")
 same_inside plugin -i index "${pairs[@]}" --bias homopolymer
 

@@ -10,7 +10,8 @@ include { existingFile ; isAnnotation } from './sheet/files'
 
 workflow {
     checkParameters()
-    def samples = readSamples(parameterFile('input'))
+    def sheet = parameterFile('input')
+    def samples = readSamples(sheet)
     def transcripts = parameterFile('transcripts')
     def genome = parameterFile('genome')
     def gtf = parameterFile('gtf')
@@ -55,9 +56,7 @@ workflow {
         .toSortedList { a, b -> order.indexOf(a[0].id) <=> order.indexOf(b[0].id) }
         .filter { finished -> finished.size() == order.size() }
         .map { finished -> finished.collect { _meta, folder -> folder } }
-    // Without --gtf, the genes may still have come from an index that was built before.
-    def has_genes = results.map { folders -> params.gtf ? true : folders.every { folder -> folder.resolve('quant.genes.sf').exists() } }
-    QUANTPLUG_MERGE(results.map { folders -> [[id: 'cohort'], folders] }, has_genes)
+    QUANTPLUG_MERGE(results.map { folders -> [[id: 'cohort', sheet: sheet.name], folders + [sheet]] }, params.gtf ? true : false)
 
     def software = versions
         .mix(QUANTPLUG_QUANT.out.versions, QUANTPLUG_QUANT_GENOME.out.versions, QUANTPLUG_MERGE.out.versions)

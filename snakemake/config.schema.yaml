@@ -25,5 +25,9 @@ properties:
         genome_bam: *files
         libtype: {type: string}
         long_reads: {type: boolean}
+        columns:
+          type: object
+          description: Such as condition and batch, for the cohort
+          additionalProperties: {type: [string, number, boolean]}
       dependentRequired: {r1: [r2], r2: [r1]}
       oneOf: [{required: [r1]}, {required: [r]}, {required: [bam]}, {required: [genome_bam]}]

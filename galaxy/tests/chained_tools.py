@@ -3,15 +3,18 @@
 import io
 import json
 import sys
+import time
 from pathlib import Path
 from zipfile import ZipFile
 
+import bioblend
 import h5py
 from bioblend.galaxy import GalaxyInstance
 
 DATA = Path(__file__).parents[1] / "test-data"
 SLOTS = 2  # as in galaxy.yml
 AWKWARD_NAMES = ['it\'s a "liver"', "$(echo brain) `echo x`; é", "--genes"]
+AS_CELLS = ['"it\'s a ""liver"""', AWKWARD_NAMES[1], "'--genes"]  # as a spreadsheet needs them
 
 galaxy = GalaxyInstance(*sys.argv[1:])
 history = galaxy.histories.create_history()["id"]
@@ -20,7 +23,8 @@ history = galaxy.histories.create_history()["id"]
 def finished(submitted, state="ok"):
     job = galaxy.jobs.wait_for_job(submitted["jobs"][0]["id"], maxwait=1800, interval=1, check=False)
     assert job["state"] == state, galaxy.jobs.show_job(job["id"], full_details=True)
-    return {output["output_name"]: {"src": "hda", "id": output["id"]} for output in submitted["outputs"]}
+    outputs = [*submitted["outputs"], *submitted.get("output_collections", ())]
+    return {output["output_name"]: {"src": "hda", "id": output["id"]} for output in outputs}
 
 
 def upload(name, datatype):
@@ -63,7 +67,7 @@ listed = galaxy.histories.create_dataset_collection(
 )
 quants = {"quants": {"values": [{"src": "hdca", "id": listed["id"]}]}}
 merged = table(run("merge", {**quants, "product|column": "numreads", "product|genes": True})["table"])
-assert merged == (AWKWARD_NAMES, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
+assert merged == (AS_CELLS, {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}), merged
 print("ok: indexes from the history and a data table give the true counts, and names stay text")
 
 merged = run("merge", {**quants, "product|kind": "cohort"})
@@ -72,7 +76,11 @@ with h5py.File(io.BytesIO(content(merged["cohort"]))) as file:
     assert file["transcripts/count"][()].round(3).tolist() == [[30, 20, 10], [30, 20, 10], [0, 0, 0]]
 with ZipFile(io.BytesIO(content(merged["report"]))) as archive:  # Galaxy packs a page for download
     assert b"--genes" in archive.read(archive.namelist()[0])
-print("ok: the cohort file holds the same, and has its report")
+listed = galaxy.dataset_collections.show_dataset_collection(merged["tables"]["id"])["elements"]
+tables = {element["element_identifier"]: element["object"] for element in listed}
+assert {"samples", "tx2gene", "isoform_shares", "transcript_tpm", "gene_lengths"} <= set(tables), list(tables)
+assert table(tables["gene_counts"])[1] == {"gene1": [50, 50, 0], "gene2": [10, 10, 0]}
+print("ok: the cohort file and its matrices hold the same, and it has its report")
 
 genome = {
     "reference|fasta|source": "genome",
@@ -86,3 +94,18 @@ assert {name: round(row[0]) for name, row in table(outputs["nascent"])[1].items(
 failed = galaxy.datasets.show_dataset(run("quant", said_annotated, state="error")["nascent"]["id"])
 assert "not built with a genome" in galaxy.jobs.show_job(failed["creating_job"], full_details=True)["stderr"]
 print("ok: an index of a genome and its annotation gives genes and nascent RNA, and another does not pass for one")
+
+run("index_builder", {**genome, "value": "managed_1", "name": 'A "managed" index', "dbkey": "test"})
+for _ in range(60):  # the table gets its row just after the job ends
+    if rows := [row for row in galaxy.tool_data.show_data_table("quantplug_indexes")["fields"] if "managed_1" in row]:
+        break
+    time.sleep(1)
+assert [row[:3] for row in rows] == [["managed_1", "test", 'A "managed" index']], rows
+outputs = run("quant", said_annotated | from_table | {"sample|reference|entry": "managed_1"})
+assert {name: round(row[-1]) for name, row in table(outputs["genes"])[1].items()} == {"gene1": 50, "gene2": 10}
+try:
+    run("index_builder", {**genome, "value": "managed_1", "name": "Again", "dbkey": "test"})
+    sys.exit("the data manager took an identifier twice")
+except bioblend.ConnectionError as refusal:
+    assert "already" in refusal.body, refusal.body
+print("ok: the data manager builds an index that jobs can use, and does not replace it")

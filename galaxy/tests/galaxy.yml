@@ -5,6 +5,8 @@ galaxy:
   tool_config_file: @WORK@/tool_conf.xml
   tool_sheds_config_file: @WORK@/tool_sheds_conf.xml
   tool_data_table_config_path: @WORK@/tools/tool_data_table_conf.xml.test
+  data_manager_config_file: @WORK@/tools/data_manager_conf.xml
+  galaxy_data_manager_data_path: @WORK@/managed
   galaxy_infrastructure_url: @URL@
   id_secret: @SECRET@
   bootstrap_admin_api_key: @SECRET@

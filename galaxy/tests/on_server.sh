@@ -28,7 +28,7 @@ trap 'kill $server; wait $server || true' EXIT
 key=$(python tools/tests/first_user.py $url "$secret" $server)
 
 status=0
-for tool in quantplug_index quantplug_quant quantplug_merge; do
+for tool in quantplug_index quantplug_index_builder quantplug_quant quantplug_merge; do
     galaxy-tool-test -u $url -k "$key" -t $tool --test-data tools/test-data --with-reference-data \
         --output-json $tool.json --verbose >$tool.log 2>&1 || status=1
 done

@@ -7,9 +7,9 @@ from functools import cache
 from runs import PIPELINE, WORK
 
 DATA = WORK / 'it\'s "data" (1); é'
-SHEET = """sample,fastq_1,fastq_2,bam,strandedness
-two lanes é,3/reads_1.fq.gz,3/reads_2.fq.gz,,reverse
-paired,1/reads_1.fq.gz,1/reads_2.fq.gz,,auto
+SHEET = """sample,fastq_1,fastq_2,bam,strandedness,condition
+two lanes é,3/reads_1.fq.gz,3/reads_2.fq.gz,,reverse,wild type
+paired,1/reads_1.fq.gz,1/reads_2.fq.gz,,auto,mutant
 single,2/reads_2.fq.gz,,,forward
 two lanes é,4/reads_1.fq.gz,4/reads_2.fq.gz,,reverse
 aligned,,,5/mapped.bam,reverse

@@ -45,6 +45,15 @@ class RealRun(unittest.TestCase):
                         self.assertAlmostEqual(float(matrix[row["Name"]][name]), value, delta=1e-3 + 1e-5 * value)
         self.assertTrue((self.results / "cohort/cohort.h5").read_bytes().startswith(b"\x89HDF"))
 
+    def test_the_cohort_is_that_of_the_study_command(self):
+        quantplug(f"study --samples sheet.csv -t transcripts.fa -g 1/annotation.gtf {QUANT_ARGS} -o study")
+        ours, theirs = (
+            {path.name: path.suffix == ".tsv" and path.read_text() for path in (folder / "cohort").glob("cohort.*")}
+            for folder in (self.results, DATA / "study")
+        )
+        self.assertEqual(ours, theirs)
+        self.assertIn("two lanes é\twild type\n", ours["cohort.samples.tsv"])
+
     def test_one_report_compares_the_samples(self):
         (report,) = (self.results / "cohort").glob("*.html")
         self.assertEqual(report.name, "cohort.report.html")
@@ -174,6 +183,18 @@ class InPlaceOfSalmon(unittest.TestCase):
         self.assertEqual(
             json.loads((self.folder / "lanes_lib_format_counts.json").read_text())["expected_format"], "ISR"
         )
+
+    def test_the_modules_for_rnaseq_give_the_same(self):
+        tests, folder = PIPELINE / "tests", WORK / "rnaseq"
+        nextflow(folder, "-C", tests / "swap.config", "run", tests / "swap_rnaseq.nf", "--data", DATA)
+        quantplug("index -t transcripts.fa --genome 1/genome.fa --gencode -k 25 -i rnaseq")
+        quantplug(
+            "quant -i rnaseq -l ISR -1 3/reads_1.fq.gz 4/reads_1.fq.gz -2 3/reads_2.fq.gz 4/reads_2.fq.gz -o lanes"
+        )
+        for name, expected in (("lanes", DATA), ("aligned", self.folder)):
+            self.assertEqual((folder / name / "quant.sf").read_text(), (expected / name / "quant.sf").read_text())
+        self.assertEqual(json.loads((folder / "lanes_lib_format_counts.json").read_text())["expected_format"], "ISR")
+        self.assertEqual(*({*(own / "emitted.txt").read_text().splitlines()} for own in (folder, self.folder)))
 
     def test_versions_are_tuples_in_the_output_and_the_topic(self):
         version = subprocess.check_output(["quantplug", "--version"], text=True).strip()

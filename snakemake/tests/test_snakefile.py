@@ -59,7 +59,7 @@ class Snakefile(unittest.TestCase):
 
     def test_a_genome_and_its_annotation_serve_reads_and_genome_bams(self):
         samples = {
-            "reads": PAIRS,
+            "reads": {**PAIRS, "columns": {"condition": "wild, type", "batch": 1}},
             "short": {"genome_bam": "the data/genome.bam"},
             "long": {"genome_bam": "the data/genome_long.bam", "long_reads": True},
         }
@@ -67,6 +67,18 @@ class Snakefile(unittest.TestCase):
         self.assert_counts(dict.fromkeys(samples, 1))
         self.assertEqual({path.parent.name for path in self.results.glob("samples/*/nascent.tsv")}, {"reads", "short"})
         self.assertEqual(len(list(self.results.glob("samples/*/quant.genes.sf"))), 3)
+
+        sheet = "sample,fastq_1,fastq_2,genome_bam,long_reads,condition,batch\n"
+        sheet += 'reads,reads_1.fq.gz,reads_2.fq.gz,,,"wild, type",1\nshort,,,genome.bam\nlong,,,genome_long.bam,yes\n'
+        (self.folder / "the data/sheet.csv").write_text(sheet)
+        study = "quantplug study --samples sheet.csv --genome annotated_genome.fa --gtf annotation.gtf -o study"
+        subprocess.run(study.split(), cwd=self.folder / "the data", check=True, capture_output=True)
+        ours, theirs = (
+            {path.name: path.suffix == ".tsv" and path.read_text() for path in (folder / "cohort").glob("cohort.*")}
+            for folder in (self.results, self.folder / "the data/study")
+        )
+        self.assertEqual(ours, theirs)
+        self.assertIn("cohort.gene_nascent.tsv", ours)
 
     def test_the_rules_of_the_manual(self):
         (rules,) = re.findall(r"```snakemake\n(.*?)```", (ROOT / "docs/pipelines.md").read_text(), re.DOTALL)

@@ -15,7 +15,7 @@ process MULTIQC {
     script:
     def args = task.ext.args ?: ''
     """
-    multiqc --no-version-check --no-ai --fullnames --module salmon ${args} .
+    multiqc --no-version-check --no-ai --fullnames --module salmon --module custom_content ${args} .
     """
 
     stub:

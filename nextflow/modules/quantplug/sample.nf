@@ -1,6 +1,6 @@
 // The parts of a command that the modules which quantify a sample have in common.
 
-include { quoted } from './shell'
+include { flagWith ; quoted } from './shell'
 
 def libraryType(meta) {
     if (meta.strandedness == 'auto') {
@@ -28,4 +28,12 @@ def copySummaries(prefix) {
     return ['aux_info/meta_info.json', 'lib_format_counts.json']
         .collect { name -> "[ ! -f '${prefix}/${name}' ] || cp '${prefix}/${name}' '${prefix}_${name.tokenize('/').last()}'" }
         .join('; ')
+}
+
+// The flags for the six inputs of nf-core's module for salmon 1.10.
+def inputFlags(meta, reads, index, gtf, transcript_fasta, alignment_mode, lib_type) {
+    def sources = alignment_mode
+        ? "--targets ${quoted(transcript_fasta)} --alignments ${quoted(reads)}"
+        : "--index ${quoted(index)} ${readFlags(meta, reads)}"
+    return "--libType ${quoted(lib_type ?: libraryType(meta))} ${flagWith('--geneMap', gtf)} ${meta.long_reads ? '--ont' : ''} ${sources}"
 }

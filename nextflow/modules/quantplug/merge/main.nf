@@ -1,4 +1,4 @@
-include { plainName ; quoted } from '../shell'
+include { flagWith ; plainName ; quoted } from '../shell'
 
 process QUANTPLUG_MERGE {
     tag "${meta.id}"
@@ -16,6 +16,7 @@ process QUANTPLUG_MERGE {
     tuple val(meta), path("${prefix}.h5"), emit: cohort
     path 'versions.yml', emit: versions, topic: versions
     tuple val(meta), path("${prefix}.report.html"), emit: report, optional: true
+    tuple val(meta), path("${prefix}.*.tsv"), emit: tables
 
     when:
     task.ext.when == null || task.ext.when
@@ -23,18 +24,17 @@ process QUANTPLUG_MERGE {
     script:
     def args = task.ext.args ?: ''
     prefix = plainName(task.ext.prefix ?: meta.id, task.process)
+    // A sample sheet may come among the results, with its file's name in meta.sheet.
+    def sheets = [results].flatten().findAll { path -> meta.sheet && path.toString() == "_results/${meta.sheet}".toString() }
+    def folders = [results].flatten() - sheets
     """
-    merge() {
-        quantplug quantmerge --quants ${quoted(results)} ${args} "\$@"
-    }
-
-    merge --output '${prefix}.h5'
-    for level in transcript ${genes ? 'gene' : ''}; do
-        genes=\$([ \$level = transcript ] || echo --genes)
-        merge \$genes --noReport --column numreads --output '${prefix}'.\${level}_counts.tsv
-        merge \$genes --noReport --column tpm --output '${prefix}'.\${level}_tpm.tsv
-        merge \$genes --noReport --column elen --output '${prefix}'.\${level}_lengths.tsv
-    done
+    quantplug quantmerge \\
+        --quants ${quoted(folders)} \\
+        ${flagWith('--samples', sheets)} \\
+        ${genes ? '--genes' : ''} \\
+        --tables \\
+        ${args} \\
+        --output '${prefix}.h5'
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
     """
@@ -42,7 +42,7 @@ process QUANTPLUG_MERGE {
     stub:
     prefix = plainName(task.ext.prefix ?: meta.id, task.process)
     """
-    touch '${prefix}'.{h5,report.html} '${prefix}'.${genes ? '{transcript,gene}' : 'transcript'}_{counts,tpm,lengths}.tsv
+    touch '${prefix}'.{h5,report.html,samples.tsv,qc.tsv} '${prefix}'.${genes ? '{transcript,gene}' : 'transcript'}_{counts,tpm,lengths}.tsv
 
     printf '"%s":\\n    %s: %s\\n' '${task.process}' \$(quantplug --version) > versions.yml
     """

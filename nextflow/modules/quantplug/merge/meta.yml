@@ -8,13 +8,13 @@ tools:
 input:
   - - meta:
         type: map
-        description: The cohort's id
+        description: The cohort's id, and optionally as `sheet` the file name of a sample sheet among the results
     - results:
         type: directory
-        description: The samples' result folders; their names head the columns
+        description: The samples' result folders; their names head the columns. The sheet gives columns such as condition.
   - genes:
       type: boolean
-      description: Whether the samples were run with a gene map, and gene matrices are wanted
+      description: Whether the samples must have genes. Their matrices are written wherever they do.
 output:
   transcripts:
     - - meta:
@@ -29,7 +29,7 @@ output:
           description: As given
       - "${prefix}.gene_*.tsv":
           type: file
-          description: The same for genes
+          description: The same for genes, and their nascent counts
   cohort:
     - - meta:
           type: map
@@ -48,3 +48,10 @@ output:
       - "${prefix}.report.html":
           type: file
           description: One page that compares the samples
+  tables:
+    - - meta:
+          type: map
+          description: As given
+      - "${prefix}.*.tsv":
+          type: file
+          description: All the tables, with those of the samples, of tx2gene and of isoform shares

@@ -1,5 +1,5 @@
-include { copySummaries ; libraryType ; readFlags } from '../sample'
-include { flagWith ; plainName ; quoted } from '../shell'
+include { copySummaries ; inputFlags } from '../sample'
+include { plainName } from '../shell'
 
 process QUANTPLUG_QUANT {
     tag "${meta.id}"
@@ -27,16 +27,10 @@ process QUANTPLUG_QUANT {
     script:
     def args = task.ext.args ?: ''
     prefix = plainName(task.ext.prefix ?: meta.id, task.process)
-    def sources = alignment_mode
-        ? "--targets ${quoted(transcript_fasta)} --alignments ${quoted(reads)}"
-        : "--index ${quoted(index)} ${readFlags(meta, reads)}"
     """
     quantplug quant \\
         --threads ${task.cpus} \\
-        --libType ${quoted(lib_type ?: libraryType(meta))} \\
-        ${flagWith('--geneMap', gtf)} \\
-        ${meta.long_reads ? '--ont' : ''} \\
-        ${sources} \\
+        ${inputFlags(meta, reads, index, gtf, transcript_fasta, alignment_mode, lib_type)} \\
         ${args} \\
         --output '${prefix}'
 
