@@ -46,9 +46,9 @@ def _own_column(cell: str) -> str | None:
     return _BY_LETTERS.get(re.sub(r"[\s_.-]", "", cell.lower()))
 
 
-def plain_name(name: str) -> str:
-    """Names that look the same are the same, however their accents and spaces are stored."""
-    return unicodedata.normalize("NFC", name.replace("\xa0", " "))
+def _plain(text: str) -> str:
+    """Names and values that look the same are the same, however their accents and spaces are stored."""
+    return unicodedata.normalize("NFC", text.replace("\xa0", " "))
 
 
 def read_records(sheet: Path, needs_files: bool = True) -> list[Record]:
@@ -89,7 +89,8 @@ def read_records(sheet: Path, needs_files: bool = True) -> list[Record]:
             raise QuantplugError(
                 f"{place}: it has letters of a code page that cannot be told. Save the sheet as UTF-8."
             )
-        records.append(Record(line, own | {"sample": plain_name(own["sample"])}, named))
+        other = {title: _plain(cell) for title, cell in named.items()}
+        records.append(Record(line, own | {"sample": _plain(own["sample"])}, other))
     return records
 
 
@@ -175,11 +176,11 @@ def other_columns(sheet: Path, records: Iterable[Record], samples: Sequence[str]
     lanes = defaultdict(list)
     for record in records:
         lanes[record.own["sample"]].append(record.other)
-    if missing := [name for name in samples if plain_name(name) not in lanes]:
+    if missing := [name for name in samples if _plain(name) not in lanes]:
         raise QuantplugError(f"{sheet}: it has no row for {examples(missing)}. Add one, or set the names with --names.")
     columns = {}
     for title in next(iter(lanes.values()))[0]:
-        values = [dict.fromkeys(lane[title] for lane in lanes[plain_name(name)] if lane[title]) for name in samples]
+        values = [dict.fromkeys(lane[title] for lane in lanes[_plain(name)] if lane[title]) for name in samples]
         columns[title] = [", ".join(distinct) for distinct in values]
         if mixed := [name for name, distinct in zip(samples, values, strict=True) if len(distinct) > 1]:
             log.warning(

@@ -1,6 +1,7 @@
 """A sheet to samples, with every fault found before any work starts."""
 
 import gzip
+import logging
 import re
 import struct
 import unicodedata
@@ -22,6 +23,8 @@ from quantplug.sheets.columns import (
     read_records,
 )
 from quantplug.support.errors import QuantplugError, quoted
+
+log = logging.getLogger("quantplug")
 
 LIBRARY_TYPE = re.compile(r"A|[IOM]?(U|SF|SR)")
 SINGLE_TYPES = {"forward": "SF", "reverse": "SR", "unstranded": "U"}
@@ -58,7 +61,20 @@ def read_samples(sheet: Path) -> tuple[list[SheetSample], Columns]:
     for lane in lanes:
         by_name[lane.name.lower()].append(lane)  # on some file systems, these names would be one folder
     samples = [_joined(sheet, own) for own in by_name.values()]
+    _warn_of_like_names(sheet, samples)
     return samples, other_columns(sheet, records, [sample.name for sample in samples])
+
+
+def _warn_of_like_names(sheet: Path, samples: list[SheetSample]) -> None:
+    """A slip in one lane's name would make two samples of one."""
+    seen: dict[str, SheetSample] = {}
+    for sample in samples:
+        look = unicodedata.normalize("NFKC", sample.name).lower().replace(" ", "").rstrip(".")
+        if (other := seen.setdefault(look, sample)) is not sample:
+            log.warning(
+                "%s, lines %s and %s: %s and %s are taken as two samples. If they are lanes of one, spell them alike.",
+                *(sheet, other.line, sample.line, quoted(other.name), quoted(sample.name)),
+            )
 
 
 def _lane(sheet: Path, record: Record) -> SheetSample:

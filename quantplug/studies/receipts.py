@@ -24,7 +24,7 @@ WITHOUT_EFFECT = ("threads", "quiet", "output", "plugin", "quants")
 def recipe_of(request: Request[Any], *more: object) -> str:
     """A digest of the flags, the files that they name, the program and its plugins, and of `more`."""
     given = {
-        key: _identity(value) if request.flags[key].value_name == "PATH" else value
+        key: _identity(value) if request.flags[key].value_name == "PATH" else _as_typed(value)
         for key, value in request.given.items()
         if key not in WITHOUT_EFFECT and value is not False
     }
@@ -37,14 +37,19 @@ def recipe_of(request: Request[Any], *more: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _as_typed(value: Any) -> object:
+    """So that 30 from Python is "30" from the command line."""
+    return [str(item) for item in value] if isinstance(value, list) else str(value)
+
+
 def _identity(value: Any) -> object:
-    """Inputs are too large to read, so as for make, a file is the same while its size and time are."""
+    """Inputs are too large to read, so as for make, a file is the same while its path, size and time are."""
     if isinstance(value, list):
         return [_identity(item) for item in value]
     with suppress(OSError, TypeError):  # the run says what is wrong with it
         path = Path(value)
         status = (path / INDEX_FILE if path.is_dir() else path).stat()
-        return path.resolve().name, status.st_size, status.st_mtime_ns
+        return path.resolve(), status.st_size, status.st_mtime_ns
     return value
 
 

@@ -60,6 +60,12 @@ def test_other_columns_are_kept_and_joined_over_lanes(folder, caplog):
     assert "the lanes of 'x' differ in the column 'lane'" in caplog.text
 
 
+def test_text_that_looks_the_same_is_the_same_or_is_warned_of(folder, caplog):
+    (folder / "own.csv").write_text("sample,fastq_1,condition\nx,a_1.fq.gz,wild type\nx.,a_2.fq.gz,wild\xa0type\n")
+    assert read_samples(folder / "own.csv")[1] == {"condition": ["wild type"] * 2}
+    assert "'x' and 'x.' are taken as two samples" in caplog.text
+
+
 @given(
     st.lists(st.text('ab ,;\t\n"é=', max_size=6).map(str.strip), min_size=1, max_size=4),
     st.sampled_from(",;\t"),

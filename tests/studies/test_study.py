@@ -89,7 +89,9 @@ def test_a_second_call_does_only_what_is_missing_or_changed(study, tmp_path):
     assert again() == {"single", "cohort"}
     os.utime("3_2.fq", (1, 1))
     assert again() == {"two lanes", "cohort"}
-    assert again("--useEM") == {*DIRECT, "cohort"}
+    assert again("--maxIterations", 900) == {*DIRECT, "cohort"}
+    options = {"index": study[4], "gene_map": study[6], "max_iterations": 900}
+    assert rewritten(tmp_path / "out", lambda: quantplug.study("sheet.csv", "out", **options)) == set()
 
     succeed(*study[:5], "-o", "out")  # without genes
     assert list((tmp_path / "out/cohort").glob("*gene*")) == []
