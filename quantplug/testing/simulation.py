@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,9 @@ def make_reference(rng: np.random.Generator, genes: int) -> tuple[str, dict[str,
             genome += _random_bases(rng, int(rng.integers(120, 400)))
             exons.append((start, len(genome)))
         strand = rng.choice(["+", "-"])
+        first, last = ("GT", "AG") if strand == "+" else ("CT", "AC")  # the ends of an intron
+        for (_, left), (right, _) in pairwise(exons):
+            genome = genome[:left] + first + genome[left + 2 : right - 2] + last + genome[right:]
         for isoform in range(rng.integers(1, 4)):
             name = f"tx{gene}.{isoform + 1}"
             kept = [exon for number, exon in enumerate(exons) if number != isoform or not isoform]

@@ -4,12 +4,13 @@ import gzip
 import re
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import quantplug
-from helpers import ROOT, column, random_bases, reverse_complement
+from helpers import ROOT, column, random_bases, read_fasta, reverse_complement
 from quantplug.testing import simulate
 
 RNG = np.random.default_rng(1)
@@ -60,6 +61,16 @@ def test_a_seed_gives_the_reads_and_leaves_the_genes(tmp_path):
     first, again, other = (sample.reads["mates1"].read_bytes() for sample in samples)
     assert first == again != other
     assert len({sample.genome.read_text() + sample.annotation.read_text() for sample in samples}) == 1
+
+
+def test_its_introns_are_those_of_a_real_assembly(tmp_path):
+    sample = simulate(tmp_path, genes=8, fragments=1)
+    genome, rows = (
+        read_fasta(sample.genome)["chr1"],
+        [line.split("\t") for line in sample.annotation.read_text().splitlines()],
+    )
+    introns = [(a[6], genome[int(a[4]) : int(b[3]) - 1]) for a, b in pairwise(rows) if a[8] == b[8]]
+    assert {(strand, bases[:2], bases[-2:]) for strand, bases in introns} == {("+", "GT", "AG"), ("-", "CT", "AC")}
 
 
 @pytest.mark.parametrize(("options", "said"), [({"lib_type": "A"}, "Give ISF"), ({"fragments": {"x": 1}}, "'x'")])
