@@ -1,19 +1,21 @@
 """The terms with which `infer` fits a stored result again."""
 
 import logging
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from quantplug.choices.checked_terms import CheckedTerm
 from quantplug.choices.needs import Provisions
 from quantplug.choices.options import InferOptions
+from quantplug.choices.registry import Entry
 from quantplug.choices.request import Choice, Request
 from quantplug.contracts.annotation import Genes
 from quantplug.contracts.models import RunSetup
 from quantplug.contracts.reference import PADDING, PackedSequences, Reference
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
-from quantplug.support.arrays import Int64s, offsets_of
+from quantplug.support.arrays import Bytes, Int64s, offsets_of
 from quantplug.support.errors import QuantplugError
 
 log = logging.getLogger("quantplug")
@@ -27,7 +29,7 @@ def stored_terms(request: Request[InferOptions], result: Result, has: Provisions
     asked = request.asked_for("term", request.options.term)
     earlier = {plugin["name"]: plugin["options"] for plugin in result.info["plugins"] if plugin["kind"] == "term"}
     known = {entry.plugin.name: entry for entry in request.registry.of_kind("term")}
-    if obstacle := _obstacle(result, [name for name in earlier if name not in known]):
+    if obstacle := _obstacle(result, earlier, known):
         if asked or any(flag.key in request.given for entry in known.values() for flag in entry.flags()):
             raise QuantplugError(f"{result.path}: its terms cannot be fitted again, since {obstacle}")
         if earlier:
@@ -44,14 +46,29 @@ def stored_terms(request: Request[InferOptions], result: Result, has: Provisions
     return chosen
 
 
-def _obstacle(result: Result, missing: list[str]) -> str | None:
-    if missing:
-        return f"the term {missing[0]!r} is not loaded. Give its file to --plugin."
+def _obstacle(result: Result, earlier: Iterable[str], known: Mapping[str, Entry]) -> str | None:
+    for name in earlier:
+        if name not in known:
+            return f"the term {name!r} is not loaded. Give its file to --plugin."
+        if _fits_to_bases(known[name]):
+            return f"the term {name!r} needs the transcripts' bases, which a result lacks. Run `quant` again."
     if not result._has("evidence") and result._has_added_targets:
         return "an older quantplug made it, and kept no evidence. Run `quant` again."
     if lasting := result.info.get("lasting_models"):
         return f"the model {lasting[0]!r} changed its classes or lengths. Run `quant` again."
     return None
+
+
+def _fits_to_bases(entry: Entry) -> bool:
+    """A term that also needs the reads wants the bases to compare them with, and `weigh` has done that."""
+    return "bases" in entry.needs and not {"reads", "qualities"} & set(entry.needs)
+
+
+class _StoredReference(Reference):
+    def codes(self, transcript: int) -> Bytes:
+        raise QuantplugError(
+            "A term reads the transcripts' bases, which a result lacks. Run `quant` in place of `infer`."
+        )
 
 
 def created_terms(choices: list[Choice], contents: Contents, has: Provisions) -> list[CheckedTerm]:
@@ -61,7 +78,7 @@ def created_terms(choices: list[Choice], contents: Contents, has: Provisions) ->
     assert evidence
     indexed = evidence.indexed_genes
     unnamed = [""] * (indexed.max(initial=-1) + 1)
-    reference = Reference(
+    reference = _StoredReference(
         problem.encoded_names,
         contents.lengths,
         _unknown_bases(evidence.lengths),
@@ -76,9 +93,7 @@ def created_terms(choices: list[Choice], contents: Contents, has: Provisions) ->
     setup = RunSetup(reference, problem.library_type, paired, mean_length, problem.threads, has.all())
     terms = [CheckedTerm(choice, setup) for choice in choices]
     for term in terms:
-        if "bases" in term.entry.needs or (
-            term.sees_hits and len(evidence.classes) and term.name not in evidence.zones
-        ):
+        if _fits_to_bases(term.entry) or (term.sees_hits and len(evidence.classes) and term.name not in evidence.zones):
             raise QuantplugError(f"{term.entry} needs more than a stored result holds. Give it to `quant`.")
     return terms
 
