@@ -49,9 +49,3 @@ def data():
     if not folder.is_dir():
         pytest.skip("needs the public samples; set QUANTPLUG_TEST_DATA to their folder")
     return folder
-
-
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.name == "test_check_plugin.py" and ("cohort output" in item.name or "spread.py" in item.name):
-            item.add_marker(pytest.mark.xfail(raises=KeyError, strict=True, reason="check_plugin lacks this kind"))

@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from quantplug.choices.options import ExportCommandOptions, InferOptions, QuantOptions
+from quantplug.choices.options import ExportCommandOptions, InferOptions, MergeOptions, QuantOptions
 from quantplug.choices.registry import Registry
 from quantplug.choices.request import Pacing, Request
 from quantplug.contracts.plugins import Plugin
 from quantplug.pipeline.export import run_export
+from quantplug.pipeline.merge import run_merge
 from quantplug.pipeline.run import run_infer, run_quant
+from quantplug.results.cohort import Cohort
 from quantplug.results.result import Result
 from quantplug.support.errors import QuantplugError
 from quantplug.testing.sample import FRAGMENTS, UNMAPPABLE, Sample, write_sample
@@ -24,14 +26,16 @@ from quantplug.testing.simulation import simulate
 
 __all__ = ["check_plugin", "simulate"]
 
-_REPLICATES = 40
+_REPLICATES, _DRAWS = 40, 5
 _BATCH_FRAGMENTS = 250
 _THREADS = 3
 _NAMED_BY = {"bias model": "bias", "target": "extra_targets", "output": "extra_output"}
+_COHORT = "cohort output"
 _RACE = (
     "the result depends on the number of threads, or differs between runs. A read filter or a hit model that "
     "keeps state needs `in_order = True`"
 )
+_UNSTEADY_COHORT = "the outputs of a cohort differ between two runs"
 _MAY_DROP = ("read filter", "hit model", "term")
 
 
@@ -57,11 +61,16 @@ def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:
             if "sampler" in runs.kinds:
                 with runs.quantify("another seed", **inputs, seed=1) as reseeded:
                     _check_replicates(one, reseeded)
-            if runs.kinds <= {"output", "target model"}:
+            if runs.kinds and runs.kinds <= {"output", "target model"}:
                 with runs.infer(**inputs) as again:
                     _require(_same(one, again), "`infer` gives another result than `quant`")
+            if "term" in runs.kinds:
+                with runs.infer_from(one) as again:
+                    _check_refit(one, again)
             if runs.kinds == {"output"}:
                 runs.export(one)
+            if runs.has_cohort_outputs:
+                _require(runs.merge("cohort", one, many) == runs.merge("cohort again", one, many), _UNSTEADY_COHORT)
         if not takes_alignments and not any("pairs" in each.needs for each in (plugin, *others)):
             with runs.quantify("single reads", unmated_reads=sample.mates[0], fld_mean=180, fld_sd=20) as single:
                 _check_estimates(single, sample, len(UNMAPPABLE), may_drop)
@@ -73,34 +82,59 @@ def check_plugin(plugin: Plugin, *others: Plugin, **options: Any) -> None:
 class _Runs:
     def __init__(self, folder: Path, plugins: list[Plugin], options: dict[str, Any]) -> None:
         self._folder, self._registry, self._chosen = folder, Registry(), dict(options)
+        self._of_cohort: dict[str, Any] = {}
         self.sample = write_sample(folder)
         self.kinds = set()
         for plugin in plugins:
-            self.kinds.add(kind := self._registry.include(plugin))
+            if (kind := self._registry.include(plugin)) == _COHORT:
+                self._of_cohort.setdefault("extra_cohort_output", []).append(plugin.name)
+                self._of_cohort |= {key: options[key] for key in plugin.options.model_fields if key in options}
+                continue
+            self.kinds.add(kind)
             key = _NAMED_BY.get(kind, kind.replace(" ", "_"))
             takes_several = QuantOptions.model_fields[key].default == ()
             self._chosen[key] = [*self._chosen.get(key, ()), plugin.name] if takes_several else plugin.name
+        self._chosen = {key: value for key, value in self._chosen.items() if key not in self._of_cohort}
+        self.has_cohort_outputs = bool(self._of_cohort)
         if "sampler" in self.kinds:
             self._chosen["num_replicates"] = _REPLICATES
         self._reference = {"transcripts": self.sample.transcripts, "gtf": self.sample.annotation}
         needs = [need for plugin in plugins for need in plugin.needs]
-        if "target" in self.kinds or any(need == "genome" or need.startswith("target ") for need in needs):
+        if self.kinds & {"target", "term"} or any(need == "genome" or need.startswith("target ") for need in needs):
             self._reference["genome"] = self.sample.genome
 
     def quantify(self, label: str, **more: Any) -> Result:
-        return Result(self._run(label, run_quant, QuantOptions, {**self._reference, "keep_duplicates": True, **more}))
+        given = {**self._reference, "keep_duplicates": True, **more}
+        return Result(self._run(label, run_quant, QuantOptions, self._chosen | given))
 
     def infer(self, **inputs: Any) -> Result:
         """With the plugins, from a run without them."""
         given = {**self._reference, "keep_duplicates": True, **inputs, "output": self._folder / "plain"}
-        return Result(self._run("infer", run_infer, InferOptions, {"result": run_quant(Request(QuantOptions, given))}))
+        plain = run_quant(Request(QuantOptions, given))
+        return Result(self._run("infer", run_infer, InferOptions, self._chosen | {"result": plain}))
+
+    def infer_from(self, result: Result) -> Result:
+        """It takes the terms and their options from the result. Its replicates make them draw."""
+        given = {"result": result.path, "num_bootstraps": _DRAWS}
+        return Result(self._run("infer", run_infer, InferOptions, given))
 
     def export(self, result: Result) -> None:
-        self._run("export", run_export, ExportCommandOptions, {"result": result.path})
+        self._run("export", run_export, ExportCommandOptions, self._chosen | {"result": result.path})
+
+    def merge(self, label: str, *results: Result) -> list[object]:
+        """The files and arrays that the outputs made of these samples."""
+        (folder := self._folder / label).mkdir()
+        given = {"quants": [result.path.parent for result in results], "output": folder / "cohort.h5"}
+        path = self._run(label, run_merge, MergeOptions, self._of_cohort | given)
+        with Cohort(path) as cohort:
+            names = [name for name in self._of_cohort["extra_cohort_output"] if cohort._has(f"cohort_outputs/{name}")]
+            arrays = [array.tobytes() for name in names for array in cohort.cohort_arrays(name).values()]
+        files = [file for file in sorted(folder.rglob("*")) if file.is_file()]
+        return [arrays, *(file.read_bytes() for file in files if file.name not in (path.name, "cohort.report.html"))]
 
     def _run(self, label: str, command: Callable[[Any], Path], core: Any, given: dict[str, Any]) -> Path:
         try:
-            request = Request(core, self._chosen | given | {"output": self._folder / label}, self._registry)
+            request = Request(core, {"output": self._folder / label} | given, self._registry)
             request.pacing = Pacing(_BATCH_FRAGMENTS)
             if given.get("threads") == _THREADS:
                 request.pacing = Pacing(_BATCH_FRAGMENTS, lambda number: time.sleep(0.03 * (number % 4 == 0)))
@@ -161,10 +195,25 @@ def _check_estimates(result: Result, sample: Sample, unmappable: int, may_drop: 
     _require(change < 0.3, f"effective lengths are off by {np.expm1(change):.0%}, though the reads have no bias")
 
 
+def _check_refit(result: Result, again: Result) -> None:
+    """A result holds its weights in single precision, so the two need not agree exactly."""
+    fault = (
+        "`infer` gives another result than `quant`. It calls no `weigh`, so `update` must learn from the zones alone"
+    )
+    _require(np.abs(again.target_counts - result.target_counts).sum() < 1e-3 * FRAGMENTS, fault)
+    _require(np.allclose(again.effective_lengths, result.effective_lengths, rtol=1e-2), fault)
+    _check_drift(again)
+
+
 def _check_replicates(result: Result, reseeded: Result) -> None:
     spread = result.uncertainty
     assert spread
     _require(not _same(result, reseeded), "the replicates do not depend on the seed")
     _require(spread.variance[result.counts > 100].any(), "the replicates do not vary")
-    drift = np.abs(spread.mean - result.counts).sum() / FRAGMENTS
+    _check_drift(result)
+
+
+def _check_drift(result: Result) -> None:
+    assert result.uncertainty
+    drift = np.abs(result.uncertainty.mean - result.counts).sum() / FRAGMENTS
     _require(drift < 0.1, f"the mean of the replicates is {drift:.0%} from the estimate")

@@ -70,6 +70,37 @@ def test_it_fails_a_plugin_whose_threads_share_a_counter():
         check_plugin(api.ReadFilterPlugin(name="racy", summary="", create=lambda *_: EveryOtherBatch()))
 
 
+def test_it_fails_a_term_that_infer_cannot_fit_again():
+    class Remembers(api.Term):
+        factor = 1.0
+
+        def weigh(self, batch, hits):
+            self.factor = 1.1
+            return api.Reweighed(zones=hits.start > 0)
+
+        def update(self, fit):
+            return api.Effect(lengths=self.factor)
+
+    with pytest.raises(AssertionError, match="`infer` gives another result"):
+        check_plugin(api.TermPlugin(name="remembers", summary="", create=lambda *_: Remembers()))
+
+
+@pytest.mark.parametrize("field", ["files", "arrays"])
+def test_it_fails_a_cohort_output_that_differs_between_runs(field):
+    class Size(api.Options):
+        size: int = api.option(0, "")
+
+    class Unseeded(api.Output):
+        def __init__(self, options):
+            self.noise = np.random.default_rng().random(options.size)
+
+        def publish(self, cohort):
+            return api.Published(**{field: {"noise": self.noise if field == "arrays" else self.noise.tobytes()}})
+
+    with pytest.raises(AssertionError, match="differ between two runs"):
+        check_plugin(api.CohortOutputPlugin(name="noise", summary="", options=Size, create=Unseeded), size=2)
+
+
 def test_it_runs_the_code_that_reads_qualities():
     seen = []
 
