@@ -19,6 +19,7 @@ from quantplug.support.arrays import Bytes, Floats
 WIDTH, HEIGHT = 440, 240
 LEFT, RIGHT, TOP, BOTTOM = 56, 16, 10, 40
 MOST_NAMES = 12
+LETTER_WIDTH = 7.5  # about, in a chart
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#777777")  # colour-blind safe
 MOST_GROUPS = 2 * len(COLOURS)  # as dots, and then as rings
 
@@ -81,12 +82,13 @@ def scatter_chart(title: str, x_label: str, y_label: str, points: Points, groups
             f"<title>{escape(points.names[at])}</title></circle>"
         )
     named = shown if len(shown) <= MOST_NAMES else shown[points.is_marked[shown]]
-    taken: list[int] = []
+    taken: list[tuple[float, float, float]] = []  # the height, left and right of each name
     for at in named if len(named) <= MOST_NAMES else ():
-        if all(abs(y[at] - y[other]) > 12 or abs(x[at] - x[other]) > 120 for other in taken):  # so that none overlap
-            side, anchor = (1, "start") if x[at] < WIDTH / 2 else (-1, "end")
-            parts.append(_text(x[at] + 7 * side, y[at] + 4, _shortened(points.names[at]), anchor))
-            taken.append(at)
+        name, (side, anchor) = _shortened(points.names[at]), (1, "start") if x[at] < WIDTH / 2 else (-1, "end")
+        start, end = sorted([x[at], x[at] + side * LETTER_WIDTH * (len(name) + 1)])
+        if all(abs(y[at] - height) > 12 or end < left or right < start for height, left, right in taken):
+            parts.append(_text(x[at] + 7 * side, y[at] + 4, name, anchor))
+            taken.append((y[at], start, end))
     legend = (
         f'<span><svg width="14" height="10"><circle cx="5" cy="5" r="4" {_paint(number)}/></svg>'
         f"{escape(_shortened(group) or 'not given')}</span>"

@@ -99,7 +99,7 @@ def _likeness(
     correlations = heat_map("Correlations", comparison.correlations[np.ix_(order, order)], [names[at] for at in order])
     return (
         f'<h2>Expression</h2><div class="pair">{components}{correlations}</div><p class="note">'
-        f"Both are of log counts per million: the correlations of the {CORRELATED_ROWS:,} most abundant rows, and the "
+        f"All are of log counts per million: the correlations of the {CORRELATED_ROWS:,} most abundant rows, and the "
         f"components of the {PCA_ROWS:,} most variable of those. "
         f"{'In the chart without a column, samples' if groupings else 'Samples'} that stand apart are orange. "
         "Point at a dot for its name.</p>"
