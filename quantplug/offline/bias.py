@@ -1,6 +1,6 @@
 """The bias models as one term of the loop. It is fitted twice, each time from the abundances and the other terms."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -41,6 +41,8 @@ TASK_CLASSES = 1 << 12
 FACTOR_RANGE = 1e150  # products of factors are held within this of 1, so that their sums and ratios are finite
 LENGTH_LIMIT = 50.0  # the most that correction multiplies or divides an effective length by
 LENGTH_THRESHOLD = 20.0  # by default, correction shortens no effective length to less
+
+Exponents = Mapping[CheckedBiasModel, float]  # of yield, for the site models
 
 
 def read_exempt(path: Path | None, reference: Reference) -> Int64s:
@@ -117,8 +119,8 @@ class BiasCorrection:
         half = Fragments._make(column[kept] for column in observed)
         fit_models(self._ordered, half, known_ends[kept], self._background, None, self._threads, fit.other_factors)
         self._site_models = site_models(self._ordered, self._background, observed.transcript)
-        # Sums over every base are the dearest part of a length, and the exponent is not yet known.
-        return self._corrected(fit, np.where(self._is_corrected & (self._sharing > 0), FIRST_TILES, 0), exponent=0.0)
+        # Sums over every base are the dearest part of a length, and the exponents are not yet known.
+        return self._corrected(fit, np.where(self._is_corrected & (self._sharing > 0), FIRST_TILES, 0), exponents={})
 
     def second_fit(self, fit: Fit) -> CheckedEffect:
         hit_factors = self._hit_factors if self._hit_models and len(self._unseen) else None
@@ -126,9 +128,9 @@ class BiasCorrection:
         if not (len(known_ends) and len(self._unseen)):
             return CheckedEffect(None, np.ones(len(self._lengths)))
         judging, others = Judging(self._unseen, self._site_models), fit.other_factors
-        exponent = fit_models(self._ordered, observed, known_ends, self._background, judging, self._threads, others)
+        exponents = fit_models(self._ordered, observed, known_ends, self._background, judging, self._threads, others)
         self.fitted = list(self._applied)
-        return self._corrected(fit, self._tile_counts(self._sharing), exponent)
+        return self._corrected(fit, self._tile_counts(self._sharing), exponents)
 
     def factors(self, fragments: Fragments) -> Floats:
         return self.profiles.factors(fragments)
@@ -137,12 +139,12 @@ class BiasCorrection:
         """The other terms' factors have a mean of 1, so their share in the effective lengths is left out."""
         return (fit.counts / (fit.problem.effective_lengths * self._effect.lengths)).clip(LEAST_RATE)
 
-    def _corrected(self, fit: Fit, tile_counts: Int64s, exponent: float) -> CheckedEffect:
+    def _corrected(self, fit: Fit, tile_counts: Int64s, exponents: Exponents) -> CheckedEffect:
         plain, threads = fit.problem.effective_lengths, self._threads
-        means = self._background.per_transcript(partial(self._mean_factors, exponent=exponent), tile_counts, threads)
+        means = self._background.per_transcript(partial(self._mean_factors, exponents=exponents), tile_counts, threads)
         lengths = bounded_lengths(plain, means, fit.counts, self._is_exempt, self._threshold)
         if self._with_profiles:
-            factors = partial(self._local_factors, exponent=exponent)
+            factors = partial(self._local_factors, exponents=exponents)
             self.profiles = Profiles.of(factors, self._background, fit.counts * self._is_corrected, threads)
         self._effect = CheckedEffect(self._entry_factors(fit.problem.classes), lengths / plain)
         return self._effect
@@ -162,10 +164,10 @@ class BiasCorrection:
         wanted = np.minimum(wanted, per_base * self._lengths).clip(LEAST_TILES)
         return np.where(self._is_corrected, np.ceil(wanted / self._options.bias_speed_samp).astype(np.int64), 0)
 
-    def _mean_factors(self, tiles: Tiles, exponent: float) -> Floats:
+    def _mean_factors(self, tiles: Tiles, exponents: Exponents) -> Floats:
         """mean(f c) / mean(c) × (mean(s f c) / mean(f c))^λ, for each transcript.
 
-        s is the factor of the applied models that have the yield exponent λ, and f that of the other applied ones.
+        s is the factor of an applied model that has a yield exponent λ, and f that of the models before it.
         c is that of covariates that were not asked for. They only say where the fragments come from.
         """
         weights = tiles.shares.copy()
@@ -178,10 +180,12 @@ class BiasCorrection:
 
         covered = mean_with(self._not_applied)
         smooth = mean_with([model for model in self._applied if model not in self._site_models])
-        if not exponent:
-            return smooth / covered
-        with_sites = mean_with([model for model in self._applied if model in self._site_models])
-        return smooth / covered * (with_sites / smooth) ** exponent
+        means = smooth / covered
+        for model, exponent in exponents.items():
+            if model.is_applied:
+                before, smooth = smooth, mean_with([model])
+                means *= (smooth / before) ** exponent
+        return means
 
     def _hit_factors(self, fragments: Fragments) -> Floats:
         product = np.ones(len(fragments.start))
@@ -189,11 +193,14 @@ class BiasCorrection:
             _multiply(product, model.factors(model.features(fragments), len(product)))
         return product
 
-    def _local_factors(self, tiles: Tiles, exponent: float) -> Floats:
-        """f c s^λ for each tile, in the symbols of `_mean_factors`."""
+    def _local_factors(self, tiles: Tiles, exponents: Exponents) -> Floats:
+        """f s^λ for each tile, in the symbols of `_mean_factors`.
+
+        c is left out. It corrects no length, so the other terms must stay free to explain what it would.
+        """
         product = np.ones(len(tiles.spans))
-        for model in self.fragment_models:
-            if power := exponent if model in self._site_models else 1.0:
+        for model in self._applied:
+            if power := exponents.get(model, 0.0) if model in self._site_models else 1.0:
                 _multiply(product, model.mean_factors(tiles.fragments, tiles.spans) ** power)
         return product
 

@@ -40,7 +40,7 @@ LEAST_OTHER_FACTOR = 1e-9  # so that a transcript's drawn fragments never add up
 
 
 class Judging(NamedTuple):
-    """What a second fit needs in order to find the yield exponent."""
+    """What a second fit needs in order to find the yield exponents."""
 
     unseen: NDArray[np.bool_]  # for each transcript, whether the first fit left it out
     site_models: Sequence[CheckedBiasModel]
@@ -82,11 +82,11 @@ def fit_models(
     judging: Judging | None,
     threads: int,
     others: Callable[[Fragments], Floats] | None = None,
-) -> float:
+) -> dict[CheckedBiasModel, float]:
     """`observed` is grouped by transcript, and `judging` is given if the models were fitted before.
 
     `others` gives the factor of the model's other terms, such as moved ends, for any fragments.
-    Returns the yield exponent, or 0 if none was judged.
+    Returns the yield exponents that were judged.
     """
     counts = np.bincount(observed.transcript)
     transcripts = np.flatnonzero(counts)
@@ -101,19 +101,20 @@ def fit_models(
         *parallel_map(lambda model: (model.features(observed), model.features(drawn)), models, threads), strict=True
     )
     both_ends = np.full(size, FIVE_PRIME | THREE_PRIME, np.uint8)
-    factors, exponent = _DrawnFactors(len(models), offsets), 0.0
+    factors, exponents = _DrawnFactors(len(models), offsets), {}
     if others:
         factors.multiply(others(drawn).clip(LEAST_OTHER_FACTOR))
     if judging:
         for at, model in enumerate(models):
             factors.set(at, model.factors(features[at], size))
-    if judging and judging.site_models:
-        yields = YieldExponent(judging.site_models, background, transcripts, coverage, threads)
-        unseen, predicted = judging.unseen[transcripts], coverage.predicted(factors.product)
+        unseen = judging.unseen[transcripts]
         judges = unseen | ~unseen.any()  # a lone gene has to be its own judge
-        yields.fit(predicted, judges / coverage.dispersions(predicted))
-        factors.multiply(yields.factors())
-        exponent = yields.value
+        for model in judging.site_models:
+            yields = YieldExponent(model, background, transcripts, coverage, threads)
+            predicted = coverage.predicted(factors.product)
+            yields.fit(predicted, judges / coverage.dispersions(predicted))
+            factors.multiply(yields.factors())
+            exponents[model] = yields.value
 
     def fit(at: int, worth: Floats, absent: Sequence[int] = ()) -> None:
         expected = Evidence(features[at], factors.expected(at, worth * counts, absent), both_ends)
@@ -144,7 +145,7 @@ def fit_models(
             factors.set(at, models[at].factors(features[at], size))
         if np.log(factors.totals / before).std() < SETTLED:
             break
-    return exponent
+    return exponents
 
 
 @kernel

@@ -3,7 +3,7 @@
 A primer that dislikes one site may well bind a few bases on. The bias is then strong from site to site, and yet
 a stretch of poor sites yields nearly as many fragments as any other. Effective lengths depend on the yield alone.
 And a model that was fitted on few genes has learned their lumps as well. So a stretch whose sites have the mean
-factor r is taken to yield in proportion to r^λ. The exponent λ is judged on transcripts that the models have not
+factor r is taken to yield in proportion to r^λ. Each model's exponent λ is judged on transcripts that it has not
 seen, by the quasi-likelihood of the counts of their stretches:
 
     Q(λ) = Σ over stretches of w × observed × log(the stretch's predicted share of its transcript, given λ)
@@ -43,11 +43,11 @@ def site_models(models: Sequence[CheckedBiasModel], background: Background, obse
 
 
 class YieldExponent:
-    """For the product of some site models."""
+    """For one site model."""
 
     def __init__(
         self,
-        models: Sequence[CheckedBiasModel],
+        model: CheckedBiasModel,
         background: Background,
         transcripts: Int64s,
         coverage: Coverage,
@@ -58,7 +58,7 @@ class YieldExponent:
 
         def log_means_of(part: Int64s) -> Floats:
             tiles = background.tile(part, np.full(len(part), STRETCH_BASES))
-            factors = np.prod([model.mean_factors(tiles.fragments, tiles.spans) for model in models], axis=0)
+            factors = model.mean_factors(tiles.fragments, tiles.spans)
             own = stretch_offsets(background.lengths[part])
             stretches = stretches_of(tiles.fragments, tiles.offsets, own)
             # Near an end the tiles are cut short, and their means say little of the fragments that are there.
@@ -71,7 +71,7 @@ class YieldExponent:
         self._log_means = np.concatenate(list(parallel_map(log_means_of, parts, threads)))
 
     def factors(self) -> Floats:
-        """r^(λ − 1) for each drawn fragment: what takes back the share of the models' effect that is not yield."""
+        """r^(λ − 1) for each drawn fragment: what takes back the share of the model's effect that is not yield."""
         of_stretches: Floats = np.exp((self.value - 1) * self._log_means)
         return of_stretches.take(self._coverage.drawn_stretches)
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from quantplug.api import BiasModel, Curve, Evidence, Floats, Fragments, Int32s, Int64s, Learned, Reference, kernel
 from quantplug_builtin.bias.smoothing import Basis, RatioRegression, block_diagonal, histogram, roughness, tents
+from quantplug_builtin.bias.tips import TIP_REACH
 
 # Distances are binned, finely near an end and then by steps of a tenth. A cell is a bin of d5 and a bin of d3.
 DISTANCE_STEP = 4  # bases
@@ -28,6 +29,7 @@ BINS = int(BIN_OF_STEP[-1]) + 1
 KNOTS = 22  # of each curve
 CURVE_SIZES = (0.01, 0.15, 1.0)  # scales of a curve's prior: as good as flat, mild, and free
 PEAK_BASES = 200  # the stretch over which the best coverage is averaged
+PILE_UP = 3.0  # times as many fragments in the outermost bin as in the next ones
 GRID_LENGTHS, GRID_STARTS = 80, 400
 LENGTH_CLASSES, PLACE_BINS = 5, 20  # of the report and of salmon's files
 
@@ -70,7 +72,7 @@ class PositionBias(BiasModel):
 
     def fit(self, observed: Evidence, expected: Evidence) -> None:
         seen, drawn = (histogram(side.features.cells, side.weights, BINS**2) for side in (observed, expected))
-        regression = RatioRegression(seen, drawn, self._basis, self._length_groups)
+        regression = RatioRegression(seen, _without_pile_ups(seen, drawn), self._basis, self._length_groups)
         self._free_coefficients = regression.fit(self._priors[-1], self._free_coefficients)
         prior = regression.likeliest_prior(self._priors, self._free_coefficients)
         self._coefficients = regression.fit(prior, self._coefficients)
@@ -121,6 +123,17 @@ class PositionBias(BiasModel):
         rows = histogram(cells, weights, LENGTH_CLASSES * PLACE_BINS).reshape(LENGTH_CLASSES, PLACE_BINS) + 1
         body = (np.array([PLACE_BINS], "<u4").tobytes() + (row / row.sum()).tobytes() for row in rows)
         return np.array([LENGTH_CLASSES, *self._class_bounds], "<u4").tobytes() + b"".join(body)
+
+
+def _without_pile_ups(seen: Floats, drawn: Floats) -> Floats:
+    """The expected counts, but 0 next to an end with a pile-up. That is for `tips.py`, and would bend a curve."""
+    observed, expected = seen.reshape(BINS, BINS), drawn.reshape(BINS, BINS).copy()
+    near = BIN_OF_STEP[TIP_REACH // DISTANCE_STEP]
+    for counts, chances in ((observed, expected), (observed.T, expected.T)):
+        at_tip, beside = ((counts[bins].sum() + 1) / (chances[bins].sum() + 1) for bins in (0, slice(1, near)))
+        if at_tip > PILE_UP * beside:
+            chances[:near] = 0
+    return expected.ravel()
 
 
 def _bins_of(distances: Floats) -> Int64s:

@@ -45,6 +45,23 @@ def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     return whole
 
 
+def likeliest_prior(precisions: Sequence[Floats], near: Floats, gradient: Floats, information: Floats) -> Floats:
+    """The prior with the highest marginal likelihood, by Laplace's approximation at the coefficients `near`.
+
+    With the log likelihood's gradient g and information H there, and b = g + H near, that is up to a constant
+
+        ½ bᵀ (H + P)⁻¹ b  −  ½ log det(H + P)  +  ½ log det P
+    """
+    pull = gradient + information @ near
+
+    def log_marginal(prior: Floats) -> float:
+        posterior = information + prior
+        complexity = np.linalg.slogdet(posterior)[1] - np.linalg.slogdet(prior)[1]
+        return float(pull @ np.linalg.solve(posterior, pull) - complexity) / 2
+
+    return max(precisions, key=log_marginal)
+
+
 class Basis(NamedTuple):
     """The matrix B by the few entries of each row that are not 0. The rest of a row is padded with zeros."""
 
@@ -85,21 +102,7 @@ class RatioRegression:
         return coefficients
 
     def likeliest_prior(self, precisions: Sequence[Floats], near: Floats) -> Floats:
-        """The prior with the highest marginal likelihood, by Laplace's approximation at the coefficients `near`.
-
-        With the log likelihood's gradient g and information H there, and b = g + H near, that is up to a constant
-
-            ½ bᵀ (H + P)⁻¹ b  −  ½ log det(H + P)  +  ½ log det P
-        """
-        gradient, information = self._derivatives(near)
-        pull = gradient + information @ near
-
-        def log_marginal(prior: Floats) -> float:
-            posterior = information + prior
-            complexity = np.linalg.slogdet(posterior)[1] - np.linalg.slogdet(prior)[1]
-            return float(pull @ np.linalg.solve(posterior, pull) - complexity) / 2
-
-        return max(precisions, key=log_marginal)
+        return likeliest_prior(precisions, near, *self._derivatives(near))
 
     def _derivatives(self, coefficients: Floats) -> tuple[Floats, Floats]:
         """The gradient of the log likelihood, and its information matrix."""
