@@ -23,7 +23,7 @@ from quantplug.online.class_table import ClassTable
 from quantplug.online.hits import orientation_sets, slice_fragments
 from quantplug.online.length_model import LengthModel, Models
 from quantplug.online.library import StrandEvidence, review_type, settle_type
-from quantplug.online.packed_sample import PackedSample, SampleBlocks
+from quantplug.online.packed_sample import PackedSample, Room, SampleBlocks
 from quantplug.support.arrays import Floats, Int32s, Int64s
 
 
@@ -56,7 +56,8 @@ class OnlinePhase:
         self._bias_sample = PackedSample(options.num_bias_samples) if for_bias else None
         self._arrivals: InOrder[tuple[int, PackedBatch]] = InOrder()
         self._held: list[tuple[int, PackedBatch]] = []
-        self._held_fragments = 0
+        self._room, self._held_fragments, self._held_hits = Room.of(options.num_aux_model_samples), 0, 0
+        self._telling_batches: int | None = None  # those that filled the room; more may have come at the same time
         self._assigner: Assigner | None = None
         self._holding, self._counting = threading.Lock(), threading.Lock()
         self.fates = np.zeros(len(Fate), np.int64)
@@ -108,12 +109,15 @@ class OnlinePhase:
         for arrival in self._arrivals.put(number, (number, batch.packed(np.arange(len(batch.numbers))))):
             self._held.append(arrival)
             self._held_fragments += arrival[1].fragment_count
-        return self._settle_library() if self._held_fragments >= self._options.num_aux_model_samples else []
+            self._held_hits += arrival[1].hit_count
+            if self._room.is_filled_by(self._held_fragments, self._held_hits):
+                self._telling_batches = self._telling_batches or len(self._held)
+        return self._settle_library() if self._telling_batches else []
 
     def _settle_library(self) -> list[tuple[int, PackedBatch]]:
         options = self._options
         sets, read_lengths, wanted = np.zeros_like(self._sets), [np.zeros(0, np.int32)], options.num_aux_model_samples
-        for _, batch in self._held:
+        for _, batch in self._held[: self._telling_batches]:
             hits = slice_fragments(batch.unpacked().hits, 0, min(wanted, batch.fragment_count))
             sets += orientation_sets(hits, self._either_strand)
             read_lengths.append(hits.length[hits.offsets[:-1]])

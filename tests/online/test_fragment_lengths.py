@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 import quantplug
 from helpers import meta_info, random_bases, succeed, write_fasta, write_reads
 from helpers import reverse_complement as rc
+from quantplug.api import Factorization, Fate, Hits, PackedSequences, Reference
+from quantplug.choices.options import QuantOptions
 from quantplug.online.fragment_lengths import FragmentLengths, mean_and_sd
 from quantplug.online.length_fit import are_whole_fragments, fit_lengths
+from quantplug.online.phase import OnlinePhase
 
 PRIOR = FragmentLengths.normal(250, 25, 1000)
 
@@ -180,3 +183,20 @@ def test_bases_that_a_protocol_adds_to_the_tips_are_no_overhang(tmp_path):
     fragments += ["GG" + bases[:250] for bases in transcripts.values() for _ in range(60)]
     result = quantify(tmp_path, transcripts, fragments, "--fldMean", 250, form="single")
     assert result.effective_lengths == pytest.approx(np.arange(600, 1800, 100) - 250, abs=1)
+
+
+def test_what_waits_for_the_models_is_bounded_by_its_hits():
+    """Each fragment has 500 hits of different lengths, so 10,000 fragments fill the room that was meant for 200,000."""
+    names = np.array([f"t{number}".encode() for number in range(500)])
+    reference = Reference(names, np.full(500, 1000), PackedSequences.of([np.zeros(1000, np.uint8)] * 500))
+    options = QuantOptions.model_construct(lib_type="IU", mates1=("1.fq",), mates2=("2.fq",))
+    phase, transcripts = OnlinePhase(reference, options, Factorization()), np.tile(np.arange(500, dtype=np.int32), 2500)
+    places = transcripts, transcripts, 200 + transcripts % 50, np.zeros(len(transcripts), np.uint8)
+    fates = np.full(2500, Fate.ASSIGNED, np.uint8)
+    hits = Hits(np.arange(2501) * 500, fates, *places, np.zeros(len(transcripts), np.float32))
+    phase._table.add = (added := []).append
+    for number in range(4):
+        assert not added
+        phase.add(number, 2500 * number, hits)
+    assert sum(len(merged.offsets) - 1 for merged in added) == 10_000
+    assert sum(block.hits for block in phase._assigner._sample.finish().blocks) < 1_500_000
