@@ -62,39 +62,39 @@ class Tips(Term):
         return Reweighed(zones=zones)
 
     def start(self, problem: Problem, tallies: Mapping[str, NDArray[Any]]) -> Effect | None:
-        classes = problem.classes
-        if classes.zones is None or not classes.zones.any():
+        classes, genes = problem.classes, _genes(problem)
+        if classes.zones is None:
             return None
-        self._at_tips, self._beside_tips = (
-            [np.flatnonzero(classes.zones & bit << tip) for tip in range(len(TIPS))] for bit in (AT_TIP, BESIDE_TIP)
-        )
-        self._genes = _genes(problem)
-        self._typical_length = round(problem.fragment_lengths @ np.arange(len(problem.fragment_lengths)))
+
+        def credited(entries: Int64s) -> Floats:
+            """By the classes' weights alone, which treat a tip and the bases beside it alike."""
+            fragments = (
+                classes.counts[np.searchsorted(classes.offsets, entries, "right") - 1] * classes.weights[entries]
+            )
+            return np.bincount(classes.transcripts[entries], fragments, classes.transcript_count).astype(float)
+
+        self._at_tips = [np.flatnonzero(classes.zones & AT_TIP << tip) for tip in range(len(TIPS))]
+        for tip, at_tip in enumerate(self._at_tips):
+            beside = credited(np.flatnonzero(classes.zones & BESIDE_TIP << tip)) * TIP_BASES / BESIDE_BASES
+            self._trust[tip] = _trust(credited(at_tip), beside, genes)
         is_paired, strand = problem.library_type[0] in "IOM", problem.library_type[-1]
         self._sequenced = (1.0, 1.0) if is_paired else {"F": (1.0, 0.0), "R": (0.0, 1.0)}.get(strand, (0.5, 0.5))
+        self._trust *= np.sign(self._sequenced)
+        if not self._trust.any():
+            return None
+        self._typical_length = round(problem.fragment_lengths @ np.arange(len(problem.fragment_lengths)))
         return Effect()
 
     def update(self, fit: Fit) -> Effect:
-        transcripts = fit.problem.classes.transcripts
-
-        def credited(entries: Int64s) -> Floats:
-            return np.bincount(transcripts[entries], fit.expected[entries], len(fit.counts)).astype(float)
-
-        without_pile_up = fit.counts / self._length_factors
-        self._factors[:], self._length_factors = 1, np.ones(len(fit.counts))
-        for tip, (at_tip, beside) in enumerate(zip(self._at_tips, self._beside_tips, strict=True)):
-            observed = credited(at_tip)
-            self._trust[tip] = self._trust_in(observed, credited(beside) * TIP_BASES / BESIDE_BASES)
-            if self._trust[tip]:
-                shares = self._tip_shares(fit, tip)
-                factors = self._fitted_factors(tip, observed, without_pile_up * shares * self._sequenced[tip])
-                self._factors[tip] += self._trust[tip] * (factors - 1)
-                self._length_factors += shares * (self._factors[tip] - 1)
-        if not self._trust.any():
-            return Effect()
-        weights = np.ones(len(transcripts))
-        for factors, entries in zip(self._factors, self._at_tips, strict=True):
-            weights[entries] *= factors[transcripts[entries]]
+        transcripts, without_pile_up = fit.problem.classes.transcripts, fit.counts / self._length_factors
+        weights, self._length_factors = np.ones(len(transcripts)), np.ones(len(fit.counts))
+        for tip in np.flatnonzero(self._trust).tolist():
+            entries, shares = self._at_tips[tip], self._tip_shares(fit, tip)
+            observed = np.bincount(transcripts[entries], fit.expected[entries], len(fit.counts)).astype(float)
+            factors = self._fitted_factors(tip, observed, without_pile_up * shares * self._sequenced[tip])
+            self._factors[tip] = 1 + self._trust[tip] * (factors - 1)
+            self._length_factors += shares * (self._factors[tip] - 1)
+            weights[entries] *= self._factors[tip, transcripts[entries]]
         return Effect(weights=weights, lengths=self._length_factors)
 
     def factors(self, fragments: Fragments) -> Floats:
@@ -118,22 +118,23 @@ class Tips(Term):
             shares[present] *= fit.other_factors(Fragments(present, (self._lengths[present] - sizes) * tip, sizes))
         return shares
 
-    def _trust_in(self, observed: Floats, beside: Floats) -> float:
-        """From each transcript's fragments at a tip, and those that the bases beside it would put there."""
-        weights = 1 / (1 + (observed + beside) / MOST_OF_ONE_TRANSCRIPT)
-        excesses = np.bincount(self._genes, weights * (observed - beside))
-        if excesses.sum() <= 0 or np.count_nonzero(excesses) < 2:
-            return 0.0
-        # Were there no pile-up, each gene's excess would as likely be negative.
-        return float(np.interp(excesses.sum() / np.sqrt(np.sum(excesses**2)), STANDARD_ERRORS, (0, 1)))
-
     def _fitted_factors(self, tip: int, observed: Floats, expected: Floats) -> Floats:
         weights = 1 / (1 + self._means[tip] * expected / MOST_OF_ONE_TRANSCRIPT)
-        self._means[tip] = mean = max(np.sum(weights * observed) / np.sum(weights * expected), 1)
+        self._means[tip] = mean = max(np.sum(weights * observed) / max(np.sum(weights * expected), 1e-100), 1)
         excess = np.sum(weights**2 * ((observed - mean * expected) ** 2 - observed))
         shape = np.clip(np.sum((weights * mean * expected) ** 2) / max(excess, 1e-100), *SHAPES)
         factors: Floats = ((shape + observed) / (shape / mean + expected)).clip(1)
         return factors
+
+
+def _trust(observed: Floats, beside: Floats, genes: Int64s) -> float:
+    """From each transcript's fragments at a tip, and those that the bases beside it would put there."""
+    weights = 1 / (1 + (observed + beside) / MOST_OF_ONE_TRANSCRIPT)
+    excesses = np.bincount(genes, weights * (observed - beside))
+    if excesses.sum() <= 0 or np.count_nonzero(excesses) < 2:
+        return 0.0
+    # Were there no pile-up, each gene's excess would as likely be negative.
+    return float(np.interp(excesses.sum() / np.sqrt(np.sum(excesses**2)), STANDARD_ERRORS, (0, 1)))
 
 
 def _genes(problem: Problem) -> Int64s:
