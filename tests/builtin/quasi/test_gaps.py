@@ -90,3 +90,16 @@ def test_a_read_inherits_nothing_from_the_one_before():
     for order in (range(6), reversed(range(6)), [0, 0, 1, 1, 0]):
         for at in order:
             assert mapper.rows(rc(reads[at])) == alone[at]
+
+
+@settings(max_examples=40, deadline=None)
+@given(seeded, st.sampled_from([31, 63, 64, 65, 128, 129, 256, 257, 700, 1000]))
+def test_reads_of_any_length_fit_at_either_end_of_the_reference(rng, length):
+    transcript = random_bases(rng, 1100)
+    mapper = Quasi([transcript])
+    for start in (0, 1100 - length):
+        read = transcript[start : start + length]
+        assert mapper(rc(read)) == {0: (start, length, "SR", 0)}
+        if length > 200:
+            assert 0 in mapper(rc(read[:90] + "N" + read[91:150] + read[170:]))
+            assert mapper(read[: length // 3] + random_bases(rng, length - length // 3)) == Fate.LOW_SCORE

@@ -3,6 +3,7 @@
 It is plain LLVM, which lowers it for any CPU. Each operation returns a signature, and a function that emits the code.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -10,7 +11,7 @@ from numba import types
 from numba.core import cgutils, config
 from numba.extending import models, register_model
 
-from quantplug_builtin.mappers.quasi.lanes import BASES_IN_LANE, FULL, LANE_BITS, LANE_WORDS, LANES, WINDOW
+from quantplug_builtin.mappers.quasi.lanes import BASES_IN_LANE, FULL, LANE_BITS, LANE_WORDS, LANES, LETTERS, WINDOW
 
 LANE, INDEX, I64, WORD = ir.IntType(LANE_BITS), ir.IntType(32), ir.IntType(64), types.int64
 VECTOR, TRUTH = ir.VectorType(LANE, LANES), ir.IntType(1)
@@ -36,11 +37,12 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: int) -> Any:
-    """That of `count` words as one vector. This honours NUMBA_BOUNDSCHECK."""
+    """That of `count` elements as one vector. This honours NUMBA_BOUNDSCHECK."""
     view = context.make_array(array_type)(context, builder, array)
     for index in (at, builder.add(at, I64(count - 1))) if config.BOUNDSCHECK else ():
         cgutils.do_boundscheck(context, builder, index, view.nitems)
-    return builder.bitcast(builder.gep(view.data, [at]), ir.VectorType(I64, count).as_pointer())
+    vector = ir.VectorType(ir.IntType(array_type.dtype.bitwidth), count)
+    return builder.bitcast(builder.gep(view.data, [at]), vector.as_pointer())
 
 
 def _words(context: Any, builder: Any, array_type: Any, array: Any, at: Any, count: int) -> Any:
@@ -159,6 +161,27 @@ def _over_all_lanes(name: str) -> Any:
         return WORD(KIND), lambda _c, builder, _s, args: builder.zext(_call(builder, name, LANE, args[0]), I64)
 
     return operation
+
+
+def store_letters(_: Any, words: Any, at: Any, text: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, _s: Any, args: Any) -> Any:
+        letters = builder.load(_address(context, builder, text, args[2], args[3], LETTERS), align=1)
+        fours = builder.bitcast(letters, ir.VectorType(INDEX, LETTERS // 4))
+
+        def each(value: int, like: Any = fours) -> Any:
+            return like.type([value] * like.type.count)
+
+        # In ASCII, bits 1 to 3 of A, C, G, T and U give the base code by two XORs, in either case.
+        codes = builder.and_(builder.xor(builder.lshr(fours, each(1)), builder.lshr(fours, each(2))), each(0x03030303))
+        gathered = builder.lshr(builder.mul(codes, each(0x01041040)), each(24))  # four codes meet in the top byte
+        packed = builder.trunc(gathered, ir.VectorType(letters.type.element, LETTERS // 4))
+        address = _address(context, builder, words, args[0], args[1], LETTERS // 32)
+        builder.store(builder.bitcast(packed, ir.VectorType(I64, LETTERS // 32)), address, align=8)
+        lower = builder.or_(letters, each(ord("a") - ord("A"), letters))
+        unlike = (builder.icmp_unsigned("!=", lower, each(letter, letters)) for letter in b"acgtu")
+        return builder.bitcast(reduce(builder.and_, unlike), I64)
+
+    return WORD(words, WORD, text, WORD), emit
 
 
 def store_other_strand(_: Any, words: Any, at: Any, lanes: Any) -> Any:

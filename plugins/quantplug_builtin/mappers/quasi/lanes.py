@@ -6,13 +6,14 @@ A lane holds 0 to FULL, and sums stop at FULL.
 from collections.abc import Callable
 from typing import NewType
 
-from quantplug.api import Int64s, intrinsic
+from quantplug.api import Bytes, Int64s, intrinsic
 
 CODE = "quantplug_builtin.mappers.quasi.instructions"
 LANES, LANE_BITS = 32, 16
 FULL = (1 << LANE_BITS) - 1
 BASES_IN_LANE = LANE_BITS // 2
 LANE_WORDS = LANES * LANE_BITS // 64  # the words that fill all lanes
+LETTERS = 64  # that `store_letters` packs
 WINDOW = 16  # words that `word_with_top` searches
 
 Lanes = NewType("Lanes", object)
@@ -31,6 +32,8 @@ at_most: Callable[[Lanes, Lanes], int] = intrinsic(CODE, "at_most")  # a bit for
 equal: Callable[[Lanes, Lanes], int] = intrinsic(CODE, "equal")
 smallest: Callable[[Lanes], int] = intrinsic(CODE, "smallest")
 summed: Callable[[Lanes], int] = intrinsic(CODE, "summed")  # it must not pass FULL
+# Pack LETTERS of a text into the words from an index on. Returns a bit for each that is not A, C, G, T or U.
+store_letters: Callable[[Int64s, int, Bytes, int], int] = intrinsic(CODE, "store_letters")
 # Write the reverse complement of all the packed bases of the lanes to LANE_WORDS words from an index on.
 store_other_strand: Callable[[Int64s, int, Lanes], None] = intrinsic(CODE, "store_other_strand")
 # The packed bases from a position on, eight to a lane.

@@ -12,7 +12,7 @@ from quantplug.api import (
     widen,
 )
 from quantplug_builtin.mappers.quasi.hints import unlikely
-from quantplug_builtin.mappers.quasi.lanes import LANE_WORDS, lanes_at, store_other_strand
+from quantplug_builtin.mappers.quasi.lanes import LANE_WORDS, LETTERS, lanes_at, store_letters, store_other_strand
 from quantplug_builtin.mappers.quasi.scoring import FAILED, Scoring, worst_penalty
 from quantplug_builtin.mappers.quasi.workspace import GROUP, Workspace, first_word
 
@@ -20,11 +20,11 @@ CLEARED_WORDS = 3  # after a read, since it is compared four words at a time
 
 
 @inline
-def _mark_known(reads: Reads, record: int, work: Workspace, read: int, scoring: Scoring) -> None:
+def _mark_known(reads: Reads, record: int, has_unknown: bool, work: Workspace, read: int, scoring: Scoring) -> None:
     length, forward, reverse = widen(reads.length[record]), first_word(read, 0), first_word(read, 1)
     words, known_bases = (length + 31) >> 5, 0
     for word in range(words):
-        unknown = pack_letters(reads.text, reads.start[record] + 32 * word)[1]
+        unknown = pack_letters(reads.text, reads.start[record] + 32 * word)[1] if unlikely(has_unknown) else 0
         work.known[forward + word] = work.known[reverse + word] = known = first_bases(length - 32 * word) & ~unknown
         known_bases += popcount(known)
     for word in range(CLEARED_WORDS):
@@ -44,13 +44,13 @@ def pack_read(reads: Reads, record: int, work: Workspace, read: int, scoring: Sc
         prefetch(reads.text, ahead + 48 * line)
     state, start, length = work.reads[read], widen(reads.start[record]), widen(reads.length[record])
     forward, unknown, unknown_in_last = first_word(read, 0), 0, 0
-    for word in range((length + 31) >> 5):
+    for done in range(0, length, LETTERS):
         unknown |= unknown_in_last
-        work.bases[forward + word], unknown_in_last = pack_letters(reads.text, start + 32 * word)
-    unknown |= unknown_in_last << (-2 * length & 63)
+        unknown_in_last = store_letters(work.bases, forward + (done >> 5), reads.text, start + done)
+    unknown |= unknown_in_last << (-length & LETTERS - 1)
     # Mostly the read before in this place had the same length and no N either.
     if unlikely(unknown | state["unknown_bases"] | length ^ state["length"] != 0):
-        _mark_known(reads, record, work, read, scoring)
+        _mark_known(reads, record, unknown != 0, work, read, scoring)
     state["least_penalty"] = FAILED
     state["candidates"] = state["seeds"] = state["common_seeds"] = state["has_all_seeds"] = 0
     state["rarest_count"] = state["in_decoy_repeat"] = state["caps"] = state["followed_list"] = 0
