@@ -23,6 +23,7 @@ __all__ = [
     "QuantplugError",
     "Result",
     "__version__",
+    "explain",
     "export",
     "index",
     "infer",
@@ -99,6 +100,17 @@ def export(result: "_Path | Result", output: _Path, **options: Any) -> Path:
     from quantplug.pipeline.export import run_export
 
     return run_export(Request(ExportCommandOptions, {"result": _path_of(result), "output": output, **options}))
+
+
+def explain(gene: str, results: "_Path | Result | Iterable[_Path | Result]", output: _Path, **options: Any) -> Path:
+    """Write the page of a gene, a symbol or a transcript, from the results of samples or of a study, and return it."""
+    from quantplug.choices.options import ExplainOptions
+    from quantplug.choices.request import Request
+    from quantplug.explaining.command import run_explain
+
+    several = results if isinstance(results, Iterable) and not isinstance(results, str) else [results]
+    given = {"gene": gene, "results": [_path_of(result) for result in several], "output": output}
+    return run_explain(Request(ExplainOptions, given | options))
 
 
 def merge(quants: "Iterable[_Path | Result]", output: _Path, **options: Any) -> Path:

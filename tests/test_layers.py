@@ -9,8 +9,8 @@ from quantplug import api
 CORE = ROOT / "quantplug"
 LAYERS = [
     *("support", "jit", "contracts", "hookspecs", "reads", "reference", "sheets", "choices", "online", "offline"),
-    *("model", "mappings", "results", "report", "exports", "pipeline", "studies", "api", "testing", "cli"),
-    *("__main__", "__init__"),
+    *("model", "mappings", "results", "report", "explaining", "exports", "pipeline", "studies", "api"),
+    *("testing", "cli", "__main__", "__init__"),
 ]
 
 

@@ -321,6 +321,18 @@ class ExportCommandOptions(ExportOptions):
     quiet: bool = option(False, "print only warnings and errors", short="q")
 
 
+class ExplainOptions(Options):
+    gene: str = option(..., "a gene's name or symbol, or a transcript's name")
+    results: Paths = option(..., "output folders of `quant` or of `study`, or quant.h5 files", min_length=1)
+    output: Path = option(..., "the page to write, such as gene.html", short="o")
+    by: str | None = option(
+        None, "add up samples by this column of the study's sheet, or `sample` (default: condition, if there is one)"
+    )
+    names: tuple[str, ...] = option((), "sample names (default: the folders' names)")
+    conditions: tuple[str, ...] = option((), "each sample's condition (default: as in the study's sheet)")
+    quiet: bool = option(False, "print only warnings and errors", short="q")
+
+
 class MergeOptions(Options):
     quants: Paths = option(..., "output folders of the samples, or their quant.sf files", min_length=1)
     output: Path = option(..., "a table, or a cohort file if the name ends in .h5", short="o")

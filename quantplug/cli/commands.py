@@ -27,6 +27,7 @@ class Command:
     function: str = ""  # imported only to run it
     positional: str = ""  # the option that a word without a flag sets
     example: str = ""
+    subject: str = ""  # the option that the first such word sets; `positional` then takes all the others
 
 
 COMMANDS = {
@@ -64,6 +65,15 @@ COMMANDS = {
         options.ExportCommandOptions,
         "pipeline.export.run_export",
         "result",
+    ),
+    "explain": Command(
+        "GENE RESULT… -o FILE.html",
+        "Show the evidence behind a gene's numbers, as a page.",
+        options.ExplainOptions,
+        "explaining.command.run_explain",
+        "results",
+        example="TP53 study -o TP53.html",
+        subject="gene",
     ),
     "quantmerge": Command(
         "--quants DIR… -o FILE",
@@ -130,7 +140,14 @@ def parse_command(name: str, words: Sequence[str]) -> Job | str:
 
     if given.get("help") or given.get("help_all") or (command.usage and not words):
         return help_page(name, command.usage, command.summary, command.example, groups, "help_all" in given)
-    if command.positional:
+    if command.subject:
+        if len(loose) < 2:
+            raise QuantplugError(
+                f"{name} needs a {command.subject} and a result. Use `quantplug {name} {command.usage}`."
+            )
+        given[command.subject], *given[command.positional] = loose
+        loose = []
+    elif command.positional:
         if not (result := loose.pop(0) if loose else _take_result_from_list(given)):
             raise QuantplugError(f"{name} has no result to read. Use `quantplug {name} {command.usage}`.")
         given[command.positional] = result
@@ -176,7 +193,7 @@ def _plugin_files(words: Sequence[str]) -> list[Path]:
 
 
 def _flag_groups(command: Command, registry: Registry) -> list[tuple[str, list[Flag]]]:
-    own = [flag for flag in option_flags(command.options) if flag.key != command.positional]
+    own = [flag for flag in option_flags(command.options) if flag.key not in (command.positional, command.subject)]
     if (study := options.StudyOptions) is command.options:
         own = [flag for flag in own if flag.key not in (*study.FROM_SHEET, *study.NOT_FOR_STUDIES)]
     shorts = [flag.short for flag in own]

@@ -1,4 +1,4 @@
-"""salmon's files, kallisto's file and the report, as outputs like any other."""
+"""salmon's files, kallisto's file, the report and the files of `explain`, as outputs like any other."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -35,6 +35,21 @@ def quantplug_outputs() -> list[OutputPlugin]:
             switches={"kallisto": "also write kallisto's abundance.h5, for sleuth"},
             needs=("estimates",),
             create=_lazily("exports.kallisto", "KallistoFile"),
+            stored=False,
+        ),
+        OutputPlugin(
+            name="trust",
+            summary="trust.tsv: how far to trust each gene",
+            switches={"trust": "write trust.tsv: each gene's fit to its junctions, alike isoforms and shared reads"},
+            needs=("genes",),
+            create=_lazily("explaining.trust", "TrustTable"),
+        ),
+        OutputPlugin(
+            name="tracks",
+            summary="depth as bedGraph and junctions as BED",
+            switches={"tracks": "write depth as bedGraph and junctions as BED, for IGV"},
+            needs=("exons", "coverage"),
+            create=_lazily("explaining.tracks", "Tracks"),
             stored=False,
         ),
     ]

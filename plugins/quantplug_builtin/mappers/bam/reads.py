@@ -26,6 +26,21 @@ def reads_of(batch: Batch, mate_count: int) -> ReadBatch:
     return ReadBatch(tuple(mates))
 
 
+def read_lengths(batch: Batch) -> Int32s:
+    """By mate and fragment. For these, the entries need not keep their records."""
+    lengths = np.zeros((2, len(batch)), np.int32)
+    _measure(batch.entries, batch.members, batch.offsets, lengths)
+    return lengths
+
+
+@kernel
+def _measure(entries: Int32s, members: Int64s, offsets: Int64s, lengths: Int32s) -> None:
+    for fragment in range(len(offsets) - 1):
+        for member in members[offsets[fragment] : offsets[fragment + 1]]:
+            mate = mate_of(entries[member:])
+            lengths[mate, fragment] = max(lengths[mate, fragment], entries[member + READ_LENGTH])
+
+
 @inline
 def _record(entries: Int32s, data: Bytes, member: int) -> Record:
     return records.record_at(data, 4 * (member + record_start(entries[member:])))
