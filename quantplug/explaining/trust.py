@@ -61,7 +61,7 @@ class TrustTable(Output):
                 "; ".join(found),
             )
             lines.append("\t".join(cells))
-        text = f"Of the genes with {FEW_FRAGMENTS:.0f} fragments or more. trust.tsv lists all, and quantplug explain shows why."
+        text = f"Of the genes with {FEW_FRAGMENTS:.0f} fragments or more. trust.tsv lists all genes."
         table = [("Doubt", "Genes"), *((doubt, f"{count:,}") for doubt, count in tally.items())]
         return Published(
             files={"trust.tsv": "\n".join([*lines, ""]).encode()},
