@@ -14,7 +14,7 @@ import numpy as np
 
 from quantplug.choices.checked import CheckedBiasModel
 from quantplug.contracts.bias import Fragments
-from quantplug.support.arrays import Floats, Int64s
+from quantplug.support.arrays import Floats, Int32s, Int64s
 
 TRIED_TRANSCRIPTS, PLACES = 64, 32
 RANKS_APART = 2  # by length: the very next transcript may be another allele, with the same sequence
@@ -33,7 +33,7 @@ def goes_by_position(model: CheckedBiasModel, transcripts: Int64s, lengths: Int6
     places = np.linspace(0, 1, PLACES)
     starts = np.outer(lengths[shorter] - fragment_length, places).astype(np.int32)
 
-    def steps(which: Int64s, starts: Int64s) -> Floats:
+    def steps(which: Int64s, starts: Int32s) -> Floats:
         sources, sizes = np.repeat(transcripts[which], PLACES), np.full(starts.size, fragment_length)
         fragments = Fragments._make(column.astype(np.int32) for column in (sources, starts.ravel(), sizes))
         return np.diff(np.log(model.factors(model.features(fragments), starts.size)).reshape(starts.shape))

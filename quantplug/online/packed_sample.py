@@ -127,10 +127,8 @@ class PackedSample:
         keys = np.concatenate([part.keys for part in highest])
         sizes, order = np.concatenate([np.diff(part.hits.offsets) for part in highest]), np.argsort(keys)
         fragments, hits = self._held_from(self._first_stratum + 1)
-        last = min(
-            self._room.fragments - fragments - 1, np.searchsorted(np.cumsum(sizes[order]), self._room.hits - hits)
-        )
-        return SampleBlocks(blocks, float(keys[order[last]]))
+        last_by_hits = int(np.searchsorted(np.cumsum(sizes[order]), self._room.hits - hits))
+        return SampleBlocks(blocks, float(keys[order[min(self._room.fragments - fragments - 1, last_by_hits)]]))
 
     def _held_from(self, stratum: int) -> tuple[int, int]:
         return int(self._fragments[stratum:].sum()), int(self._hits[stratum:].sum())

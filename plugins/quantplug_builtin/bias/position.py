@@ -81,7 +81,7 @@ class PositionBias(BiasModel):
 
         self._fragment_length = float(np.average(observed.features.fragments.length, weights=observed.weights))
         grid = np.unique(np.geomspace(1, self._lengths.max(), GRID_LENGTHS).round())
-        levels = np.interp(self._distinct_lengths, grid, [self._level(length) for length in grid])
+        levels = np.interp(self._distinct_lengths, grid, self._levels_of(grid))
         self._levels = levels.take(self._length_ranks)
         self._evidence = {
             name: (side.features.fragments, side.weights) for name, side in (("obs", observed), ("exp", expected))
@@ -94,7 +94,8 @@ class PositionBias(BiasModel):
 
     def learned(self) -> Learned:
         typical = [int(np.median(self._lengths[self._classes == at])) for at in np.unique(self._classes)]
-        profiles = np.array([self._shape[self._cells_along(length)] * self._level(length) for length in typical])
+        lengths = np.array(typical, float)
+        profiles = self._shape[self._cells_along(lengths)] * self._levels_of(lengths)[:, None]
         lines = {f"{length:,} bases": profile for length, profile in zip(typical, profiles, strict=True)}
         curve = Curve("Position bias", "place from 5′ to 3′, %", np.linspace(0, 100, GRID_STARTS), lines)
         files = {}
@@ -103,18 +104,20 @@ class PositionBias(BiasModel):
                 files[f"{side}{end}_pos.gz"] = self._salmon_file(fragments, bases, weights)
         return Learned({"lengths": np.array(typical), "profiles": profiles}, [curve], files)
 
-    def _cells_along(self, length: float) -> Int64s:
-        """The cells of typical fragments, evenly from one end of a transcript to the other."""
-        bins5 = _bins_of(np.linspace(0, max(length - self._fragment_length, 0), GRID_STARTS))
-        return bins5 * BINS + bins5[::-1]
+    def _cells_along(self, lengths: Floats) -> Int64s:
+        """For each length, the cells of typical fragments, evenly from one end of a transcript to the other."""
+        bins5 = _bins_of(np.outer((lengths - self._fragment_length).clip(0), np.linspace(0, 1, GRID_STARTS)))
+        return bins5 * BINS + bins5[:, ::-1]
 
-    def _level(self, length: float) -> float:
+    def _levels_of(self, lengths: Floats) -> Floats:
         """level(L) = mean(D5 × D3) / peak(D5 × D3) / mean(D5 × D3 × R), along a transcript of length L."""
-        cells = self._cells_along(length)
+        cells = self._cells_along(lengths)
         decay = self._decay[cells]
-        width = int(np.clip(GRID_STARTS * PEAK_BASES / max(length - self._fragment_length, 1), 1, GRID_STARTS))
-        peak = np.convolve(decay, np.ones(width) / width, "valid").max()
-        return float(decay.mean() / peak / self._shape[cells].mean())
+        widths = (GRID_STARTS * PEAK_BASES / (lengths - self._fragment_length).clip(1)).clip(1, GRID_STARTS).astype(int)
+        running = np.cumsum(np.pad(decay, ((0, 0), (1, 0))), axis=1)
+        peaks = [(row[width:] - row[:-width]).max() / width for row, width in zip(running, widths, strict=True)]
+        levels: Floats = decay.mean(axis=1) / peaks / self._shape[cells].mean(axis=1)
+        return levels
 
     def _salmon_file(self, fragments: Fragments, bases: Int32s, weights: Floats) -> bytes:
         """Where some base of each fragment lies, by length class and relative place."""

@@ -82,7 +82,7 @@ class Tips(Term):
         self._trust *= np.sign(self._sequenced)
         if not self._trust.any():
             return None
-        self._typical_length = round(problem.fragment_lengths @ np.arange(len(problem.fragment_lengths)))
+        self._typical_length = round(float(problem.fragment_lengths @ np.arange(len(problem.fragment_lengths))))
         return Effect()
 
     def update(self, fit: Fit) -> Effect:
