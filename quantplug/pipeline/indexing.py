@@ -5,22 +5,22 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from quantplug.choices.checked_stages import CheckedTargets
 from quantplug.choices.needs import Provisions
 from quantplug.choices.options import IndexOptions, ReferenceOptions
 from quantplug.choices.registry import Entry, Registry
-from quantplug.choices.request import DEFAULT_INDEX_TYPE, Choice, Request
+from quantplug.choices.request import DEFAULT_INDEX_TYPE, Request
 from quantplug.contracts.mapping import IndexData, IndexSetup
 from quantplug.contracts.models import TargetSetup
 from quantplug.contracts.reference import Reference
-from quantplug.contracts.targets import NewTarget
 from quantplug.pipeline.added_targets import with_targets
 from quantplug.pipeline.ram_limit import RamLimit
 from quantplug.reads.streams import check_readable, source_path
+from quantplug.reference.alternates import Alternates
 from quantplug.reference.annotation import Annotation, read_annotation
-from quantplug.reference.decoys import Alternates, DecoyList, Decoys
+from quantplug.reference.assembly import checked_genome
+from quantplug.reference.decoys import DecoyList, Decoys
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.index import INDEX_FILE, Index, check_replaceable, write_index
@@ -151,22 +151,8 @@ def with_added_targets(
     settings: dict[str, int | float | str | bool] = {}
     for choice in request.choose_optional("target", options.extra_targets, has):
         setup = TargetSetup(reference, chromosomes, request.threads, settings)
-        reference = with_targets(reference, _TargetsOfAnyGene(choice, setup))
+        reference = with_targets(reference, CheckedTargets(choice, setup))
     return replace(reference, settings=settings)
-
-
-class _TargetsOfAnyGene(CheckedTargets):
-    """Plugins name a target after its gene. A gene's name may have blanks, but a target's, as in SAM, may not."""
-
-    def __init__(self, choice: Choice, setup: TargetSetup) -> None:
-        super().__init__(choice, setup)
-        genes = setup.reference.genes.names if setup.reference.genes else []
-        self._with_blanks = {at: name for at, name in enumerate(genes) if name.split() != [name]}
-
-    def _checked(self, target: NewTarget) -> NewTarget:
-        if gene := self._with_blanks.get(target.gene):
-            target = replace(target, name=target.name.replace(gene, quote(gene)))
-        return super()._checked(target)
 
 
 def _records(
@@ -183,6 +169,8 @@ def _records(
         if not source_path(options.genome).is_file():
             raise QuantplugError(f"{options.genome}: with --gtf the genome is read twice. Give a file, not a pipe.")
         return extract_transcripts(options.genome, annotation), genome
+    if genome and options.genome and annotation:
+        genome = checked_genome(options.genome, annotation, genome, gives_transcripts=False)
     if not options.decoys:
         return _read_fastas(fastas, reader, (), alternates), genome
     names = DecoyList(options.decoys, fastas, options.gencode)

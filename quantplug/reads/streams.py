@@ -265,7 +265,12 @@ def describe_content(head: bytes) -> str | None:
     start = head.lstrip()[:64].lower()
     kinds = {
         (b"<",): "a web page, as a failed download leaves",
-        (b"bam\x01", b"cram", b"@hd\t", b"@sq\t"): "alignments, which go to -a",
+        (
+            b"bam\x01",
+            b"cram",
+            b"@hd\t",
+            b"@sq\t",
+        ): "alignments, which go to -a (or, if unaligned, through `samtools fastq`)",
         (b"pk\x03\x04",): "a zip archive or a workbook",
         (b"\x89hdf",): "an HDF5 file",
         (b"ncbi.sra",): "an SRA archive, which fasterq-dump turns into FASTQ",

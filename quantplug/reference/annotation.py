@@ -12,6 +12,7 @@ import numpy as np
 
 from quantplug.contracts.annotation import Exons, Genes
 from quantplug.reference.assignment import Duplicates, GeneMap, Labels, Twins, check_coverage, number_genes
+from quantplug.reference.attributes import decode_value
 from quantplug.reference.features import PIECE, Features, Flaw, Piece, is_annotation, role_of
 from quantplug.reference.gene_models import GeneModels, Transcript
 from quantplug.reference.labels import labelled_genes
@@ -66,6 +67,11 @@ class Annotation:
             if self.flaws:
                 raise self.refusal(self.flaws[0])
             raise QuantplugError(f"{self.path}: it has no exons, CDS or transcripts. Give a GTF or GFF3 of genes.")
+
+    @cached_property
+    def sequence_numbers(self) -> dict[str, int]:
+        """By the name that a FASTA has for each of `chromosomes`."""
+        return {spell(name): at for spell in (decode_value, str) for at, name in enumerate(self.chromosomes)}
 
     @cached_property
     def names(self) -> list[str]:

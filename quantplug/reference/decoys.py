@@ -1,7 +1,6 @@
 """Decoys: sequence that reads may come from, but that is not quantified."""
 
 import logging
-import re
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -35,32 +34,6 @@ HEADER_WORDS = {
     "contig",
 }
 HEADER_WORDS |= {"contigs", "sequence", "sequences", "seqname", "seqnames", "seqid", "scaffold"}
-# How each publisher's header marks a second version of a stretch of a chromosome.
-_ALTERNATE = re.compile(
-    r"\S+_(alt|fix|(apd|cox|dbb|mann|mcf|qbl|ssto|ctg\d+)_hap\d)(\s|$)"  # UCSC
-    r"|HLA-\w+\*\d"  # the 1000 Genomes Project's analysis set
-    # The GRC's own names, which Ensembl has first and GENCODE second
-    r"|(\S+ )?(CHR_)?(\w+_PATCH|(HS|MM)CHR(?!\w*(RANDOM|UNLOCALIZED))\w+|ALT_CTG\w+)(\s|$)"
-    r"|.* dna\w*:.* (HAP|PATCH_FIX|PATCH_NOVEL)\s*$"  # Ensembl
-    r"|.* (alternate locus group|genomic patch of type|(FIX|NOVEL) PATCH|rl:alt-scaffold)\b"  # NCBI
-)
-
-
-class Alternates:
-    """ALT contigs and patches. They are other versions of a gene's own locus, and not other places.
-
-    As decoys they would take the reads of every sample that has their version.
-    """
-
-    def __init__(self) -> None:
-        self._names: set[str] = set()
-
-    def see_header(self, name: str, header: str) -> None:
-        if _ALTERNATE.match(header):
-            self._names |= {name, bare_name(name)}
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
 
 
 def _may_be_title(words: list[str]) -> bool:

@@ -2,21 +2,16 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from isal import isal_zlib
-
 from quantplug.reference.annotation import Annotation
-from quantplug.reference.assembly import AssemblyCheck, settle_strand
-from quantplug.reference.attributes import decode_value
+from quantplug.reference.assembly import COMPLEMENT, checked_genome
 from quantplug.reference.fasta import Record, read_fasta
 from quantplug.reference.features import PIECE, Piece, unpack
 from quantplug.support.errors import QuantplugError, examples, quoted
 
 log = logging.getLogger("quantplug")
-
-COMPLEMENT = bytes.maketrans(b"ACGTURYKMBDHV", b"TGCAAYRMKVHDB")
 
 
 def extract_transcripts(
@@ -35,26 +30,22 @@ def extract_transcripts(
     for at, transcript in enumerate(transcripts):
         for sequence in {exon[0] for exon in PIECE.iter_unpack(transcript.exons)}:
             wanted[sequence].append(at)
-    numbers = {spell(name): at for spell in (decode_value, str) for at, name in enumerate(annotation.chromosomes)}
     flaws = {flaw.sequence: flaw for flaw in reversed(annotation.flaws) if not flaw.is_stray}
     spliced: dict[int, bytes] = {}
     scattered: dict[Piece, bytes] = {}  # exons of the transcripts that are not collinear
-    seen, check = [], AssemblyCheck(annotation.gene_biotypes)
-    for record in _named_once(genome, read_fasta(genome) if records is None else records, numbers):
+    seen = []
+    for record in checked_genome(genome, annotation, records or read_fasta(genome), gives_transcripts=True):
         seen.append(record.name)
         if record.name in flaws:
             raise annotation.refusal(flaws[record.name])
-        sequence = numbers.get(record.name, -1)
+        sequence = annotation.sequence_numbers.get(record.name, -1)
         for at in wanted.pop(sequence, ()):
             if flaw := transcripts[at].flaw:
                 raise annotation.refusal(flaw)
-            if transcripts[at].is_unstranded and transcripts[at].is_collinear:
-                settle_strand(transcripts[at], record.letters)
             exons = [exon for exon in unpack(transcripts[at].exons) if exon.sequence == sequence]
             letters = [_letters(annotation, genome, record, exon) for exon in exons]
             if transcripts[at].is_collinear:
                 spliced[at] = b"".join(letters[::-1] if exons[0].is_reverse else letters)
-                check.add(transcripts[at], record.name, record.letters, exons, spliced[at])
             else:
                 scattered.update(zip(exons, letters, strict=True))
     absent = [annotation.chromosomes[sequence] for sequence in wanted]
@@ -73,27 +64,10 @@ def extract_transcripts(
             examples(absent),
         )
     _report_strays(annotation, set(seen))
-    check.report(annotation.path, genome)
     for at, transcript in enumerate(transcripts):
         if at not in left_out:
             whole = spliced.pop(at, b"") or b"".join(scattered[exon] for exon in unpack(transcript.exons))
             yield Record(transcript.name, transcript.line, whole)
-
-
-def _named_once(genome: Path, records: Iterable[Record], annotated: Container[str]) -> Iterator[Record]:
-    """Refuse two different sequences under a name that the annotation uses."""
-    earlier: dict[str, tuple[int, tuple[int, int]]] = {}
-    for record in records:
-        if record.name in annotated:
-            content = len(record.letters), isal_zlib.crc32(record.letters)
-            line, first_content = earlier.setdefault(record.name, (record.line, content))
-            if content != first_content:
-                raise QuantplugError(
-                    f"{genome}, lines {line:,} and {record.line:,}: two different sequences are named "
-                    f"{quoted(record.name)}, so the annotation could mean either. If genomes were joined, give each "
-                    "one's names a prefix of its own, both in the FASTA and in the annotation."
-                )
-        yield record
 
 
 def _report_strays(annotation: Annotation, sequences: set[str]) -> None:

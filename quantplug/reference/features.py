@@ -74,13 +74,13 @@ class Group:
     kind: str = ""  # the type of its own line, if it has one
     attributes: str = ""  # of its own line, or else of its first exon
     part_attributes: str = ""  # of its first CDS
+    first_cds: tuple[int, int] | None = None  # its start and end
     spans: tuple[tuple[Piece, str], ...] = ()  # its own lines, with their attributes
     exons: bytearray = field(default_factory=bytearray)
     parts: bytearray = field(default_factory=bytearray)
     introns: bytes = b""
     low: int = MAX_POSITION  # with the next, the stretch that its exons span
     high: int = 0
-    has_utr: bool = False
     strands: int = 0  # a bit for each that its lines have
     is_nameless: bool = False  # its lines have only a gene_id
     flaws: tuple[tuple[Role, Flaw], ...] = ()
@@ -142,6 +142,7 @@ class Features:
             for group in groups:
                 if role == "part" and kind == "CDS" and not group.part_attributes:
                     group.part_attributes = columns[8]
+                    group.first_cds = _position(columns[3]) - 1, _position(columns[4])
                 if role == "exon" or not (is_piece and group.exons) or (role == "part" and _juts_out(group, columns)):
                     self._add(group, line, role, columns)
 
@@ -205,7 +206,6 @@ class Features:
             group.exons += PIECE.pack(sequence, is_reverse, start, end, number, line)
         elif role == "part":
             number = number_in(attributes, "part") if kind == "CDS" else 0
-            group.has_utr = group.has_utr or "utr" in kind.lower()
             group.parts += PIECE.pack(sequence, is_reverse, start, end, number, line)
         elif role == "intron":
             group.introns += PIECE.pack(sequence, is_reverse, start, end, 0, line)

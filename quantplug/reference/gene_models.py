@@ -28,7 +28,7 @@ class Transcript:
     flaw: Flaw | None = None
     biotype: str = ""
     is_unstranded: bool = False  # its strand is unknown, and its exons are given as forward
-    is_only_cds: bool = False
+    first_cds: tuple[int, int] | None = None  # the start and end of one of its CDS lines
     other_gene: str = ""  # that of a second transcript which the file gives this name
 
 
@@ -120,7 +120,7 @@ class GeneModels:
                 for transcript in transcripts:
                     if transcript.kind == "mRNA" and not transcript.exons and not transcript.parts:
                         transcript.parts, transcript.introns = gene.parts, gene.introns
-                        transcript.has_utr = gene.has_utr
+                        transcript.first_cds = gene.first_cds
                 if any(transcript.kind == "mRNA" for transcript in transcripts):
                     gene.parts = bytearray()
         for group in groups.values():
@@ -195,7 +195,7 @@ class GeneModels:
                 next((flaw for role, flaw in group.flaws if role in needed), None) if group.flaws else None,
                 transcript_biotype(locus.attributes, group.kind, bool(group.part_attributes)),
                 group.strands == NO_STRAND,
-                bool(group.parts) and not group.exons and not group.has_utr,
+                group.first_cds,
             )
         )
 

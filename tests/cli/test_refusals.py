@@ -43,6 +43,7 @@ def flipped(data, at):
         (gzip.compress(PAGE), "web page"),
         (b"Name\tLength\n", "not FASTQ or FASTA"),
         (b"@HD\tVN:1.6\n", "go to -a"),
+        (b"BAM\1\0\0\0\0\0\0\0\0", "samtools fastq"),
         (
             fastq([READS[0], "ACGT" * 300]).encode(),
             "record 2 ('@r1'): the read is longer than 1,000 bases. Align long reads to the transcripts "

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from helpers import column, random_bases, refuse, reverse_complement, succeed, write_fasta
+from quantplug.reference.alternates import Alternates
 from quantplug.reference.annotation import read_annotation
-from quantplug.reference.decoys import Alternates
 from quantplug.reference.extraction import extract_transcripts
 from quantplug.reference.index import load_index
 
@@ -62,6 +62,16 @@ def test_two_sequences_of_one_annotated_name_are_refused(tmp_path, bases):
             True,
         ),
         ("KN196487.1 Homo sapiens chromosome Y genomic contig HG2062_PATCH, GRC reference assembly FIX PATCH", True),
+        ("KV575246.1 HSCHR19KIR_0019-4656-A_CTG3_1", True),
+        ("HSCHR19KIR_CA01-TB04_CTG3_1", True),
+        ("HG151_NOVEL_TEST", True),
+        ("KI270758.1", True),
+        ("NT_187600.1", True),
+        ("gi|1|ref|NW_003315972.2|", True),
+        ("KZ115300.1", True),
+        ("KI270757.1", False),
+        ("NT_187513.1", False),
+        ("HSCHR3UN_CTG2", False),
         ("chr1 1", False),
         ("chr1_hap1", False),
         ("chr11_KI270721v1_random", False),
@@ -111,6 +121,46 @@ def test_an_annotation_of_another_assembly_is_pointed_out(tmp_path, caplog, spli
     warnings = [record.message for record in caplog.records if record.levelno >= logging.WARNING]
     assert ["of another assembly" in warning for warning in warnings] == [True] * (moved > 0)
     assert not (spliced and moved) or f"{moved} of {genes} genes" in warnings[0]
+
+
+def unspliced_genes(kinds, has_stop_in_cds):
+    """40 genes with UTRs, of which every other pair has an unusual start codon."""
+    rng, genome, lines = np.random.default_rng(1), "", []
+    for gene in range(40):
+        at, strand, size = len(genome), "+-"[gene % 2], 300 if has_stop_in_cds else 297
+        cds = f"{'ATG' if gene % 4 < 2 else 'ATT'}{random_bases(rng, 294)}TAG"
+        own = random_bases(rng, 50) + cds + random_bases(rng, 50)
+        genome += (own if strand == "+" else reverse_complement(own)) + random_bases(rng, 50)
+        start = at + 50 if strand == "+" else at + 350 - size
+        places = {"exon": (at, at + 400), "CDS": (start, start + size)}
+        lines += [exon(*places[kind], f"t{gene}", strand=strand, kind=kind) for kind in kinds]
+    return genome, lines
+
+
+@pytest.mark.parametrize("has_stop_in_cds", [False, True])
+@pytest.mark.parametrize("kinds", [("exon", "CDS"), ("CDS", "exon")])
+def test_genes_of_one_exon_show_another_assembly_by_their_cds(tmp_path, kinds, has_stop_in_cds):
+    genome, lines = unspliced_genes(kinds, has_stop_in_cds)
+    assert "warning" not in succeed(*indexing(tmp_path, [("c", genome)], lines)).err
+    assert "of another assembly" in succeed(*indexing(tmp_path, [("c", "ACGTACG" + genome)], lines)).err
+
+
+def test_the_genome_is_checked_if_the_transcripts_are_given_too(tmp_path):
+    genome, lines = unspliced_genes(("exon", "CDS"), has_stop_in_cds=False)
+
+    def said(*sequences):
+        command = indexing(tmp_path, [("c", sequence) for sequence in sequences], lines)
+        cut = {f"t{gene}": sequences[0][450 * gene :][:400] for gene in range(40)}
+        cut |= {name: reverse_complement(cut[name]) for name in list(cut)[1::2]}
+        return succeed(*command, "-t", write_fasta(tmp_path / "t.fa", cut)).err
+
+    assert "warning" not in said(genome)
+    assert "of another assembly" in said("ACGTACG" + genome)
+    assert "lines 1 and 3: two different sequences are named 'c'" in said(genome, genome[::-1])
+
+
+def test_the_made_up_genome_fits_its_annotation(tmp_path, example):
+    assert "warning" not in succeed("index", "--genome", example.genome, "--gtf", example.gtf, "-i", tmp_path).err
 
 
 def test_a_hard_masked_genome_is_pointed_out(tmp_path, bases):
