@@ -13,6 +13,11 @@ them all. So here an error must be the likelier cause too:
 The place has m different UMIs of L bases, and r fragments that repeat one of them. The bracket is the number of further
 copies to expect of a, and e / 3 is the chance of one given misreading. Either of the two UMIs may be the wrong one.
 
+Among many copies, some UMIs have two errors, and the UMI between them and the true one may not have been seen. So b is
+also a misreading of an a that is two bases from it, if
+
+    n[a] ≥ 10 n[b]   and   2 n[a] (e / 3)²  ≥  (m − 1) / 4^L
+
 Fragments are decided a batch at a time, by the counts so far. If a misreading was kept before its true UMI came, it
 stands for that molecule.
 """
@@ -23,6 +28,8 @@ from numpy.typing import NDArray
 from quantplug.api import Bytes, Int64s, inline, kernel, shift_right, subroutine, wrapping_multiply
 
 ERROR_RATE = 0.005  # e. It is high for a sequencer, to allow for PCR and for the poor first cycles
+MANY_TIMES = 10  # as common as a UMI with two errors
+LEAST_REPEATS = 2  # for each different UMI of a place. With fewer, two errors are too rare to repay the long search
 LETTERS = tuple(b"ACGTN")
 MULTIPLIERS = np.random.default_rng(0).integers(2**63, size=1024) | 1  # of a hash; it wraps around on purpose
 MIXER = 0x2545F4914F6CDD1D
@@ -142,17 +149,46 @@ def _is_new_among_neighbours(table: Int64s, slot: int, place: int, key: int, umi
                 stand_in = other
     if stand_in >= 0:
         _set_state(table, stand_in, MISREAD)
-    return stand_in < 0
+        return False
+    if _has_two_errors(table, own, place, key, umi, of_letters):
+        _set_state(table, slot, MISREAD)
+        return False
+    return True
+
+
+@subroutine
+def _has_two_errors(table: Int64s, own: int, place: int, key: int, umi: Bytes, of_letters: Int64s) -> bool:
+    different, repeats = _count_of(table, place + DIFFERENT), _count_of(table, place + REPEATS)
+    least = max(1.0 * MANY_TIMES * own, _by_chance(different, umi) / (2 * (ERROR_RATE / 3) ** 2))
+    if repeats + 1 < least or repeats < LEAST_REPEATS * different:
+        return False
+    for first in range(len(umi)):
+        for second in range(first if _is_base(umi[first]) else 0):
+            for one in LETTERS:
+                changed = key + wrapping_multiply(one - int(umi[first]), of_letters[first])
+                for other in LETTERS:
+                    if one == umi[first] or other == umi[second] or not _is_base(umi[second]):
+                        continue
+                    step = wrapping_multiply(other - int(umi[second]), of_letters[second])
+                    if _count_of(table, changed + step) >= least:
+                        return True
+    return False
 
 
 @inline
 def _least_true_count(table: Int64s, place: int, umi: Bytes) -> float:
     """The second condition, solved for n[a]."""
     different, repeats = _count_of(table, place + DIFFERENT), _count_of(table, place + REPEATS)
-    by_chance = different - 1.0
+    return 1 - min(1.0, (repeats + 1) / different) + _by_chance(different, umi) * 3 / (2 * ERROR_RATE)
+
+
+@inline
+def _by_chance(different: int, umi: Bytes) -> float:
+    """(m − 1) / 4^L"""
+    chance = different - 1.0
     for letter in umi:
-        by_chance /= 4 if _is_base(letter) else 1
-    return 1 - min(1.0, (repeats + 1) / different) + by_chance * 3 / (2 * ERROR_RATE)
+        chance /= 4 if _is_base(letter) else 1
+    return chance
 
 
 @inline

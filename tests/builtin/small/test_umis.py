@@ -53,22 +53,35 @@ def test_worked_cases(umis, molecules, batch):
     assert kept(range(len(umis)), umis, batch) == len(umis)
 
 
-def library(length, places, per_place, copies):
+def library(length, places, per_place, copies, error_rate=0.005):
     rng = np.random.default_rng(2)
     true = rng.integers(4, size=(places * per_place, length))
     source = rng.permutation(np.repeat(np.arange(len(true)), 1 + rng.poisson(copies - 1, len(true))))
-    errors = (rng.random((len(source), length)) < 0.005) * rng.integers(1, 4, (len(source), length))
+    errors = (rng.random((len(source), length)) < error_rate) * rng.integers(1, 4, (len(source), length))
     umis = np.frombuffer(b"ACGT", np.uint8)[(true[source] + errors) % 4].view(f"S{length}").ravel().astype(str)
     return source // per_place, umis
 
 
 @pytest.mark.parametrize(("length", "per_place", "copies"), [(12, 1, 20), (12, 1, 2), (8, 10, 5)])
-def test_it_agrees_with_the_directional_method_and_the_truth(length, per_place, copies):
+def test_it_lies_between_the_directional_method_and_the_truth(length, per_place, copies):
     places, umis = library(length, 1000 // per_place, per_place, copies)
     expected = sum(directional(umis[places == place].tolist()) for place in set(places))
     for batch in (50, 16_384):
-        assert kept(places, umis, batch) == pytest.approx(expected, rel=0.01)
+        assert 0.99 * min(expected, 1000) <= kept(places, umis, batch) <= 1.01 * expected
     assert expected == pytest.approx(1000, rel=0.04)
+
+
+@pytest.mark.parametrize("batch", [1, 100])
+def test_a_rare_umi_two_bases_from_a_common_one_is_its_misreading(batch):
+    assert kept([7] * 11, [A] * 10 + [C], batch) == 1
+    assert kept([7] * 14, [A] * 10 + [C] * 4, batch) == 2
+    assert kept([7] * 11, [A] * 10 + ["ACGTAGGTTT"], batch) == 2
+
+
+def test_many_copies_with_many_errors_stay_near_the_truth():
+    places, umis = library(12, 60, 5, 100, error_rate=0.01)
+    assert kept(places, umis, 1000) == pytest.approx(300, rel=0.2)
+    assert sum(directional(umis[places == place].tolist()) for place in set(places)) > 1.25 * 300
 
 
 def test_short_umis_at_a_crowded_place_are_neighbours_by_chance():
@@ -85,7 +98,7 @@ def test_short_umis_at_a_crowded_place_are_neighbours_by_chance():
         "M1:7:FC:1:11:{n}:9:UMI_{a}_{b}",  # fastp, with --umi_prefix
         "r{n}/1:{a}_{b}",
         "M1:7:FC:1:11:{n}:9:{a}+{b} 1:N:0:ACGT+TTGA",  # BCL Convert
-        "M1:7:FC:1:11:{n}:9:{a}+r{b} 1:N:0:ACGT+TTGA",
+        "M1:7:FC:1:11:{n}:9:{a}+r{b} 1:N:0:ACGT+TTGA",  # BCL Convert on a NovaSeq X
         "M1:7:FC:1:11:{n}:9:r{a}{b}",
         "SRR1.{n}_{a}{b} {n} length=80",  # UMI-tools
         "SRR1.{n}_{a}_{b}",
@@ -108,6 +121,15 @@ def test_a_misread_umi_in_the_bases(tmp_path):
     assert column(tmp_path / "out") == {"t": 50}
 
 
+@pytest.mark.parametrize("ending", ["", ":SAMPLE_GATTACAG"])
+def test_a_barcode_in_the_place_of_a_umi_is_pointed_out(tmp_path, ending):
+    rng = np.random.default_rng(3)
+    reads = {f"r{n}:UMI_{random_bases(rng, 8)}{ending}": TRANSCRIPT[n % 500 :][:80] for n in range(1000)}
+    quant = ["quant", "-t", write_fasta(tmp_path / "t.fa", {"t": TRANSCRIPT}), "-l", "SF", "-o", tmp_path / "out"]
+    said = succeed(*quant, "-r", write_fasta(tmp_path / "r.fa", reads), "--umi", "name").err
+    assert ("100% of the first reads have the same UMI, 'GATTACAG'" in said) == bool(ending)
+
+
 def test_alignments_take_umis_from_names_only(tmp_path):
     records = [
         f"r{at}.{copy}_{umi}\t0\tt\t{at + 1}\t255\t80M\t*\t0\t0\t{TRANSCRIPT[at : at + 80]}\t*\n"
@@ -119,3 +141,21 @@ def test_alignments_take_umis_from_names_only(tmp_path):
     succeed(*quant, "--umi", "name", "-o", tmp_path / "out")
     assert column(tmp_path / "out") == {"t": 100}
     assert "give --umi name" in refuse(*quant, "--umi", 10, "-o", tmp_path / "refused")
+
+
+@pytest.mark.parametrize("flags", [(0,), (16,), (99, 147)], ids=["forward", "reverse", "pair"])
+def test_a_copy_whose_misread_start_was_clipped_is_no_new_molecule(tmp_path, flags):
+    records = []
+    for at in range(50):
+        for clip in (0, 1, 4):
+            starts = [at + 200 if flag & 16 else at + clip for flag in flags]
+            for flag, start, other in zip(flags, starts, starts[::-1], strict=True):
+                cigar = f"{80 - clip}M{clip}S" if flag & 16 else f"{clip}S{80 - clip}M"
+                mate = f"=\t{other + 1}" if flag & 1 else "*\t0"
+                bases = TRANSCRIPT[at + 200 * bool(flag & 16) :][:80]
+                name, cigar = f"r{at}.{clip}_{A}", cigar if clip else "80M"
+                records.append(f"{name}\t{flag}\tt\t{start + 1}\t255\t{cigar}\t{mate}\t0\t{bases}\t*\n")
+    (tmp_path / "a.sam").write_text("@SQ\tSN:t\tLN:600\n" + "".join(records))
+    quant = ["quant", "-t", write_fasta(tmp_path / "t.fa", {"t": TRANSCRIPT}), "-a", tmp_path / "a.sam"]
+    succeed(*quant, "--umi", "name", "-o", tmp_path / "out")
+    assert column(tmp_path / "out") == {"t": 50}
