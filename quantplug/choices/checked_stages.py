@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
-from urllib.parse import quote
 
 import numpy as np
 from numpy.typing import NDArray
@@ -148,10 +147,9 @@ class CheckedTargets(Checked):
             json.dumps(self._settings, allow_nan=False)
 
     def _checked(self, target: NewTarget) -> NewTarget:
-        # Plugins name a target after its gene. A gene's name may have blanks, but a target's, as in SAM, may not.
-        name = re.sub(r"\s", lambda blank: quote(blank[0]), self._expect(target.name, str, "a target's name"))
-        if name in self._names or not name:
-            raise self.entry.fault(f"named a target {name!r}, which is in use or empty")
+        name = self._expect(target.name, str, "a target's name")
+        if name in self._names or not name.strip() or re.search(r"[\t\n\r]", name):
+            raise self.entry.fault(f"named a target {name!r}, which is in use, empty, or has a tab or a line end")
         self._names.add(name)
         if not WORD.fullmatch(target.kind) or target.kind in (TRANSCRIPT, "assigned"):
             raise self.entry.fault(f"gave {name!r} the kind {target.kind!r}, where a word of its own is needed")
@@ -168,7 +166,7 @@ class CheckedTargets(Checked):
         exons = [(int(start), int(end)) for start, end in target.exons]
         if bool(exons) != (target.chromosome >= 0):
             raise self.entry.fault(f"gave {name!r} one of `exons` and `chromosome` without the other")
-        return replace(target, name=name, codes=codes, exons=exons)
+        return replace(target, codes=codes, exons=exons)
 
 
 class CheckedOutput(Checked):

@@ -6,13 +6,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from quantplug.contracts.reference import Reference
+from quantplug.reference.names import without_blanks
 from quantplug.support.errors import QuantplugError
 from quantplug.support.staging import Stage, staged_file
 from quantplug.support.version import __version__
 
 
 def sam_header(reference: Reference) -> str:
-    lengths = zip(reference.names, reference.full_lengths.tolist(), strict=True)
+    lengths = zip(map(without_blanks, reference.names), reference.full_lengths.tolist(), strict=True)
     sequences = "".join(f"@SQ\tSN:{name}\tLN:{length}\n" for name, length in lengths if length)
     return f"@HD\tVN:1.6\tSO:unsorted\tGO:query\n{sequences}@PG\tID:quantplug\tPN:quantplug\tVN:{__version__}\n"
 

@@ -12,7 +12,9 @@ from quantplug.jit.digits import put_whole
 from quantplug.jit.intrinsics import widen
 from quantplug.mappings.realign import BAND, CLIP, DELETION, MATCH, Aligner, align, new_aligner, ungapped_score
 from quantplug.reference.fasta import BASE_CODES
+from quantplug.reference.names import without_blanks
 from quantplug.support.arrays import Bytes, Int64s
+from quantplug.support.hdf5 import encode_names
 
 PAIRED, PROPER, MATE_UNMAPPED, REVERSE, MATE_REVERSE, FIRST, SECOND, SECONDARY = 1, 2, 8, 16, 32, 64, 128, 256
 TAB, NEWLINE, SPACE, STAR, EQUALS = b"\t\n *="
@@ -52,7 +54,7 @@ def mapping_qualities(hits: Hits) -> Int64s:
 
 class SamEncoder:
     def __init__(self, reference: Reference, scores: Scores, with_qualities: bool) -> None:
-        names = reference.encoded_names
+        names = encode_names(map(without_blanks, reference.names))
         self._context = Context(reference.packed, names.view(np.uint8).copy(), names.itemsize, scores, with_qualities)
 
     def encode(self, batch: ReadBatch, hits: Hits) -> bytes:

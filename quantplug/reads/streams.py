@@ -270,7 +270,7 @@ def describe_content(head: bytes) -> str | None:
             b"cram",
             b"@hd\t",
             b"@sq\t",
-        ): "alignments, which go to -a (or, if unaligned, through `samtools fastq`)",
+        ): "SAM, BAM or CRAM (alignments go to -a, and `samtools fastq` gives the reads)",
         (b"pk\x03\x04",): "a zip archive or a workbook",
         (b"\x89hdf",): "an HDF5 file",
         (b"ncbi.sra",): "an SRA archive, which fasterq-dump turns into FASTQ",

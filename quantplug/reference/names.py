@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
@@ -107,3 +108,8 @@ def _unambiguous(spellings: dict[int, str]) -> dict[str, int]:
     for at, spelling in spellings.items():
         places[spelling] = -1 if spelling in places else at
     return {spelling: at for spelling, at in places.items() if at >= 0}
+
+
+def without_blanks(name: str) -> str:
+    """For SAM. A name from an annotation may have blanks, and each becomes %20."""
+    return re.sub(r"\s", lambda blank: quote(blank[0]), name)

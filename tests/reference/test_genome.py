@@ -5,6 +5,7 @@ import json
 import logging
 
 import numpy as np
+import pysam
 import pytest
 
 from helpers import column, random_bases, refuse, reverse_complement, succeed, write_fasta
@@ -206,6 +207,14 @@ def test_a_genes_name_may_have_blanks(tmp_path, bases):
     succeed(*indexing(tmp_path, [("c", bases)], lines))
     counts = quantify(tmp_path, [bases[1000:2000], bases[6000:7000]], "quant.genes.sf")
     assert counts == pytest.approx({"16S rRNA": 100, "16S_rRNA": 100}, abs=1)
+
+
+def test_a_name_with_a_blank_is_written_as_sam_allows(tmp_path, bases):
+    succeed(*indexing(tmp_path, [("c", bases)], [exon(1000, 2000, "16S rRNA"), exon(6000, 7000, "16S other")]))
+    reads = write_fasta(tmp_path / "r.fa", {f"r{at}": bases[1000 + at :][:80] for at in range(20)})
+    succeed("quant", "-i", tmp_path / "index", "-r", reads, "-o", tmp_path / "out", f"--writeMappings={tmp_path}/m.sam")
+    with pysam.AlignmentFile(tmp_path / "m.sam") as records:
+        assert {record.reference_name for record in records} == {"16S%20rRNA", "16S%20rRNA:unspliced:c+"}
 
 
 @pytest.mark.parametrize("table", ["t\tg\n", "TXNAME,GENEID\nt,g\n", "t\tg\tAB\tchr1\t100\t900\t+\tprotein_coding\n"])

@@ -9,7 +9,7 @@ import numpy as np
 from quantplug import api
 
 ROW = re.compile(r'"?([^\s",;]+)"?[\s,;]+"?(\d*\.?\d+(?:[eE][-+]?\d{1,2})?)"?')
-BAD_ROW = "{}, line {:,}: it is not a new name and a number above 0. Mend it."
+BAD_ROW = "{}, line {:,}: it is not a new name and a number above 0. Give just those two columns."
 
 
 class PriorOptions(api.Options):

@@ -1,19 +1,14 @@
 """A read filter that tags each fragment with its unique molecular identifier (UMI), and trims it off."""
 
-import logging
-import threading
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quantplug import api
 from quantplug_builtin.umis.names import umi_of
-
-log = logging.getLogger("quantplug")
+from quantplug_builtin.umis.variety import VarietyCheck
 
 LOWER_CASE_BIT = 32
-ENOUGH_UMIS = 1000  # to tell that they are not random
 
 
 class UmiOptions(api.Options):
@@ -26,8 +21,7 @@ class UmiOptions(api.Options):
 
 class UmiTagger(api.ReadFilter):
     def __init__(self, options: UmiOptions, setup: api.RunSetup) -> None:
-        self.options = options
-        self._has_checked = threading.Lock()  # the first thread to check takes it for good
+        self.options, self.checked = options, VarietyCheck()
         if options.umi != "name" and "unaligned reads" not in setup.has:
             raise api.QuantplugError(
                 "--umi cannot cut a UMI from reads that are aligned. Move it into the names before aligning, "
@@ -44,25 +38,14 @@ class UmiTagger(api.ReadFilter):
         length, mate = self.options.umi, self.options.umi_mate - 1
         reads = batch.mates[mate]
         if length == "name":
-            return api.Filtered(tags=self._tags(np.array([umi_of(reads.name(at)) for at in range(len(batch))], bytes)))
+            umis = np.array([umi_of(reads.name(at)) for at in range(len(batch))], bytes)
+            return api.Filtered(tags={"umi": self.checked(umis)})
         letters = reads.text[reads.start[:, None] + np.arange(length)] & ~np.uint8(LOWER_CASE_BIT)
         return api.Filtered(
             trim_start=[length + self.options.umi_linker if at == mate else 0 for at in range(len(batch.mates))],
-            tags=self._tags(letters.view(f"S{length}").ravel()),
+            tags={"umi": self.checked(letters.view(f"S{length}").ravel())},
             dropped={"no_umi": reads.length < length},
         )
-
-    def _tags(self, umis: NDArray[np.bytes_]) -> dict[str, NDArray[np.bytes_]]:
-        if len(umis) >= ENOUGH_UMIS and self._has_checked.acquire(blocking=False):
-            different, counts = np.unique(umis, return_counts=True)
-            if counts.max() > len(umis) / 2:
-                log.warning(
-                    "%s of the first reads have the same UMI, %s. If that is a sample's barcode or a linker, different "
-                    "molecules at one place count as one. Check where the protocol puts its UMI, or leave out --umi.",
-                    f"{counts.max() / len(umis):.0%}",
-                    api.quoted(bytes(different[counts.argmax()])),
-                )
-        return {"umi": umis}
 
 
 @api.hookimpl

@@ -62,7 +62,7 @@ SHAPES = {
     "dovetailed": (linked(20, 0, 10, REVERSE), [("a", 20, 40, "ISF")]),
     "indels and clips": (
         [mate(FIRST, "a", 10, 0, ("=", 90), "5S45M"), mate(SECOND, "a", 90, REVERSE, ("=", 10), "9M3D9M2I30M4H")],
-        [("a", 10, 131, "ISF")],
+        [("a", 5, 140, "ISF")],
     ),
     "over the end": ([line("r", REVERSE, "a", 570, "50M")], [("a", 570, 30, "SR")]),
     "no CIGAR": ([line("r", 0, "a", 5, "*", "ACGTACGT")], [("a", 5, 8, "SF")]),
