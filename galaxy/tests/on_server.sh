@@ -7,6 +7,8 @@ cd "$work"
 ip link set lo up
 
 quantplug index --quiet -t tools/test-data/transcripts.fa -i tools/test-data/index
+(cd tools/test-data && quantplug quant --quiet --genome annotated_genome.fa --gtf annotation.gtf -l ISR \
+    -1 reads_1.fq.gz -2 reads_2.fq.gz -o "$work/result" && cp "$work/result/quant.h5" result.h5)
 # Jobs need Galaxy's Python and our quantplug, which has a Python of its own.
 export PATH=$venv/bin:$PATH VIRTUAL_ENV=$venv
 
@@ -28,7 +30,7 @@ trap 'kill $server; wait $server || true' EXIT
 key=$(python tools/tests/first_user.py $url "$secret" $server)
 
 status=0
-for tool in quantplug_index quantplug_index_builder quantplug_quant quantplug_merge; do
+for tool in quantplug_index quantplug_index_builder quantplug_quant quantplug_merge quantplug_explain; do
     galaxy-tool-test -u $url -k "$key" -t $tool --test-data tools/test-data --with-reference-data \
         --output-json $tool.json --verbose >$tool.log 2>&1 || status=1
 done
