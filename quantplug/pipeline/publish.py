@@ -70,8 +70,11 @@ def store_outputs(path: Path, outputs: Sequence[CheckedOutput], journal: Journal
     if not (stored := [output for output in outputs if output.entry.plugin.stored]):
         return
     earlier_warnings = len(journal.warnings)
+    made = {}
     with Result(path) as result:
-        made = {output.entry.plugin.name: _in_memory(output.publish(result)) for output in stored}
+        for output in stored:  # each sees what the earlier ones made
+            name = output.entry.plugin.name
+            made[name] = result.outputs[name] = _in_memory(output.publish(result))
     add_outputs(path, made, [output.choice.record() for output in stored], journal.warnings[earlier_warnings:])
 
 

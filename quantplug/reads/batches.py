@@ -6,7 +6,10 @@ Batches are cut by record number, so they are the same for any number of threads
 import logging
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from quantplug.contracts.mapping import ReadBatch
 from quantplug.reads import pairs
@@ -20,6 +23,7 @@ from quantplug.reads.work import Work
 log = logging.getLogger("quantplug")
 
 BATCH_FRAGMENTS = 16_384
+LANE_TAG = "input_file"  # where a run has several lanes: the place of the lane's first file among the run's inputs
 # With fewer threads for each file, mapping is what holds a run back, and isal on one thread takes less CPU time.
 SHARING_THREADS = 4
 MOST_PARTS = 16  # of a file's text in memory. Parsing cannot keep up with more threads than that
@@ -49,6 +53,7 @@ class ReadSource:
         sharing = sharing_for(threads, max(len(files), 1))
         changed = sharing.changed if sharing else threading.Condition()
         self._lists = [FileList(paths, size * self._records_per_fragment, pipes, sharing) for paths in files]
+        self._lanes = {path: lane * len(files) for paths in files[:1] for lane, path in enumerate(paths)}
         self._unpaired_list = FileList(unpaired, size + size % 2, pipes, sharing)  # even, as a file may be interleaved
         self._main = InStep(self._lists, changed)
         self._unpaired = InStep([self._unpaired_list], changed)
@@ -59,7 +64,8 @@ class ReadSource:
         # If one mate's files end before the other's, the batch in which that happens says so.
         if taken := self._main.next():
             number, pieces = taken
-            return Work(number, pieces[0].records_before_in_list // self._records_per_fragment, self._batch(pieces))
+            batch = self._with_lane(self._batch(pieces), pieces[0].path)
+            return Work(number, pieces[0].records_before_in_list // self._records_per_fragment, batch)
         if taken := self._unpaired.next():
             number, (piece,) = taken
             fragments_before = self._lists[0].records_read // self._records_per_fragment + piece.records_before_in_list
@@ -87,6 +93,11 @@ class ReadSource:
             return pairs.from_interleaved(pieces[0], self._check_names)
         self._warn_of_piped_mates(pieces[0])
         return ReadBatch((pieces[0].reads,))
+
+    def _with_lane(self, batch: ReadBatch, path: Path) -> ReadBatch:
+        if len(self._lanes) < 2:
+            return batch
+        return replace(batch, tags={LANE_TAG: np.broadcast_to(self._lanes[path], len(batch))})
 
     def _unpaired_work(self, number: int, fragments_before: int, piece: Piece) -> Work:
         if not piece.first_names:  # no warning, since a trimmer may well leave every read its mate

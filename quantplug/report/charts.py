@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from quantplug.contracts.learned import Curve
 from quantplug.contracts.outputs import Section
-from quantplug.report.page import table_row
+from quantplug.report.page import free_table
 from quantplug.support.arrays import Bytes, Floats
 
 WIDTH, HEIGHT = 440, 240
@@ -164,11 +164,8 @@ def bar_table(counts: Mapping[str, float]) -> str:
 def section_html(section: Section) -> str:
     figures = [f"<div>{bar_table(section.bars)}</div>"] if section.bars else []
     figures += map(line_chart, section.curves)
-    rows = [table_row(cells, "td" if number else "th") for number, cells in enumerate(section.table) if cells]
-    return (
-        f'<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p><div class="pair">{"".join(figures)}</div>'
-        f"<table>{''.join(rows)}</table>"
-    )
+    charts = f'<div class="pair">{"".join(figures)}</div>'
+    return f"<h2>{escape(section.title)}</h2><p>{escape(section.text)}</p>{free_table(section.table)}{charts}"
 
 
 def _ticks(low: float, high: float) -> Floats:

@@ -10,6 +10,7 @@ Models = dict[str, str]  # such as {"bias model": "gc", "option vb_prior of vbem
 
 PROGRAM = "program"
 LEAVE_ESTIMATES_ALONE = ("output", "sampler", "factorization")  # the last follows the optimizer, and changes little
+ONLY_WATCH = ("library-qc", "coverage")  # hit models
 CORE_OPTIONS = (
     "no_length_correction",
     "no_effective_length_correction",
@@ -21,6 +22,7 @@ CORE_OPTIONS = (
 
 def models_of_result(info: Mapping[str, Any]) -> Models:
     plugins = [plugin for plugin in info["plugins"] if plugin["kind"] not in LEAVE_ESTIMATES_ALONE]
+    plugins = [plugin for plugin in plugins if plugin["name"] not in ONLY_WATCH]
     names = defaultdict(list)
     for plugin in plugins:
         names[plugin["kind"]].append(plugin["name"])

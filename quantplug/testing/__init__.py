@@ -110,7 +110,9 @@ class _Runs:
     def infer(self, **inputs: Any) -> Result:
         """With the plugins, from a run without them."""
         given = {**self._reference, "keep_duplicates": True, **inputs, "output": self._folder / "plain"}
-        plain = run_quant(Request(QuantOptions, given))
+        request = Request(QuantOptions, given)
+        request.pacing = Pacing(_BATCH_FRAGMENTS)  # quality control samples each batch
+        plain = run_quant(request)
         return Result(self._run("infer", run_infer, InferOptions, self._chosen | {"result": plain}))
 
     def infer_from(self, result: Result) -> Result:

@@ -148,7 +148,12 @@ def test_a_third_party_output(merged, tmp_path):
     assert "needs a cohort file" in refuse(*words, "-o", tmp_path / "all.tsv")
     assert [path.name for path in tmp_path.glob("*all*")] == []
     succeed(*words, "-o", tmp_path / "all.h5")
-    assert {path.name for path in tmp_path.glob("all*")} == {"all.h5", "all.report.html", "all.depths.txt"}
+    assert {path.name for path in tmp_path.glob("all*")} == {
+        "all.h5",
+        "all.report.html",
+        "all.qc.tsv",
+        "all.depths.txt",
+    }
     assert (tmp_path / "all.depths.txt").read_text() == "2 1"
     assert "<h2>&lt;Depths&gt;</h2>" in (tmp_path / "all.report.html").read_text()
     stored = quantplug.open_cohort(tmp_path / "all.h5").cohort_arrays("depths")
