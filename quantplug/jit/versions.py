@@ -7,8 +7,10 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-# The kernel cache and the pipeline use numba's internals. Any other version runs without those two.
-OLDEST_TESTED, NEWEST_TESTED = (0, 61), (0, 68)
+from quantplug.support.errors import QuantplugError
+
+OLDEST = (0, 62)  # before it came LLVM 15, which gets a vector shift of the mapper wrong
+NEWEST_TESTED = (0, 68)  # the kernel cache and the pipeline use numba's internals, so a newer one runs without those
 
 
 @cache
@@ -26,4 +28,8 @@ def numba_version() -> str:
 
 
 def is_tested_numba() -> bool:
-    return OLDEST_TESTED <= tuple(map(int, re.findall(r"\d+", numba_version())[:2])) <= NEWEST_TESTED
+    version = tuple(map(int, re.findall(r"\d+", numba_version())[:2]))
+    if version < OLDEST:
+        oldest = ".".join(map(str, OLDEST))
+        raise QuantplugError(f"numba {numba_version()} would compile wrong code. Install numba {oldest} or newer.")
+    return version <= NEWEST_TESTED

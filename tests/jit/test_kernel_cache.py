@@ -9,7 +9,8 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from quantplug.jit import cache
+from quantplug import QuantplugError
+from quantplug.jit import cache, versions
 from quantplug.jit.decorators import kernel
 from quantplug.jit.intrinsics import widen
 
@@ -158,3 +159,9 @@ def test_an_unknown_numba_uses_its_own_cache_which_is_never_stale(tmp_path):
         (words,) = kernel_jobs(tmp_path, more=counted)
         assert [words[0], *words[-2:]] == ["numba", *expected]
     assert not list((tmp_path / "cache").glob("*.kernel"))
+
+
+def test_a_numba_that_is_too_old_is_refused(monkeypatch):
+    monkeypatch.setattr(versions, "numba_version", lambda: "0.61.2")
+    with pytest.raises(QuantplugError, match=r"Install numba 0\.62 or newer"):
+        kernel(doubled)(1)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from helpers import random_bases, reverse_complement
 from mapping_helpers import Quasi, codes, with_errors
-from quantplug.api import kernel
+from quantplug.api import bases_at, kernel
 from quantplug_builtin.mappers.quasi.band import Side, align_in_band
+from quantplug_builtin.mappers.quasi.lanes import equal, in_each_lane, lanes_from_each_base
 from quantplug_builtin.mappers.quasi.scoring import FAILED
 
 ORIGIN = 320
@@ -63,3 +64,15 @@ def test_the_band_has_the_least_penalty(seed, bandwidth, scores, softclip, read_
     for bound in (expected, 10**6):
         assert _align(*sides, read_is_first, len(read), bound, scoring) == expected
     assert not expected or _align(*sides, read_is_first, len(read), expected - 1, scoring) == FAILED
+
+
+@kernel
+def _lanes_that_hold(words, position, other):
+    return equal(lanes_from_each_base(words, position), in_each_lane(bases_at(words, other)))
+
+
+def test_each_lane_starts_one_base_later():
+    """Some versions of LLVM get the lanes wrong that need no shift."""
+    words = np.random.default_rng(0).integers(-(2**63), 2**63, 8)
+    for position in range(64):
+        assert [_lanes_that_hold(words, position, position + lane) for lane in range(32)] == [1 << n for n in range(32)]
