@@ -11,7 +11,7 @@ import numpy as np
 from quantplug.explaining.findings import Depth, Locus
 from quantplug.explaining.groups import Group
 from quantplug.explaining.junctions import Junctions
-from quantplug.explaining.tallies import CHROMOSOME_BITS, REVERSE
+from quantplug.explaining.tallies import CHROMOSOME_BITS, FORWARD, REVERSE
 from quantplug.support.arrays import Floats, Int64s
 
 WIDTH, LEFT, RIGHT = 960, 160, 16
@@ -31,7 +31,7 @@ class Scale:
         self._across = LEFT - intron + np.cumsum(widths)
 
     def __call__(self, positions: Int64s) -> Floats:
-        return np.interp(positions, self._positions, self._across)
+        return np.asarray(np.interp(positions, self._positions, self._across), np.float64)
 
 
 def place_of(position: int) -> int:
@@ -105,8 +105,8 @@ def _arcs(junctions: Junctions, own: Int64s, scale: Scale, base: int) -> Iterato
 
 def isoform_rows(locus: Locus, isoforms: Sequence[tuple[int, str, float, Floats]]) -> str:
     """Each isoform comes with its name, its greatest share of the gene, and the moves of its start and its end."""
-    scale, rows, is_reverse = Scale(locus), locus.rows, locus.strand == REVERSE
-    first, last = ("", "") if locus.strand < 0 else ("3′ ← ", " ← 5′") if is_reverse else ("5′ → ", " → 3′")
+    scale, rows = Scale(locus), locus.rows
+    first, last = {FORWARD: ("5′ → ", " → 3′"), REVERSE: ("3′ ← ", " ← 5′")}.get(locus.strand, ("", ""))
     parts = [
         _text(LEFT, 14, f"{first}{place_of(locus.starts[0]) + 1:,}"),
         _text(WIDTH - RIGHT, 14, f"{place_of(locus.ends[-1]):,}{last}", "end"),
@@ -118,8 +118,10 @@ def isoform_rows(locus: Locus, isoforms: Sequence[tuple[int, str, float, Floats]
             continue
         y, lefts, rights = y + ROW_HEIGHT, scale(rows.start[is_own]), scale(rows.end[is_own])
         boxes = "".join(f"M{a:.1f} {y - 5}H{max(b, a + 1):.1f}v10H{a:.1f}z" for a, b in zip(lefts, rights, strict=True))
+        is_reverse = rows.is_reverse[is_own][0]
+        arrow = f" {'→←'[is_reverse]}" if rows.is_reverse.min() < rows.is_reverse.max() else ""
         parts += [
-            _text(0, y + 4, shortened(name, 22), title=name),
+            _text(0, y + 4, shortened(name, 20) + arrow, title=name),
             f'<path d="M{lefts[0]:.1f} {y}H{rights[-1]:.1f}" stroke="#b8c0ca"/><path d="{boxes}" fill="#fff"/>',
             f'<path d="{boxes}" fill="{EXON}" opacity="{0.2 + 0.8 * np.sqrt(share):.2f}"/>',
         ]

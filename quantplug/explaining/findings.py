@@ -9,7 +9,7 @@ from quantplug.contracts.annotation import Exons, Genes
 from quantplug.explaining.fitted import EvenFit, ExonRows, exon_rows, has_even_fragments, moved_ends
 from quantplug.explaining.junctions import Junctions, junctions_of
 from quantplug.explaining.sharing import Ledger, Rival
-from quantplug.explaining.tallies import depth_at, has_tallies, is_stranded, may_agree, read_rows, strands
+from quantplug.explaining.tallies import EITHER, depth_at, has_tallies, is_stranded, may_agree, read_rows, strands
 from quantplug.results.result import Result
 from quantplug.support.arrays import Floats, Int64s
 
@@ -18,12 +18,12 @@ POINTS = 900  # at which depth is drawn
 
 @dataclass(frozen=True)
 class Locus:
-    """Where a gene is drawn: on the chromosome and the strand of most of its isoforms."""
+    """Where a gene is drawn: on the chromosome of most of its isoforms."""
 
     exons: Exons
     rows: ExonRows
     chromosome: str
-    strand: int
+    strand: int  # EITHER if it is unknown, or if the isoforms differ
     starts: Int64s  # of the stretches that its exons cover together
     ends: Int64s
     points: Int64s
@@ -33,9 +33,9 @@ class Locus:
 def locus_of(exons: Exons | None, isoforms: Int64s, transcript_count: int) -> Locus | None:
     if not exons or not len(placed := isoforms[np.diff(exons.offsets)[isoforms] > 0]):
         return None
-    keys = 2 * exons.chromosome[placed] + exons.is_reverse[placed]
-    placed = placed[keys == np.bincount(keys).argmax()]
-    rows, chromosome = exon_rows(exons, placed), exons.chromosome[placed[0]]
+    chromosome = int(np.bincount(exons.chromosome[placed]).argmax())
+    placed = placed[exons.chromosome[placed] == chromosome]
+    rows, (strand, *others) = exon_rows(exons, placed), set(strands(exons, placed).tolist())
     starts, ends = np.sort(rows.start), np.sort(rows.end)
     gaps = np.flatnonzero(starts[1:] > ends[:-1])
     starts, ends = starts[np.append(0, gaps + 1)], ends[np.append(gaps, -1)]
@@ -43,15 +43,11 @@ def locus_of(exons: Exons | None, isoforms: Int64s, transcript_count: int) -> Lo
     regular = [np.arange(start, end, step) for start, end in zip(starts, ends, strict=True)]
     points = np.unique(np.concatenate([*regular, rows.start, rows.end - 1]))
 
-    near = np.flatnonzero(
-        (exons.chromosome == chromosome)[:transcript_count] & (np.diff(exons.offsets) > 0)[:transcript_count]
-    )
+    near = np.flatnonzero(((exons.chromosome == chromosome) & (np.diff(exons.offsets) > 0))[:transcript_count])
     lows, highs = exons.starts[exons.offsets[near]], exons.ends[exons.offsets[near + 1] - 1]
     is_own = np.isin(near, placed)
     near = near[(lows < highs[is_own].max()) & (highs > lows[is_own].min())]
-    return Locus(
-        exons, rows, exons.chromosomes[chromosome], int(strands(exons, placed).max()), starts, ends, points, near
-    )
+    return Locus(exons, rows, exons.chromosomes[chromosome], EITHER if others else strand, starts, ends, points, near)
 
 
 class Depth(NamedTuple):

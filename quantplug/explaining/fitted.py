@@ -5,6 +5,8 @@ A fragment of length l starts at any of L − l + 1 places of a transcript of le
     count × Σ_l p(l) × (the starts from which a read spans it) / Σ_l p(l) × (L − l + 1)
 
 fragments. Bias and unevenness are left out, so that the page shows them as a difference.
+
+Where an end moved, so many molecules keep the annotated ends as give the transcript its fitted effective length.
 """
 
 from typing import NamedTuple
@@ -17,6 +19,7 @@ from quantplug.results.result import Result
 from quantplug.support.arrays import Floats, Int64s, offsets_of
 
 QUANTILES = 12  # of the fragment lengths, which stand for all
+MOST_STAYING = 0.5  # an end is listed as moved only if half of the molecules end elsewhere
 END_ARRAYS = "models/rna/arrays"
 
 
@@ -57,6 +60,7 @@ def has_even_fragments(result: Result) -> bool:
 class EvenFit:
     def __init__(self, result: Result) -> None:
         self._counts, self._moves, self._type = result.counts, moved_ends(result), result.info["library"]["type"]
+        self._effective_lengths = result.effective_lengths
         self._read, self._anchor = (float(result._read(f"{ARRAYS}/{name}")[0]) for name in ("read_length", "anchor"))
         self._lengths = np.searchsorted(np.cumsum(result.fragment_lengths), (np.arange(QUANTILES) + 0.5) / QUANTILES)
 
@@ -74,10 +78,20 @@ class EvenFit:
 
     def _spanning(self, rows: ExonRows, at: Int64s, places: Floats, margin: float) -> Floats:
         """The fragments with a read that reaches `margin` bases to both sides of each place."""
-        transcripts, moves = rows.transcript[at], self._moves[:, rows.transcript[at]]
-        places = np.where(rows.is_reverse[at], rows.length[at] - places, places) + moves[0]
-        lengths = (rows.length[at] + moves.sum(axis=0)).clip(1)
-        spanning, possible = np.zeros((2, len(at)))
+        transcripts, lengths = rows.transcript[at], rows.length[at]
+        places = np.where(rows.is_reverse[at], lengths - places, places)
+        starts = self._starts(places, lengths, margin)
+        moved = np.flatnonzero(self._moves[:, transcripts].any(axis=0))
+        moves, annotated = self._moves[:, transcripts[moved]], starts[:, moved]
+        found = self._starts(places[moved] + moves[0], (lengths[moved] + moves.sum(axis=0)).clip(1), margin)
+        gap = np.where(annotated[1] != found[1], annotated[1] - found[1], np.inf)
+        staying = ((self._effective_lengths[transcripts[moved]] - found[1]) / gap).clip(0, MOST_STAYING)
+        starts[:, moved] = found + staying * (annotated - found)
+        return np.asarray(self._counts[transcripts] * starts[0] / starts[1], np.float64)
+
+    def _starts(self, places: Floats, lengths: Int64s, margin: float) -> Floats:
+        """The mean number of starts from which a fragment spans each place, and that of all its starts."""
+        spanning, possible = np.zeros((2, len(places)))
         for number, typical in enumerate(self._lengths.clip(1)):
             fragment = typical if number else np.minimum(typical, lengths)  # so that the shortest always fits
             read, last = np.minimum(self._read, fragment), lengths - fragment
@@ -90,4 +104,4 @@ class EvenFit:
             else:
                 spanning += {"SF": left, "SR": right}.get(self._type, (left + right) / 2)
             possible += (last + 1).clip(0)
-        return np.asarray(self._counts[transcripts] * spanning / possible, np.float64)
+        return np.array([spanning, possible]) / QUANTILES

@@ -10,7 +10,7 @@ import numpy as np
 from quantplug.contracts.annotation import Genes
 from quantplug.explaining import drawing
 from quantplug.explaining.findings import Locus
-from quantplug.explaining.groups import Group
+from quantplug.explaining.groups import Group, typical_moves
 from quantplug.explaining.junctions import LEAST_CROSSINGS, misfits
 from quantplug.explaining.tallies import WHY_NONE
 from quantplug.explaining.trust import doubts
@@ -71,7 +71,7 @@ def gene_page(gene: Gene, groups: Sequence[Group]) -> str:
     facts = [name if symbol not in ("", name) else "", gene.genes.biotypes[gene.number].replace("_", " ")]
     if locus:
         facts.append(f"{locus.chromosome}:{drawing.place_of(locus.starts[0]) + 1}-{drawing.place_of(locus.ends[-1])}")
-        facts.append(("forward strand", "reverse strand", "strand unknown")[locus.strand])
+        facts.append(("forward strand", "reverse strand", "either strand")[locus.strand])
     return page(symbol or name, " · ".join(filter(None, facts)), sections)
 
 
@@ -94,7 +94,7 @@ def _trust(gene: Gene, groups: Sequence[Group]) -> Iterator[str]:
     yield from (f"<p>{escape(remark)}</p>" for remark in remarks)
     yield _note(
         "The misfit is the share of the junctions' fragments that the estimates put at other junctions, beyond the "
-        f"noise of counting. It needs junction counts, and {LEAST_CROSSINGS} fragments in them."
+        f"noise of counting. It needs a fitted depth, and {LEAST_CROSSINGS} fragments across junctions."
     )
 
 
@@ -108,7 +108,7 @@ def _picture(gene: Gene, groups: Sequence[Group], order: Int64s) -> Iterator[str
     yield drawing.legend(has_fit) if depths else ""
     yield from (drawing.track(group, locus, _own_junctions(gene, group)) for group in groups if group.depth)
     shares = np.nan_to_num([group.shares for group in groups]).max(axis=0)
-    moves = np.ma.median(np.ma.masked_equal([group.moves for group in groups], 0), axis=0).filled(0)
+    moves = typical_moves([group.moves for group in groups])
     rows = [(gene.isoforms[at], gene.transcript_names[gene.isoforms[at]], shares[at], moves[:, at]) for at in order]
     yield drawing.isoform_rows(locus, rows)
     notes = ["Introns are not to scale, and darker isoforms have more of the gene."]
@@ -117,7 +117,7 @@ def _picture(gene: Gene, groups: Sequence[Group], order: Int64s) -> Iterator[str
     elif depths:
         notes.append("No depth is fitted, since long reads and tags do not cover a transcript evenly.")
     if elsewhere := len(order) - len(np.unique(locus.rows.transcript)):
-        notes.append(f"Isoforms that lie elsewhere, or have no exons, are not drawn: {elsewhere}.")
+        notes.append(f"Isoforms on other chromosomes, or without exons, are not drawn: {elsewhere}.")
     if lacking := [name for group in groups for name, one in group.samples.items() if not one.depth]:
         notes.append(f"No depth or junction counts were kept for {', '.join(lacking)}. Quantify those again.")
     yield _note(" ".join(notes))
@@ -167,11 +167,11 @@ def _junctions(gene: Gene, groups: Sequence[Group]) -> Iterator[str]:
             rows.append(
                 (f"{drawing.place_of(first.start[at]) + 1}-{drawing.place_of(first.end[at])}", str(users), *cells)
             )
-    titles = list(tables) if len(groups) > 1 else ["Fragments (fitted)"]
+    titles = list(tables) if len(groups) > 1 else ["Fragments"]
     yield "<h2>Junctions</h2>" + (_table(("Intron", "Isoforms with it", *titles), rows) if rows else "")
     yield _note(
         "Fragments with a read across the junction, plus those that fit other places too, and in brackets the fitted "
-        f"number. Annotated junctions without any are left out: {len(own) - len(rows)} of {len(own)}."
+        f"number. {len(rows)} of the {len(own)} annotated junctions have any."
     )
 
 

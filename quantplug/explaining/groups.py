@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quantplug.explaining.findings import Depth, Findings
 from quantplug.explaining.junctions import Junctions
@@ -27,7 +28,7 @@ class Group:
         # The move of a group is that of half of its samples or more.
         moves = np.array([one.moves for one in each])
         self.moved = np.count_nonzero(moves, axis=0)
-        self.moves = np.ma.median(np.ma.masked_equal(moves, 0), axis=0).filled(0) * (2 * self.moved >= len(each))
+        self.moves = typical_moves(moves) * (2 * self.moved >= len(each))
 
         depths = [one.depth for one in each if one.depth]
         self.with_depth = len(depths)
@@ -40,6 +41,11 @@ class Group:
             for rival in one.rivals:
                 totals[rival.gene] += rival[1:]
         return sorted((Rival(gene, *sums) for gene, sums in totals.items()), key=lambda rival: -rival.both)
+
+
+def typical_moves(moves: ArrayLike) -> Floats:
+    """Over the first axis, the median of those that are not 0."""
+    return np.apply_along_axis(lambda own: np.median(own[own != 0]) if own.any() else 0.0, 0, np.asarray(moves))
 
 
 def _added(tables: list[Junctions]) -> Junctions | None:

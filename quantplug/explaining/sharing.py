@@ -12,6 +12,7 @@ slope of that move, which is 0 unless one of them is held at 0. Its posterior is
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quantplug.explaining.tallies import spread
 from quantplug.results.result import REMEDY, Result
@@ -117,7 +118,7 @@ class Ledger:
         weighted = slopes * self.fragments[classes, None]
         return rows, weighted.sum(axis=0), weighted.T @ slopes
 
-    def _differs(self, values: Int64s) -> Floats:
+    def _differs(self, values: Int64s) -> NDArray[np.bool_]:
         """For each entry, whether another of its class has another value."""
         is_other = values != values[self.offsets[self.of_class]]
         return np.asarray(np.bincount(self.of_class, is_other)[self.of_class] > 0)

@@ -18,7 +18,7 @@ HEADER = "Name Symbol NumReads JunctionReads JunctionMisfit AlikeIsoforms Shared
 
 
 def doubts(count: float, misfit: float, shared: float, has_look_alikes: bool) -> list[str]:
-    if count < FEW_FRAGMENTS:
+    if round(count, 3) < FEW_FRAGMENTS:
         return [FEW, SHARED] if shared > MUCH_SHARED else [FEW]
     found = {MISFIT: misfit > POOR_FIT, SHARED: shared > MUCH_SHARED, ALIKE: has_look_alikes}
     return [doubt for doubt, holds in found.items() if holds]

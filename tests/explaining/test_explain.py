@@ -85,7 +85,7 @@ def made(tmp_path_factory):
 
 def findings(folder, name):
     result = quantplug.open(folder)
-    isoforms = np.flatnonzero(result.gene_map.of_transcript == result.gene_map.names.index(name))
+    isoforms = np.flatnonzero(result.gene_map.of_transcript[: len(result.names)] == result.gene_map.names.index(name))
     return findings_of(result, result.gene_map, isoforms, locus_of(result.exons, isoforms, len(result.names)))
 
 
@@ -116,6 +116,21 @@ def test_even_coverage_is_fitted(made, tmp_path, lib_type):
     assert found.junctions.fitted == pytest.approx(found.junctions.unique, rel=0.2)
     assert found.depth.fitted.sum() == pytest.approx(found.depth.unique.sum(), rel=0.02)
     assert np.abs(found.depth.fitted - found.depth.unique).sum() < 0.12 * found.depth.unique.sum()
+
+
+def test_an_end_that_most_molecules_share_is_shown_and_fitted(tmp_path):
+    transcripts = {
+        "g.a": Transcript("chr1", "-", [(1000, 3500), (4000, 4600)]),
+        "g.cut": Transcript("chr1", "-", [(2500, 3500), (4000, 4600)]),
+    }
+    _, sequences = write_reference(tmp_path, transcripts)
+    reads = write_reads(tmp_path, *isf_reads(sequences, draw_fragments(sequences, {"g.a": 2000, "g.cut": 4000})))
+    gtf = write_gtf(tmp_path / "genes.gtf", {"g.a": transcripts["g.a"]})
+    succeed("quant", "--genome", tmp_path / "genome.fa", "--gtf", gtf, *reads, "-o", tmp_path / "out")
+    moved = Page(quantplug.explain("g", tmp_path / "out", tmp_path / "gene.html")).starting("g.a")[0][-1]
+    assert number(moved.removeprefix("3′ −")) == pytest.approx(1500, abs=60)
+    depth = findings(tmp_path / "out", "g").depth
+    assert np.abs(depth.fitted - depth.unique).sum() < 0.12 * depth.unique.sum()
 
 
 @pytest.mark.parametrize("gene", ["plain", "copy"])

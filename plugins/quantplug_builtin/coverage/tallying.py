@@ -64,7 +64,7 @@ class Additions(NamedTuple):
 def additions(hits: Hits, library: Library, axis: Axis) -> tuple[Int64s, Bytes, int, int]:
     """The places in the table with their amounts, and the number of the counted reads and of their bases."""
     most = len(hits.transcript)
-    found = Placements(*np.empty((2, most), np.int32), np.empty(most, np.uint8), np.empty(most, np.int64))
+    found = Placements._make(np.empty(most, kind) for kind in (np.int32, np.int32, np.uint8, np.int64))
     count = _find_placements(hits, axis, found)
     room = 8 * count + 64
     while True:
