@@ -1,5 +1,7 @@
 """A hit model that keeps one of the fragments with one UMI and one place, and drops the rest as duplicates."""
 
+import logging
+
 import numpy as np
 
 from quantplug import api
@@ -12,6 +14,11 @@ class Deduplicator(api.HitModel):
         from quantplug_builtin.umis.molecules import Molecules  # not above, since it loads numba
 
         self.molecules = Molecules()
+        if "places" in setup.has and "fragment lengths" not in setup.has:
+            logging.getLogger("quantplug").warning(
+                "--umi drops a read only if its alignment starts at the same base as its copy's. Long reads often do "
+                "not, so duplicates will remain. Group them by UMI before aligning."
+            )
 
     def weigh(self, batch: api.ReadBatch, hits: api.Hits) -> api.Reweighed:
         mapped = np.flatnonzero(hits.fate == api.Fate.ASSIGNED)

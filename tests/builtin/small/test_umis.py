@@ -138,7 +138,9 @@ def test_alignments_take_umis_from_names_only(tmp_path):
     ]
     (tmp_path / "a.sam").write_text("@SQ\tSN:t\tLN:600\n" + "".join(records))
     quant = ["quant", "-t", write_fasta(tmp_path / "t.fa", {"t": TRANSCRIPT}), "-a", tmp_path / "a.sam", "-l", "SF"]
-    succeed(*quant, "--umi", "name", "-o", tmp_path / "out")
+    assert "will remain" in succeed(*quant, "--umi", "name", "--ont", "-o", tmp_path / "long").err
+    assert "will remain" not in succeed(*quant, "--umi", "name", "--noLengthCorrection", "-o", tmp_path / "tag").err
+    assert "will remain" not in succeed(*quant, "--umi", "name", "-o", tmp_path / "out").err
     assert column(tmp_path / "out") == {"t": 100}
     assert "give --umi name" in refuse(*quant, "--umi", 10, "-o", tmp_path / "refused")
 
