@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Cohort, Floats
+from quantplug.api import Cohort, Floats, Int64s
 from quantplug_builtin.qc.likeness import differences
 
 COMPARED_ROWS = 1000  # those with the most fragments
@@ -65,22 +65,26 @@ def swaps(counts: Floats, distances: Floats, conditions: Sequence[str], is_sound
     if np.count_nonzero(counts.mean(axis=0) >= LEAST_MEAN_COUNT) < LEAST_ROWS:
         return {}
     labels = np.where(is_sound, np.array(conditions), "")
-    distances = distances.clip(0) + LEAST_DISTANCE
-    groups = {name: np.flatnonzero(labels == name) for name in sorted(set(labels.tolist()) - {""})}
-
-    def distance(sample: int, condition: str) -> float:
-        """To the median member, so that a swapped one among them changes little."""
-        others = groups[condition][groups[condition] != sample]
-        return float(np.median(distances[sample, others])) if len(others) else np.nan
+    if len(names := sorted(set(labels.tolist()) - {""})) < 2:
+        return {}
+    groups = {name: np.flatnonzero(labels == name) for name in names}
+    distance_to = {name: _to_group(distances, members) for name, members in groups.items()}
+    nearest = np.nanargmin(list(distance_to.values()), axis=0)
 
     found = {}
-    for sample, own in enumerate(conditions if len(groups) > 1 else ()):
-        if own not in groups:
-            continue
-        nearest, other = min((distance(sample, name), name) for name in groups if name != own)
-        if NEARER * nearest < distance(sample, own):
-            both = [(one, own, other) for one in groups[own]] + [(one, other, own) for one in groups[other]]
-            strays = sum(distance(one, theirs) < distance(one, mine) for one, mine, theirs in both)
-            if strays <= MOST_SWAPPED * len(both):
+    for sample, own in enumerate(conditions):
+        other = names[nearest[sample]]
+        if own in groups and NEARER * distance_to[other][sample] < distance_to[own][sample]:
+            lead = distance_to[own] - distance_to[other]
+            strays = np.count_nonzero(lead[groups[own]] > 0) + np.count_nonzero(lead[groups[other]] < 0)
+            if strays <= MOST_SWAPPED * (len(groups[own]) + len(groups[other])):
                 found[sample] = other
     return found
+
+
+def _to_group(distances: Floats, members: Int64s) -> Floats:
+    """Each sample's distance to the median other member, which a swapped one changes little. NaN if there is none."""
+    medians: Floats = np.median(distances[:, members], axis=1)
+    for member in members.tolist():
+        medians[member] = np.median(distances[member, members[members != member]]) if len(members) > 1 else np.nan
+    return np.asarray(medians.clip(0) + LEAST_DISTANCE)

@@ -11,6 +11,7 @@ import numpy as np
 from quantplug.api import Int64s
 
 LEVEL_SHIFT, TOP_LEVEL = 58, 31  # an item is an int64 with its level in these highest bits
+MOST_COPIES = 3  # for each item of the capacity. Copies take no room, but they take time
 
 
 class Sample:
@@ -46,6 +47,8 @@ class Sample:
             firsts = np.flatnonzero(np.diff(items, prepend=-1))
             items, counts = items[firsts], np.add.reduceat(counts[order], firsts)
         starts = np.searchsorted(items, np.arange(TOP_LEVEL + 1) << LEVEL_SHIFT)
-        too_many = int(np.count_nonzero(len(items) - starts[:-1] > self._capacity))
+        copies = np.append(np.cumsum(counts[::-1])[::-1], 0)[starts]
+        is_full = (len(items) - starts > self._capacity) | (copies > MOST_COPIES * self._capacity)
+        too_many = int(np.count_nonzero(is_full[:-1]))
         self.least_level = max(self.least_level, too_many)
         self._items, self._counts = items[starts[self.least_level] :], counts[starts[self.least_level] :]

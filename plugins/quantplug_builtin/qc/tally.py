@@ -18,6 +18,7 @@ from quantplug.api import (
     leading_zeros,
     pack_letters,
     popcount,
+    prefetch,
     reverse_complement,
     shift_right,
     widen,
@@ -73,7 +74,10 @@ def tally(
             level = min(leading_zeros(_mixed(salt + fragment)), TOP_LEVEL)
             if level >= least_levels[1]:
                 sequences = _add_sequence(first, fragment, level, found.sequences, sequences)
-    for fragment in range(0, len(first.start), size // INSPECTED | 1):
+    step = size // INSPECTED | 1
+    for fragment in range(0, len(first.start), step):
+        if fragment + 2 * step < size:
+            _fetch_ahead(first, second, fragment + step, step, hits, given.packed)
         if first.length[fragment]:
             _inspect(first, second, fragment, hits, given, found.inspected)
     return places, sequences
@@ -125,6 +129,19 @@ def _add_sequence(reads: Reads, read: int, level: int, items: Int64s, count: int
         return count
     items[count] = level << LEVEL_SHIFT | bases & 3 * first_bases(SEQUENCE_BASES)
     return count + 1
+
+
+@inline
+def _fetch_ahead(first: Reads, second: Reads, fragment: int, step: int, hits: Hits, packed: PackedSequences) -> None:
+    """What the next inspected fragment needs, and what is needed to know that of the one after it."""
+    for reads in (first, second):
+        if len(reads.start):
+            prefetch(reads.text, reads.start[fragment])
+            prefetch(reads.text, reads.start[fragment] + 64)
+    hit, later = hits.offsets[fragment], hits.offsets[fragment + step]
+    if later < len(hits.transcript):
+        prefetch(packed.starts, hits.transcript[later])
+        prefetch(packed.words, packed.starts[hits.transcript[hit]] + hits.start[hit] >> 5)
 
 
 @inline

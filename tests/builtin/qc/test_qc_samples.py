@@ -15,7 +15,7 @@ from qc_helpers import ADAPTER, FRAGMENT, TRANSCRIPTS, figures_of, fragments, ma
 from quantplug_builtin.qc import observer, probes
 from quantplug_builtin.qc.composition import MITOCHONDRIAL, RIBOSOMAL
 from quantplug_builtin.qc.detection import Detection
-from quantplug_builtin.qc.sampling import LEVEL_SHIFT, Sample
+from quantplug_builtin.qc.sampling import LEVEL_SHIFT, MOST_COPIES, Sample
 
 
 @given(
@@ -24,7 +24,7 @@ from quantplug_builtin.qc.sampling import LEVEL_SHIFT, Sample
 def test_a_sample_is_all_that_fits_whatever_the_order(batches, capacity):
     batches = [[level << LEVEL_SHIFT | item for level, item in batch] for batch in batches]
     expected, level = Counter(item for batch in batches for item in batch), 0
-    while len(expected) > capacity:
+    while len(expected) > capacity or sum(expected.values()) > MOST_COPIES * capacity:
         level += 1
         expected = {item: count for item, count in expected.items() if item >> LEVEL_SHIFT >= level}
     for order in (batches, batches[::-1]):
@@ -32,6 +32,12 @@ def test_a_sample_is_all_that_fits_whatever_the_order(batches, capacity):
         for batch in order:
             sample.add(np.array(batch, np.int64))
         assert list(zip(*sample.counted(), strict=True)) == sorted(expected.items())
+
+
+def test_copies_thin_a_sample_too():
+    sample = Sample(10)
+    sample.add(np.repeat([0, 1 << LEVEL_SHIFT, 2 << LEVEL_SHIFT], [40, 20, 10]))
+    assert sample.counted()[1].tolist() == [20, 10]
 
 
 def test_no_probe_takes_the_slot_of_another():
