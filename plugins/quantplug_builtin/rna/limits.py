@@ -32,7 +32,7 @@ def limits_of(layout: Layout, exons: Chains, loci: Int64s, is_start: bool, is_st
 
 
 def room_outward(layout: Layout, is_start: bool, is_stranded: bool) -> Int64s:
-    """How far each target's end is from the next exon of another gene, and a little more; or 0 if it is in one."""
+    """How far each target's end is from the point that lies INTO_NEIGHBOUR bases into another gene's exon."""
     room = np.zeros(len(layout.row), np.int64)
     _find_room(layout, -layout.start if is_start else layout.end, is_stranded, room)
     return room[layout.row] * (layout.row >= 0)
@@ -55,8 +55,13 @@ def _find_room(layout: Layout, ends: Int64s, is_stranded: bool, room: Int64s) ->
         room[transcript] = TAIL
         while first <= edge - behind < last and abs(edges[edge] - end) < TAIL:
             if _is_anothers(layout, edge - behind, transcript, is_stranded):
-                is_in_it = edges[edge] == end and _is_anothers(layout, edge - behind - way, transcript, is_stranded)
-                room[transcript] = 0 if is_in_it else min(abs(edges[edge] - end) + INTO_NEIGHBOUR, TAIL)
+                while (  # the other gene may have begun before this one ends
+                    first <= edge - behind - way < last
+                    and (edges[edge] - end) * way > -INTO_NEIGHBOUR
+                    and _is_anothers(layout, edge - behind - way, transcript, is_stranded)
+                ):
+                    edge -= way
+                room[transcript] = min(max((edges[edge] - end) * way + INTO_NEIGHBOUR, 0), TAIL)
                 break
             edge += way
 
