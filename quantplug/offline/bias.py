@@ -145,7 +145,7 @@ class BiasCorrection:
         lengths = bounded_lengths(plain, means, fit.counts, self._is_exempt, self._threshold)
         if self._with_profiles:
             factors = partial(self._local_factors, exponents=exponents)
-            self.profiles = Profiles.of(factors, self._background, fit.counts * self._is_corrected, threads)
+            self.profiles = Profiles.of(factors, self._background, self._sharing * self._is_corrected, threads)
         self._effect = CheckedEffect(self._entry_factors(fit.problem.classes), lengths / plain)
         return self._effect
 

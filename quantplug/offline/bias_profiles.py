@@ -14,7 +14,7 @@ from quantplug.support.arrays import Floats, Int64s, offsets_of
 from quantplug.support.threads import parallel_map
 
 STRETCH = 80  # bases; the mean bias of fragments changes little within a third of their length
-LEAST_PROFILED = 10.0  # fragments; a transcript with fewer cannot tell a bias from chance
+LEAST_PROFILED = 20.0  # fragments that fit a transcript; fewer cannot tell a bias from chance
 TASK_TRANSCRIPTS = 256
 FACTOR_LIMIT = 1e3
 

@@ -19,7 +19,7 @@ START_LEVELS = (1.0, GONE)  # coverage fades towards the 5′ end for other reas
 # First guesses, which the sample soon outweighs: the chance of a fall for each base inside and outside a transcript,
 START_FALLS, END_FALLS = (1e-3, 2e-2), (2.5e-4, 2.5e-3)
 ANNOTATED_FALL, WHOLE_FALLS = 0.8, 0.7  # that of one at the annotated end, and the share of the falls that go to GONE
-PRIOR_BORDERS = 2.0  # what those guesses weigh
+PRIOR_BORDERS = 5.0  # what those guesses weigh
 LEAST_MOVED = 3.0  # fragments; fewer say nothing of their transcript's ends
 LEAST_TEACHING = 30.0  # fragments; with fewer, a transcript would only repeat the chances that it was given
 INTO_NEIGHBOUR = 120  # half a fragment: one that lies further in the next gene's exon is more that gene's

@@ -128,22 +128,32 @@ def slot_factors(
     sizes = side.last[transcripts] - side.first[transcripts]
     transcript = np.repeat(transcripts, sizes)
     number = side.first[transcript] + 1 + ranks_within(offsets_of(sizes))
-    whole, inward = sample.annotated_lengths[transcript], (side.bins.annotated[transcript] - number) * side.bins.width
-    length = np.minimum(whole, round(sample.lengths.mean))
-    # Past the annotated end they know no bases, so the last fragment inside stands in.
-    start = (inward if side.is_start else whole - length - inward).clip(0, whole - length)
-    values = np.ones(side.slot_count, np.float32)
-    values[side.slots[transcript] + number] = factors(Fragments(*np.array([transcript, start, length], np.int32)))
-    return values
+    offsets, limits = (number - side.bins.annotated[transcript]) * side.bins.width, side.limits
+
+    def factors_at(targets: Int64s, inward: Int64s) -> Floats:
+        whole = sample.annotated_lengths[targets]
+        length = np.minimum(whole, round(sample.lengths.mean))
+        start = (inward if side.is_start else whole - length - inward).clip(0, whole - length)
+        return factors(Fragments(*np.array([targets, start, length], np.int32)))
+
+    # Past its annotated end, a transcript must pay for a place what an isoform that holds it does, or it would gain by
+    # moving there. Past that isoform's exon nothing is known, and the last factor goes on.
+    values, further = factors_at(transcript, -offsets), np.minimum(offsets, limits.shared[transcript])
+    shared = np.flatnonzero(further > 0)
+    partner, rest = limits.partner[transcript[shared]], limits.partner_rest[transcript[shared]]
+    values[shared] *= factors_at(partner, rest - further[shared]) / factors_at(partner, rest)
+    of_slots = np.ones(side.slot_count, np.float32)
+    of_slots[side.slots[transcript] + number] = values
+    return of_slots
 
 
 def fitted_survival(
     side: Side,
-    before: Survival,
     other_shift: Floats,
     moments: Moments,
     factors: Float32s,
     sample: Sample,
+    before: Survival,
     transcripts: Int64s,
     ratios: Floats,
     threads: int,

@@ -20,13 +20,16 @@ class Limits(NamedTuple):
     inward: Int64s
     outward: Int64s
     shared: Int64s  # up to here some isoform has the same exon, so spliced fragments can be mapped
+    partner: Int64s  # that isoform, or else the target itself
+    partner_rest: Int64s  # how many bases it has past the target's end
     exon_size: Int64s  # of the outer exon, or NO_LIMIT if there is no other
 
 
 def limits_of(layout: Layout, exons: Chains, loci: Int64s, is_start: bool, is_stranded: bool) -> Limits:
     """Of the members of some `loci`. `exons` are those in which the end in question is the last."""
     inward, exon_size = np.full((2, len(layout.row)), NO_LIMIT)
-    limits = Limits(inward, room_outward(layout, is_start, is_stranded), np.zeros_like(inward), exon_size)
+    outward, (shared, rest) = room_outward(layout, is_start, is_stranded), np.zeros((2, len(inward)), np.int64)
+    limits = Limits(inward, outward, shared, np.arange(len(inward)), rest, exon_size)
     _keep_isoforms_apart(exons, layout.member_offsets, layout.members, loci, limits)
     return limits
 
@@ -102,7 +105,13 @@ def _keep_isoforms_apart(exons: Chains, offsets: Int64s, members: Int64s, loci: 
                 if exon < 0:
                     continue
                 longer_by = exons.ends[exon] - exons.ends[last]
-                limits.shared[transcript] = max(limits.shared[transcript], longer_by)
+                if longer_by > limits.shared[transcript]:
+                    final = exons.offsets[other + 1] - 1
+                    length = exons.places[final] + exons.ends[final] - exons.starts[final]
+                    limits.shared[transcript], limits.partner[transcript] = longer_by, other
+                    limits.partner_rest[transcript] = (
+                        length - exons.places[exon] - (exons.ends[last] - exons.starts[exon])
+                    )
                 if abs(longer_by) <= START_REACH or not _lies_within(exons, transcript, other, exon):
                     continue
                 has_same_introns = exon == exons.offsets[other + 1] - 1 and exon - exons.offsets[other] == last - first

@@ -9,6 +9,7 @@ passes over the classes, which is why they are one term.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ from quantplug_builtin.rna.sites import places_of_segments
 from quantplug_builtin.rna.unevenness import Reads, Unevenness, pieces_of
 from quantplug_builtin.rna.zones import bins_of
 
+FIRST_LESSONS, FIRST_TEACHERS = 5, 1000
 LEAST_PLACES = 20.0  # so that a segment of a few bases does not make one stray fragment a high density
 
 
@@ -162,6 +164,7 @@ class RnaTerm(Term):
         counts, lengths, ratios = self._by_transcript(fit.counts), self._layout.length, np.ones(len(densities))
         has_room = sum(side.last - side.first for side in self._sides) > 0
         transcripts = np.flatnonzero(has_room & (counts >= LEAST_MOVED))
+        strongest = transcripts[np.argsort(-counts[transcripts], kind="stable")[:FIRST_TEACHERS]]
         survivals, unevenness = list(self._ends[:2]), self._unevenness.variance * STRETCH
         pace = min(FULL_PACE_ROUNDS / (self._rounds_with_ends + 1), 1.0)
         self._rounds_with_ends += rng is None
@@ -169,9 +172,11 @@ class RnaTerm(Term):
             uniforms = np.zeros(0) if rng is None else rng.random(len(counts))
             sample = Sample(lengths, counts, densities, self._lengths, unevenness, uniforms, pace)
             factors, shift = slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].shift
-            survivals[at] = fitted_survival(
-                side, survivals[at], shift, moments[at], factors, sample, transcripts, ratios, self._threads
-            )
+            fitted = partial(fitted_survival, side, shift, moments[at], factors, sample, threads=self._threads)
+            # The chances of a fall are slow to learn, so at first the strongest transcripts go over them alone.
+            for _ in range(FIRST_LESSONS if self._rounds_with_ends == 1 and rng is None else 0):
+                survivals[at] = survivals[at]._replace(chain=fitted(survivals[at], strongest, ratios).chain)
+            survivals[at] = fitted(survivals[at], transcripts, ratios)
         return Ends(survivals[0], survivals[1], ratios)
 
     def _entry_factors(self, ends: Ends, densities: Floats, rates: Floats) -> Floats:
