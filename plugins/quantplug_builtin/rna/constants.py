@@ -23,7 +23,9 @@ PRIOR_BORDERS = 5.0  # what those guesses weigh
 LEAST_MOVED = 3.0  # fragments; fewer say nothing of their transcript's ends
 LEAST_TEACHING = 30.0  # fragments; with fewer, a transcript would only repeat the chances that it was given
 INTO_NEIGHBOUR = 120  # half a fragment: one that lies further in the next gene's exon is more that gene's
-STRETCH = 200  # over which a peak or a dip counts as one observation
+ALONG_ISOFORM = 200  # an end grows at most about a fragment's length along the exon of another isoform
+STRETCH = 400  # over which a peak or a dip counts as one observation: real ones are seldom wider
+MODEL_ERROR = 0.01  # added to the unevenness that ends allow for: even coverage is predicted to about 10%
 FULL_PACE_ROUNDS = 4  # after these, ends move in ever smaller steps, so that those which swing to and fro come to rest
 SURE, LEAST_LISTED, CLEAR_BINS = 0.99, 30.0, 2  # ends.tsv needs this chance, these fragments, and this far a move
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quantplug.api import Float32s, Floats, Fragments, Int64s, inline, kernel, parallel_map
+from quantplug.api import Float32s, Floats, Fragments, Int64s, inline, kernel, parallel_each, parallel_map
 from quantplug_builtin.rna import chain as chains
 from quantplug_builtin.rna.chain import AT_ANNOTATED, GROUPS, Chain, Scratch, Tally, find_posterior
 from quantplug_builtin.rna.constants import (
@@ -31,7 +31,7 @@ from quantplug_builtin.rna.constants import (
 from quantplug_builtin.rna.layout import Layout, offsets_of, ranks_within
 from quantplug_builtin.rna.lengths import Lengths, places_in, share_fitting
 from quantplug_builtin.rna.limits import Limits
-from quantplug_builtin.rna.zones import Bins, outer_offset
+from quantplug_builtin.rna.zones import END_BINS, Bins, outer_offset
 
 LEAST_LOG_RATIO = -60.0
 PRIOR_FRAGMENTS = 2.0
@@ -55,7 +55,7 @@ class Survival(NamedTuple):
 
     levels: Float32s  # S, for each slot
     chain: Chain
-    shift: Floats  # the mean offset of the real end, in bases whose fragments can be mapped
+    gain: Floats  # the places for fragments that this end adds to its transcript, or takes from it
     earlier: Floats  # the chance that half of the molecules or more stop clearly inside
     later: Floats  # that half or more reach clearly outside
 
@@ -68,6 +68,14 @@ class Moments(NamedTuple):
 
     first: Float32s
     second: Float32s
+
+
+class Seen(NamedTuple):
+    """What an update of one end starts from."""
+
+    moments: Moments
+    factors: Float32s  # of the other terms, for each slot; empty without any
+    other_gain: Floats  # that of the transcript's other end
 
 
 class Sample(NamedTuple):
@@ -148,27 +156,23 @@ def slot_factors(
 
 
 def fitted_survival(
-    side: Side,
-    other_shift: Floats,
-    moments: Moments,
-    factors: Float32s,
-    sample: Sample,
-    before: Survival,
-    transcripts: Int64s,
-    ratios: Floats,
-    threads: int,
+    side: Side, seen: Seen, sample: Sample, before: Survival, transcripts: Int64s, threads: int
 ) -> Survival:
-    """For these `transcripts`, and as annotated for the rest. `ratios` gets the factors of their effective lengths."""
-    after = annotated_survival(side)._replace(chain=before.chain)
+    """For these `transcripts`, and as annotated for the rest."""
+    after, size = annotated_survival(side)._replace(chain=before.chain), len(before.chain.levels)
 
-    def update(first: int) -> Tally:
-        tally, scratch = chains.new_tally(), chains.new_scratch(len(before.chain.levels))
-        some = transcripts[first : first + TASK_TRANSCRIPTS]
-        _update(side, moments, factors, other_shift, sample, some, scratch, before.levels, after, tally, ratios)
+    def tasks(numbers: Int64s) -> list[Int64s]:
+        return [numbers[first : first + TASK_TRANSCRIPTS] for first in range(0, len(numbers), TASK_TRANSCRIPTS)]
+
+    def update(some: Int64s) -> Tally:
+        tally = chains.new_tally()
+        _update(side, seen, sample, some, chains.new_scratch(size), before.levels, after, tally)
         return tally
 
-    tallies = parallel_map(update, range(0, len(transcripts), TASK_TRANSCRIPTS), threads)
-    tally = Tally._make(np.sum([chains.new_tally(), *tallies], axis=0))
+    tally = Tally._make(np.sum([chains.new_tally(), *parallel_map(update, tasks(transcripts), threads)], axis=0))
+    parallel_each(
+        lambda some: _measure(side, seen, sample, some, np.empty(END_BINS), after), tasks(transcripts), threads
+    )
     return after._replace(chain=chains.learned_chain(_first_chain(side), tally))
 
 
@@ -185,19 +189,18 @@ def _yield_of(side: Side, factors: Float32s, transcript: int, number: int, lengt
 
 
 @inline
-def _expose(side: Side, factors: Float32s, transcript: int, bases: float, lengths: Lengths, exposures: Floats) -> None:
+def _expose(side: Side, seen: Seen, sample: Sample, transcript: int, exposures: Floats) -> None:
     """e[j] = (G(L + b[j]) − G(L + b[j − 1])) × v[j], for a length L and the offset b[j] at which bin j closes.
 
     Here and below, the scratch arrays begin with the bin `first`, which stands for all that is further in.
     """
-    first, whole = side.first[transcript], places_in(lengths, bases)
-    inside, rest = places_in(lengths, bases + outer_offset(side.bins, transcript, first)), whole
+    first, lengths, factors = side.first[transcript], sample.lengths, seen.factors
+    bases = sample.annotated_lengths[transcript] + seen.other_gain[transcript]
+    inside = places_in(lengths, bases + outer_offset(side.bins, transcript, first))
     for number in range(first + 1, side.last[transcript] + 1):
         places = places_in(lengths, bases + outer_offset(side.bins, transcript, number))
         exposures[number - first] = (places - inside) * _yield_of(side, factors, transcript, number, lengths)
-        rest -= exposures[number - first] if number <= side.bins.annotated[transcript] else 0.0
         inside = places
-    exposures[0] = max(rest, 0.0)  # the factors have a mean of 1 on the annotated transcript
 
 
 @inline
@@ -238,11 +241,12 @@ def _faded(side: Side, moments: Moments, transcript: int, density: float, exposu
 
 @inline
 def _emit(side: Side, moments: Moments, chain: Chain, transcript: int, density: float, u: float, out: Scratch) -> None:
-    """log P(bin j | level s) = (N log(1 − (1 − s) q) + (1 − s) μ) / (1 + u max(N, μ) / width) + a constant.
+    """log P(bin j | level s) = N log r − (N + k) log(k + r μ / q) + a constant,   with r = 1 − (1 − s) q.
 
     μ = density × e[j] is what the transcript would put in the bin at level 1. The bin's classes are taken as one, of N
-    fragments with the share q, that has the same two moments. The divisor allows for uneven coverage. It grows with the
-    fragments of all isoforms there, so a weak isoform cannot move to explain the peaks and dips of a strong one.
+    fragments with the share q, that has the same two moments. Their coverage has an unknown factor, whose gamma
+    prior has the shape k = width / u. So a full stop is strong evidence and a dip is not, and a weak isoform cannot
+    move to explain the peaks and dips of a strong one.
     """
     levels, emissions, previous = chain.levels, out.emissions, (-1.0, -1.0)
     for at in range(1, side.last[transcript] - side.first[transcript] + 1):
@@ -254,11 +258,12 @@ def _emit(side: Side, moments: Moments, chain: Chain, transcript: int, density: 
             continue
         previous = taken, expected
         share = min(max(moments.second[slot] / taken, 1e-6), 1.0) if taken > 0 else 1.0
-        trust = 1 / (1 + u * max(expected, taken / share) / side.bins.width)
+        fragments, of_all, shape = taken / share, expected / share, side.bins.width / u
         best = emissions[at, 0] = 0.0
         for level in range(1, len(levels)):
-            lost = 1 - levels[level]
-            emissions[at, level] = trust * (taken / share * np.log(1 - lost * share) + lost * expected)
+            left = 1 - (1 - levels[level]) * share
+            emissions[at, level] = -(fragments + shape) * np.log((shape + left * of_all) / (shape + of_all))
+            emissions[at, level] += fragments * np.log(left) if fragments else 0.0
             best = max(best, emissions[at, level])
         for level in range(len(levels)):
             emissions[at, level] = np.exp(max(emissions[at, level] - best, LEAST_LOG_RATIO))
@@ -286,23 +291,19 @@ def _level_of(chain: Chain, posterior: Floats, quantile: float) -> float:
 @kernel
 def _update(
     side: Side,
-    moments: Moments,
-    factors: Float32s,
-    other_shift: Floats,
+    seen: Seen,
     sample: Sample,
     transcripts: Int64s,
     scratch: Scratch,
     earlier_levels: Float32s,
     out: Survival,
     tally: Tally,
-    ratios: Floats,
 ) -> None:
-    """The effective length is in proportion to Σ S[j] e[j]."""
-    chain, posterior, exposures, lengths = out.chain, scratch.posterior, scratch.exposures, sample.lengths
+    chain, moments, posterior, exposures = out.chain, seen.moments, scratch.posterior, scratch.exposures
     for transcript in transcripts:
-        first, length = side.first[transcript], sample.annotated_lengths[transcript]
+        first = side.first[transcript]
         annotated, last = side.bins.annotated[transcript] - first, side.last[transcript] - first
-        _expose(side, factors, transcript, length + other_shift[transcript], lengths, exposures)
+        _expose(side, seen, sample, transcript, exposures)
         density = _full_density(side, moments, earlier_levels, sample, transcript, exposures)
         density *= _faded(side, moments, transcript, density, exposures) if side.is_start else 1.0
         _emit(side, moments, chain, transcript, density, sample.unevenness, scratch)
@@ -313,19 +314,21 @@ def _update(
 
         pace = 1.0 if len(sample.uniforms) else sample.pace * max(1 - 2 * contested, 0.5)
         quantile = sample.uniforms[transcript] if len(sample.uniforms) else -1.0
-        places, shift, inner = exposures[0], 0.0, outer_offset(side.bins, transcript, first)
         for at in range(1, last + 1):
-            level, outer = _level_of(chain, posterior[at], quantile), outer_offset(side.bins, transcript, first + at)
             slot = side.slots[transcript] + first + at
-            out.levels[slot] = level = pace * level + (1 - pace) * earlier_levels[slot]
-            places += level * exposures[at]
-            shift += (
-                (level - (at <= annotated))
-                * (outer - inner)
-                * _yield_of(side, factors, transcript, first + at, lengths)
-            )
-            inner = outer
-        ratios[transcript], out.shift[transcript] = max(places / places_in(lengths, length), GONE), shift
+            out.levels[slot] = pace * _level_of(chain, posterior[at], quantile) + (1 - pace) * earlier_levels[slot]
         inside, outside = max(annotated - CLEAR_BINS, 0), annotated + CLEAR_BINS + 1
         out.earlier[transcript] = _chance_of_levels(chain, posterior[inside], 0.0, 0.5)
         out.later[transcript] = _chance_of_levels(chain, posterior[outside], 0.5, 1.0) if outside <= last else 0.0
+
+
+@kernel
+def _measure(side: Side, seen: Seen, sample: Sample, transcripts: Int64s, exposures: Floats, out: Survival) -> None:
+    """gain = Σ S[j] e[j] − G(L), the places that this end adds to the transcript, or takes from it."""
+    for transcript in transcripts:
+        first, gain = side.first[transcript], 0.0
+        _expose(side, seen, sample, transcript, exposures)
+        for number in range(first + 1, side.last[transcript] + 1):
+            change = out.levels[side.slots[transcript] + number] - (number <= side.bins.annotated[transcript])
+            gain += change * exposures[number - first]
+        out.gain[transcript] = gain

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quantplug.api import Int64s, inline, kernel
-from quantplug_builtin.rna.constants import INTO_NEIGHBOUR, START_REACH, TAIL
+from quantplug_builtin.rna.constants import ALONG_ISOFORM, INTO_NEIGHBOUR, START_REACH, TAIL
 from quantplug_builtin.rna.layout import NOBODY, Chains, Layout, last_not_above
 
 NO_LIMIT = 1 << 40
@@ -31,6 +31,8 @@ def limits_of(layout: Layout, exons: Chains, loci: Int64s, is_start: bool, is_st
     outward, (shared, rest) = room_outward(layout, is_start, is_stranded), np.zeros((2, len(inward)), np.int64)
     limits = Limits(inward, outward, shared, np.arange(len(inward)), rest, exon_size)
     _keep_isoforms_apart(exons, layout.member_offsets, layout.members, loci, limits)
+    # An isoform that grew far along the exon of another could stand in for it, and take its fragments.
+    np.minimum(outward, ALONG_ISOFORM, out=outward, where=shared > ALONG_ISOFORM)
     return limits
 
 

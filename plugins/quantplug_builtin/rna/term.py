@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 
 from quantplug.api import Effect, Fit, Floats, Fragments, Int64s, Learned, Problem, Reference, Term, parallel_map
 from quantplug_builtin.rna import entries
-from quantplug_builtin.rna.constants import FULL_PACE_ROUNDS, LEAST_LOCUS, LEAST_MOVED, STRETCH
+from quantplug_builtin.rna.constants import FULL_PACE_ROUNDS, LEAST_LOCUS, LEAST_MOVED, MODEL_ERROR, STRETCH
 from quantplug_builtin.rna.dna import Dna, measure_dna
 from quantplug_builtin.rna.ends import (
     Moments,
     Sample,
+    Seen,
     Side,
     Survival,
     annotated_survival,
@@ -40,6 +41,7 @@ from quantplug_builtin.rna.unevenness import Reads, Unevenness, pieces_of
 from quantplug_builtin.rna.zones import bins_of
 
 FIRST_LESSONS, FIRST_TEACHERS = 5, 1000
+LEAST_RATIO = 0.02  # of an effective length, whatever bias and both ends leave of it
 LEAST_PLACES = 20.0  # so that a segment of a few bases does not make one stray fragment a high density
 
 
@@ -71,6 +73,7 @@ class RnaTerm(Term):
         layout = self._layout = layout_of(self._reference)
         self._plain_lengths, self._threads, self._tallies = problem.effective_lengths, problem.threads, tallies
         self._lengths, library_type = lengths_of(problem.fragment_lengths), problem.library_type
+        self._plain_places = places_of(self._lengths, layout.length).clip(1e-9)
         self._is_paired, self._is_stranded = library_type[0] in "IOM", library_type[-1] in "FR"
         self._first_mate_is_reverse = int(library_type[-1] == "R")
         self._strands = (layout.is_reverse.astype(np.int64) ^ self._first_mate_is_reverse) * self._is_stranded
@@ -134,8 +137,7 @@ class RnaTerm(Term):
         if rng is None:
             self._background = background
         background_densities = self._background_densities(background, rates, rng is None, rng)
-        plain_places = places_of(self._lengths, self._layout.length)
-        densities = self._by_transcript(rates * self._plain_lengths) / plain_places.clip(1e-9)
+        densities = self._by_transcript(rates * self._plain_lengths) / self._plain_places
         if moves_ends:
             ends = self._fitted_ends(fit, densities, moments, rng)
 
@@ -161,23 +163,24 @@ class RnaTerm(Term):
     def _fitted_ends(
         self, fit: Fit, densities: Floats, moments: list[Moments], rng: np.random.Generator | None
     ) -> Ends:
-        counts, lengths, ratios = self._by_transcript(fit.counts), self._layout.length, np.ones(len(densities))
+        counts, lengths = self._by_transcript(fit.counts), self._layout.length
         has_room = sum(side.last - side.first for side in self._sides) > 0
         transcripts = np.flatnonzero(has_room & (counts >= LEAST_MOVED))
         strongest = transcripts[np.argsort(-counts[transcripts], kind="stable")[:FIRST_TEACHERS]]
-        survivals, unevenness = list(self._ends[:2]), self._unevenness.variance * STRETCH
+        survivals, unevenness = list(self._ends[:2]), (self._unevenness.variance + MODEL_ERROR) * STRETCH
         pace = min(FULL_PACE_ROUNDS / (self._rounds_with_ends + 1), 1.0)
         self._rounds_with_ends += rng is None
         for at, side in enumerate(self._sides):
             uniforms = np.zeros(0) if rng is None else rng.random(len(counts))
             sample = Sample(lengths, counts, densities, self._lengths, unevenness, uniforms, pace)
-            factors, shift = slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].shift
-            fitted = partial(fitted_survival, side, shift, moments[at], factors, sample, threads=self._threads)
+            seen = Seen(moments[at], slot_factors(side, transcripts, sample, fit.other_factors), survivals[1 - at].gain)
+            fitted = partial(fitted_survival, side, seen, sample, threads=self._threads)
             # The chances of a fall are slow to learn, so at first the strongest transcripts go over them alone.
             for _ in range(FIRST_LESSONS if self._rounds_with_ends == 1 and rng is None else 0):
-                survivals[at] = survivals[at]._replace(chain=fitted(survivals[at], strongest, ratios).chain)
-            survivals[at] = fitted(survivals[at], transcripts, ratios)
-        return Ends(survivals[0], survivals[1], ratios)
+                survivals[at] = survivals[at]._replace(chain=fitted(survivals[at], strongest).chain)
+            survivals[at] = fitted(survivals[at], transcripts)
+        ratios = 1 + (survivals[0].gain + survivals[1].gain) / self._plain_places
+        return Ends(survivals[0], survivals[1], ratios.clip(LEAST_RATIO))
 
     def _entry_factors(self, ends: Ends, densities: Floats, rates: Floats) -> Floats:
         return entries.entry_factors(self._table, ends.levels, densities, self._stray, rates, self._threads)
