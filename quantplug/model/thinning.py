@@ -26,7 +26,7 @@ class _ByRatio(Factorization):
 
     def labels(self, offsets: Int64s, probabilities: Floats) -> Int32s:
         steps = np.log(probabilities.astype(np.float32).clip(1e-30)) * np.float32(-1 / np.log(LABEL_STEP))
-        return np.minimum(steps + np.float32(0.25), LABELS).astype(np.int32)
+        return np.asarray(np.minimum(steps + np.float32(0.25), LABELS), np.int32)
 
 
 def without_background(

@@ -41,7 +41,8 @@ class Profiles(NamedTuple):
             # No middle lies in a transcript's outer stretches, so they take after the nearest that has one.
             places = np.arange(size) + 2 * size * np.repeat(np.arange(len(part)), np.diff(offsets)[part])
             filled = np.flatnonzero(shares)
-            return means[filled[np.rint(np.interp(places, places[filled], np.arange(len(filled)))).astype(np.int64)]]
+            nearest = np.rint(np.interp(places, places[filled], np.arange(len(filled)))).astype(np.int64)
+            return np.asarray(means[filled[nearest]], np.float64)
 
         parts = (transcripts[at : at + TASK_TRANSCRIPTS] for at in range(0, len(transcripts), TASK_TRANSCRIPTS))
         values = np.concatenate([*parallel_map(profile, parts, threads), [1.0]])
@@ -62,7 +63,8 @@ class HeldBias(NamedTuple):
     def first_fit(self, fit: Fit) -> CheckedEffect:
         return self.effect
 
-    second_fit = first_fit
+    def second_fit(self, fit: Fit) -> CheckedEffect:
+        return self.effect
 
     def factors(self, fragments: Fragments) -> Floats:
         return self.profiles.factors(fragments)

@@ -45,7 +45,8 @@ def estimate(collected: Collected, plan: Plan, journal: Journal) -> Contents:
     learned = {plan.mapper.name: plan.mapper.finish(counts, posterior_of)}
     if counts is not None:
         lengths = plan.bias.adjust(counts, lengths)
-    learned |= {model.name: model.learned() for model in (*plan.read_filters, *plan.bias.fitted)}
+    learned |= {model.name: model.learned() for model in plan.read_filters}
+    learned |= {model.name: model.learned() for model in plan.bias.fitted}
     learned |= {**contents.learned, **{term.name: term.learned() for term in plan.terms}}
     return replace(contents, effective_lengths=lengths, learned=learned)
 

@@ -139,6 +139,7 @@ def with_added_targets(
 ) -> Reference:
     options: ReferenceOptions = request.options
     has = reference_provisions(reference, mapper)
+    has.give(["bases"] if options.genome or not getattr(options, "annotation", None) else [])
     if options.genome and source_path(options.genome).is_file():
         has.give(["genome"])
     elif options.genome:

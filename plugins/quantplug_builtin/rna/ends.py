@@ -217,7 +217,7 @@ def _full_density(side: Side, moments: Moments, levels: Float32s, sample: Sample
         share = min(moments.second[slot] / taken, 1.0) if taken > 0 else 0.0
         count -= fallen * taken * level / (1 - (1 - np.float64(level)) * share)
         places -= fallen * level * e[at]
-    return max(count, PRIOR_FRAGMENTS) / max(places, PRIOR_FRAGMENTS / density)
+    return float(max(count, PRIOR_FRAGMENTS) / max(places, PRIOR_FRAGMENTS / density))
 
 
 @inline

@@ -153,7 +153,7 @@ def _next_mixture(mixture: Floats, shapes: Floats, seen: Floats, expected: Float
     """One more fragment, spread over the kinds, keeps each of them possible. EM is slow, so its step is doubled."""
     above, below = (mixture * np.einsum("i,ij->j", values, shapes) + 1 / SHAPES for values in (seen, expected))
     stepped: Floats = mixture * (above / below).clip(0.5, 2) ** 2
-    return stepped / stepped.sum()
+    return stepped / float(stepped.sum())
 
 
 def _next_nascency(nascency: float, seen: Floats, exposure: Floats) -> float:

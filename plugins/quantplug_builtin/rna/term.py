@@ -80,10 +80,10 @@ class RnaTerm(Term):
         self._read_length = 0 if self._is_paired else round(float(tallies["hit_length"][0]))
 
         is_hit = np.bincount(problem.classes.transcripts, minlength=len(layout.row)) > 0
-        loci = np.unique(layout.locus[is_hit & (layout.locus >= 0)])
-        self._sides = self._new_sides(loci, np.unique(layout.row[is_hit & (layout.row >= 0)]))
+        loci, rows = (np.unique(of[is_hit & (of >= 0)]).astype(np.int64) for of in (layout.locus, layout.row))
+        self._sides = self._new_sides(loci, rows)
         self._table = entries.table_of(problem.classes, layout, *self._sides, self._is_stranded)
-        self._ends = Ends(*map(annotated_survival, self._sides), np.ones(len(layout.row)))
+        self._ends = Ends(annotated_survival(self._sides[0]), annotated_survival(self._sides[1]), np.ones(len(is_hit)))
 
         # A single read is placed by its own bases, whatever its fragment's length.
         spans = (
@@ -123,7 +123,7 @@ class RnaTerm(Term):
             return Learned()
         survivals = zip(self._sides, self._ends[:2], strict=True)
         counts = self._by_transcript(self._counts)
-        nascent = self._nascent and (self._nascent, self._background)
+        nascent = (self._nascent, self._background) if self._nascent else None
         fragments = int(self._tallies["fragments"][0])
         return findings(
             self._reference, counts, fragments, nascent, self._dna, self._unevenness.variance, list(survivals)
