@@ -16,6 +16,7 @@ from quantplug.explaining.tallies import WHY_NONE
 from quantplug.explaining.trust import doubts
 from quantplug.report.page import page, tiles
 from quantplug.support.arrays import Int64s
+from quantplug.support.errors import examples
 
 MOST_RIVALS = 8
 MOST_OPEN = 6  # groups whose tables of isoforms are shown without a click
@@ -119,7 +120,7 @@ def _picture(gene: Gene, groups: Sequence[Group], order: Int64s) -> Iterator[str
     if elsewhere := len(order) - len(np.unique(locus.rows.transcript)):
         notes.append(f"Isoforms on other chromosomes, or without exons, are not drawn: {elsewhere}.")
     if lacking := [name for group in groups for name, one in group.samples.items() if not one.depth]:
-        notes.append(f"No depth or junction counts were kept for {', '.join(lacking)}. Quantify those again.")
+        notes.append(f"No depth or junction counts were kept for {examples(lacking, 10)}. {WHY_NONE}")
     yield _note(" ".join(notes))
 
 

@@ -11,7 +11,7 @@ from quantplug.support.arrays import Floats, Int64s, offsets_of
 from quantplug.support.hdf5 import reading
 
 ARRAYS = "models/coverage/arrays"
-WHY_NONE = "Those need an index with --gtf, or alignments with --annotation, and a run without --noCoverage."
+WHY_NONE = "Run quant with --keepCoverage, on an index that was built with --gtf."
 FORWARD, REVERSE, EITHER = 0, 1, -1
 CHROMOSOME_BITS = 36  # a position is the number of the chromosome, shifted by these, plus the place on it
 

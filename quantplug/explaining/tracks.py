@@ -13,6 +13,7 @@ from quantplug.explaining.tallies import (
     CHROMOSOME_BITS,
     FORWARD,
     REVERSE,
+    WHY_NONE,
     Rows,
     depth_steps,
     has_tallies,
@@ -20,6 +21,7 @@ from quantplug.explaining.tallies import (
     read_rows,
 )
 from quantplug.results.result import Result
+from quantplug.support.errors import QuantplugError
 
 LINES = 1 << 16  # that are formatted at a time
 
@@ -29,8 +31,10 @@ class Tracks(Output):
         """It has no settings."""
 
     def publish(self, result: Result) -> Published:
+        if result.info["errors"]:
+            return Published()
         if not (exons := result.exons) or not has_tallies(result):
-            return Published()  # a run that failed
+            raise QuantplugError(f"{result.path}: it has no depth or junction counts for --tracks. {WHY_NONE}")
         transcripts, anchor = np.arange(len(result.lengths)), int(result._read(f"{ARRAYS}/anchor")[0])
         rows, junctions = (
             read_rows(result, "depth", exons, transcripts),

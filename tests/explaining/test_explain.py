@@ -111,7 +111,18 @@ def test_even_coverage_is_fitted(made, tmp_path, lib_type):
         "U": ["-r", *made.reads[1::2]],
     }
     lengths = [] if lib_type == "ISF" else ["--fldMean", 200, "--fldSD", 30]
-    succeed("quant", "-i", made.folder / "index", *reads[lib_type], *lengths, "-l", lib_type, "-o", tmp_path / "out")
+    succeed(
+        "quant",
+        "-i",
+        made.folder / "index",
+        *reads[lib_type],
+        *lengths,
+        "--keepCoverage",
+        "-l",
+        lib_type,
+        "-o",
+        tmp_path / "out",
+    )
     found = findings(tmp_path / "out", "plain")
     assert found.junctions.fitted == pytest.approx(found.junctions.unique, rel=0.2)
     assert found.depth.fitted.sum() == pytest.approx(found.depth.unique.sum(), rel=0.02)
@@ -182,7 +193,9 @@ def test_a_study_by_condition_and_by_sample(made, tmp_path):
         first, second = (shutil.copy(path, tmp_path / f"{name}_{path.name}") for path in made.reads[1::2])
         lines.append(f"{name},{first},{second},{group}")
     (tmp_path / "sheet.csv").write_text("\n".join(["sample,fastq_1,fastq_2,Condition", *lines]))
-    succeed("study", "--samples", tmp_path / "sheet.csv", "-i", made.folder / "index", "-o", tmp_path / "study")
+    succeed(
+        "study", "--samples", tmp_path / "sheet.csv", "-i", made.folder / "index", "--tracks", "-o", tmp_path / "study"
+    )
     out = tmp_path / "gene.html"
     succeed("explain", SYMBOL, tmp_path / "study", "-o", out)
     assert [Page(out).starting(group)[0][0] for group in ("<b>", "ko")] == ["8,000", "4,000"]

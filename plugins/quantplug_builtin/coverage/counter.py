@@ -19,13 +19,14 @@ class Counter(HitModel):
         self._transcript_count, edges = setup.reference.targets.transcript_count, self._axis.edges
         self._table = np.zeros((slot_of(edges[-1], len(edges) - 1) + 1) * COLUMNS, np.uint32)
         self._mates_are_opposite = not setup.library_type.startswith("M")
-        self._packed, self._has_bases = setup.reference.packed, "unaligned reads" in setup.has
+        packed = setup.reference.packed
+        self._packed, self._has_bases = (packed.words.view(np.uint8), packed.starts), "unaligned reads" in setup.has
         self._reads = self._bases = 0
         self._lock = threading.Lock()
 
     def weigh(self, batch: ReadBatch, hits: Hits) -> Reweighed:
         mates = batch.mates if self._has_bases else [_without_bases(lengths) for lengths in _read_lengths(batch)]
-        library = Library(mates[0], mates[-1], self._has_bases, self._mates_are_opposite, self._packed)
+        library = Library(mates[0], mates[-1], self._has_bases, self._mates_are_opposite, *self._packed)
         places, amounts, reads, bases = additions(hits, library, self._axis)
         with self._lock:
             add_up(self._table, places, amounts)

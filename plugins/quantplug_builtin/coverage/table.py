@@ -9,18 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quantplug.api import Int64s, Reference
+from quantplug.api import Int32s, Int64s, Reference
 
-CELL = 128  # bases; about a read, so that finer cells would show little more
+CELL_BITS = 7
+CELL = 1 << CELL_BITS  # bases; about a read, so that finer cells would show little more
 # A slot's columns: 1 if mate 1 is on the genome's reverse strand, plus SHARED if the fragment fits several places.
 COLUMNS, SHARED = 4, 2
 
-TARGET = np.dtype([(name, np.int32) for name in ("gene", "length", "first_exon", "last_exon", "strand")])
+TARGET = np.dtype([(name, np.int32) for name in ("length", "first_exon", "last_exon", "strand")])
 
 
 class Axis(NamedTuple):
-    # `gene` is −1 for a target that is not counted, `last_exon` is one past its own, and `strand` is twice the number
-    # of the chromosome, plus 1 if it is reverse.
+    genes: Int32s  # of each target, or −1 if it is not counted
+    # `last_exon` is one past its own, and `strand` is twice the number of the chromosome, plus 1 if it is reverse.
     targets: NDArray[np.void]
     edges: Int64s  # exon e lies from edges[e] to edges[e + 1]
     starts: Int64s  # of each exon on its chromosome
@@ -46,7 +47,7 @@ def axis_of(reference: Reference) -> Axis:
     # A clipped or an added poly-A tail may stand between a transcript's length and that of its exons.
     fits = (lengths > 0) & (lengths >= reference.lengths) & (lengths <= reference.full_lengths[row])
     fits &= (reference.targets.transcript >= 0) & (reference.lengths >= reference.lengths[row])
-    targets["gene"], targets["length"] = np.where(fits, genes.of_transcript[row], -1), lengths
-    targets["first_exon"], targets["last_exon"] = first, last
+    targets["length"], targets["first_exon"], targets["last_exon"] = lengths, first, last
     targets["strand"] = 2 * exons.chromosome[row] + exons.is_reverse[row]
-    return Axis(targets, edges, np.array(exons.starts[:size], np.int64))
+    counted_genes = np.where(fits, genes.of_transcript[row], -1).astype(np.int32)
+    return Axis(counted_genes, targets, edges, np.array(exons.starts[:size], np.int64))

@@ -15,30 +15,25 @@ from numpy.typing import NDArray
 from quantplug.api import (
     Bytes,
     Hits,
-    Int32s,
     Int64s,
     Orientation,
-    PackedSequences,
     Reads,
     inline,
     kernel,
+    load_word,
+    popcount,
     prefetch,
     widen,
 )
-from quantplug_builtin.coverage.table import CELL, COLUMNS, SHARED, Axis
+from quantplug_builtin.coverage.places import LOOK_AHEAD, Placements, exon_at, low_edge, placements_of
+from quantplug_builtin.coverage.table import CELL, CELL_BITS, COLUMNS, SHARED, Axis
 
-ANCHOR = 8  # bases; fewer often fit another exon or the intron just as well
+ANCHOR = 8  # bases; fewer often fit another exon or the intron just as well. They are compared as one word.
 MOST_MISMATCHES = 2  # among those; 1 in 240 random sequences has so few
-TIE = 1e-3  # hits whose log probabilities are this close fit equally well
 FULL = 2**32 - 1
-LOOK_AHEAD = 12
-
-
-class Placements(NamedTuple):
-    hit: Int32s
-    fragment: Int32s
-    is_shared: Bytes
-    position: Int64s  # room for those of one fragment
+# A crossing's row: its place in the table, where its anchor starts in the reference and in the text of its read, the
+# read's mate, and 1 if the read is on the transcript's other strand.
+PLACE, IN_REFERENCE, IN_TEXT, MATE, IS_ANTISENSE = range(5)
 
 
 class Library(NamedTuple):
@@ -46,7 +41,8 @@ class Library(NamedTuple):
     second: Reads  # the same, for single reads
     has_bases: bool  # if not, only the reads' lengths are known
     mates_are_opposite: bool
-    packed: PackedSequences
+    packed: Bytes  # the reference's bases, four to a byte
+    starts: Int64s  # of its targets
 
 
 class Read(NamedTuple):
@@ -59,101 +55,45 @@ class Read(NamedTuple):
 class Additions(NamedTuple):
     places: Int64s
     amounts: Bytes
+    crossings: Int64s
 
 
 def additions(hits: Hits, library: Library, axis: Axis) -> tuple[Int64s, Bytes, int, int]:
     """The places in the table with their amounts, and the number of the counted reads and of their bases."""
-    most = len(hits.transcript)
-    found = Placements._make(np.empty(most, kind) for kind in (np.int32, np.int32, np.uint8, np.int64))
-    count = _find_placements(hits, axis, found)
-    room = 8 * count + 64
+    found = placements_of(hits, axis)
+    room = 8 * len(found.hit) + 64
     while True:
-        out = Additions(np.empty(room, np.int64), np.empty(room, np.uint8))
-        size, reads, bases = _list_additions(hits, library, axis, found, count, out)
+        out = Additions(np.empty(room, np.int64), np.empty(room, np.uint8), np.empty((room // 4, 5), np.int64))
+        size, crossings, bases = _list_additions(hits, library, axis, found, out)
         if size >= 0:
-            return out.places[:size], out.amounts[:size], reads, bases
+            size = _add_crossings(library, crossings, out, size)
+            return out.places[:size], out.amounts[:size], 2 * len(found.hit), bases
         room *= 4
 
 
 @kernel
 def add_up(table: NDArray[np.uint32], places: Int64s, amounts: Bytes) -> None:
     for at, place in enumerate(places):
-        prefetch(table, places[min(at + 4 * LOOK_AHEAD, len(places) - 1)])
+        prefetch(table, places[min(at + 8 * LOOK_AHEAD, len(places) - 1)])
         table[place] = min(widen(table[place]) + widen(amounts[at]), FULL)
 
 
 @inline
-def _low_edge(hits: Hits, hit: int, target: np.void, axis: Axis) -> int:
-    """On the axis. It lies outside the transcript if the fragment overhangs."""
-    start = widen(hits.start[hit])
-    place = target["length"] - start - hits.length[hit] if target["strand"] & 1 else start
-    return int(axis.edges[target["first_exon"]] + place)
-
-
-@inline
-def _exon_at(place: int, target: np.void, axis: Axis) -> int:
-    exon, size = widen(target["first_exon"]), widen(target["last_exon"] - target["first_exon"])
-    while size > 1:
-        half = size // 2
-        exon += half if axis.edges[exon + half] <= place else 0
-        size -= half
-    return exon
-
-
-@inline
-def _one_for_each_position(hits: Hits, axis: Axis, found: Placements, first: int, last: int) -> int:
-    """Genes that overlap give the same placement. Returns the new end."""
-    size = first
-    for at in range(first, last):
-        target = axis.targets[hits.transcript[found.hit[at]]]
-        low = _low_edge(hits, widen(found.hit[at]), target, axis)
-        exon = _exon_at(low, target, axis)
-        position, is_new = (widen(target["strand"]) >> 1 << 36) + axis.starts[exon] + low - axis.edges[exon], True
-        for earlier in found.position[: size - first]:
-            is_new &= earlier != position
-        if is_new:
-            found.hit[size], found.position[size - first] = found.hit[at], position
-            size += 1
-    return size
-
-
-@kernel
-def _find_placements(hits: Hits, axis: Axis, found: Placements) -> int:
-    """Of each gene, the first of the best hits. Hits that overhang count only if there are no others."""
-    size = 0
-    for fragment in range(len(hits.fate)):
-        first, last, own, best = hits.offsets[fragment], hits.offsets[fragment + 1], size, np.float32(-np.inf)
-        for hit in range(first, last):
-            prefetch(axis.targets, hits.transcript[min(hit + 4 * LOOK_AHEAD, len(hits.transcript) - 1)])
-            best = max(best, hits.log_probability[hit])
-        for may_overhang in range(2):
-            latest_gene = -1
-            for hit in range(first, last):
-                target = axis.targets[hits.transcript[hit]]
-                gene = widen(target["gene"])
-                if gene == latest_gene or gene < 0 or hits.log_probability[hit] < best - TIE:
-                    continue
-                if may_overhang or (hits.start[hit] >= 0 and hits.start[hit] + hits.length[hit] <= target["length"]):
-                    latest_gene, is_new = gene, True
-                    for earlier in found.hit[own:size]:
-                        is_new &= axis.targets[hits.transcript[earlier]]["gene"] != gene
-                    found.hit[size] = hit
-                    size += is_new
-            if size > own:
-                break
-        if size - own > 1:
-            size = _one_for_each_position(hits, axis, found, own, size)
-        for at in range(own, size):
-            found.fragment[at], found.is_shared[at] = fragment, size - own > 1
-    return size
+def _add_cell(start: int, end: int, exon: int, column: int, out: Additions, size: int) -> tuple[int, int]:
+    """The first cell's part of a stretch, which may be empty. Returns the start of the rest, and the new size."""
+    cell = start >> CELL_BITS
+    stop = min((cell + 1) * CELL, end)
+    out.places[size], out.amounts[size] = (cell + 2 * exon) * COLUMNS + column, stop - start
+    return stop, size + (stop > start)
 
 
 @inline
 def _add_bases(start: int, end: int, exon: int, column: int, out: Additions, size: int) -> int:
+    """Two cells are nearly always enough, and doing both costs less than a branch that cannot be foreseen."""
+    start, size = _add_cell(start, end, exon, column, out, size)
+    start, size = _add_cell(start, end, exon, column, out, size)
     while start < end:
-        stop = min((start // CELL + 1) * CELL, end)
-        out.places[size], out.amounts[size] = (start // CELL + 2 * exon) * COLUMNS + column, stop - start
-        start, size = stop, size + 1
+        start, size = _add_cell(start, end, exon, column, out, size)
     return size
 
 
@@ -176,65 +116,84 @@ def _reads_of(hits: Hits, hit: int, fragment: int, target: np.void, low: int, li
 
 
 @inline
-def _has_anchor(read: Read, junction: int, fragment: int, origin: int, is_turned: int, library: Library) -> bool:
-    """The axis's place x is the reference's base origin + x, or origin − x if the transcript is turned."""
-    reads = library.second if read.mate else library.first
-    first = junction - ANCHOR if 2 * junction < read.low + read.high else junction
-    if not library.has_bases or read.high - read.low > reads.length[fragment] + ANCHOR:
-        return True
-    mismatches, complement = 0, 3 * (read.is_reverse ^ is_turned)
-    for place in range(first, first + ANCHOR):
-        in_read = read.high - 1 - place if read.is_reverse else place - read.low
-        letter = widen(reads.text[reads.start[fragment] + in_read]) >> 1 & 3  # A, C, T and G, in either case
-        at = origin - place if is_turned else origin + place
-        mismatches += letter ^ letter >> 1 ^ complement != library.packed.words[at >> 5] >> 2 * (at & 31) & 3
-    return mismatches <= MOST_MISMATCHES
+def _prefetch_ahead(hits: Hits, library: Library, axis: Axis, found: Placements, at: int) -> None:
+    """In two steps, since a target's record says where its exons are."""
+    last = len(found.hit) - 1
+    far, near = found.hit[min(at + 2 * LOOK_AHEAD, last)], found.hit[min(at + LOOK_AHEAD, last)]
+    prefetch(axis.targets, hits.transcript[far])
+    prefetch(library.starts, hits.transcript[far])
+    first, end = axis.targets[hits.transcript[near]]["first_exon"], axis.targets[hits.transcript[near]]["last_exon"]
+    for exon in (widen(first), widen(first + end) >> 1, widen(end)):
+        prefetch(axis.edges, exon)
 
 
 @kernel
 def _list_additions(
-    hits: Hits, library: Library, axis: Axis, found: Placements, count: int, out: Additions
+    hits: Hits, library: Library, axis: Axis, found: Placements, out: Additions
 ) -> tuple[int, int, int]:
-    """Returns their number, or −1 if `out` is too small, and the number of reads and of their bases."""
-    size = reads = bases = 0
-    for at in range(count):
-        _prefetch_ahead(hits, library, axis, found, at, count)
+    """Returns the number of those to cells, or −1 if `out` is too small, that of crossings, and the reads' bases."""
+    size = crossings = bases = 0
+    for at in range(len(found.hit)):
+        _prefetch_ahead(hits, library, axis, found, at)
         hit, fragment = widen(found.hit[at]), widen(found.fragment[at])
         target = axis.targets[hits.transcript[hit]]
-        low, is_turned = _low_edge(hits, hit, target, axis), widen(target["strand"] & 1)
-        high, exon = low + hits.length[hit], _exon_at(low, target, axis)
+        low, is_turned = low_edge(hits, hit, target, axis), widen(target["strand"] & 1)
+        high, exon = low + hits.length[hit], exon_at(low, target, axis)
         left, right = _reads_of(hits, hit, fragment, target, low, library)
         column = (left.is_reverse ^ (left.mate & library.mates_are_opposite)) + SHARED * found.is_shared[at]
-        reads, bases = reads + 2, bases + left.high - low + high - right.low
-        origin = library.packed.starts[hits.transcript[hit]]
-        origin += axis.edges[target["last_exon"]] - 1 if is_turned else -axis.edges[target["first_exon"]]
+        bases += left.high - low + high - right.low
 
-        while exon < target["last_exon"] and axis.edges[exon] < high:
+        while True:
             start, end = axis.edges[exon], axis.edges[exon + 1]
-            if size + hits.length[hit] // CELL + 6 > len(out.places):
+            if size + crossings + (high - low) // CELL + 8 > len(out.places) or crossings == len(out.crossings):
                 return -1, 0, 0
             size = _add_bases(max(low, start), min(left.high, high, end), exon, column, out, size)
             size = _add_bases(max(right.low, left.high, start), min(high, end), exon, column, out, size)
-            out.places[size], out.amounts[size] = (end // CELL + 2 * exon + 1) * COLUMNS + column, 1
             exon += 1
-            if exon < target["last_exon"] and low + ANCHOR <= end <= high - ANCHOR:
-                for read in (left, right):
-                    is_across = read.low + ANCHOR <= end <= read.high - ANCHOR
-                    if is_across and _has_anchor(read, end, fragment, origin, is_turned, library):
-                        size += 1
-                        break
-    return size, reads, bases
+            if (end >= high) | (exon == target["last_exon"]):
+                break
+            # Of two reads that cross it, the one with more bases on its shorter side.
+            by_left = min(end - low, min(left.high, high) - end)
+            by_right = min(end - max(right.low, low), high - end)
+            read = left if by_left >= by_right else right
+            anchor = end - ANCHOR * (2 * end < read.low + read.high)
+            in_transcript = anchor - axis.edges[target["first_exon"]]
+            in_transcript = target["length"] - in_transcript - ANCHOR if is_turned else in_transcript
+            in_text = library.second.start[fragment] if read.mate else library.first.start[fragment]
+            row = out.crossings[crossings]
+            row[PLACE] = ((end >> CELL_BITS) + 2 * exon - 1) * COLUMNS + column
+            row[IN_REFERENCE] = library.starts[hits.transcript[hit]] + in_transcript
+            row[IN_TEXT] = in_text + (read.high - anchor - ANCHOR if read.is_reverse else anchor - read.low)
+            row[MATE], row[IS_ANTISENSE] = read.mate, read.is_reverse ^ is_turned
+            crossings += max(by_left, by_right) >= ANCHOR
+    return size, crossings, bases
 
 
 @inline
-def _prefetch_ahead(hits: Hits, library: Library, axis: Axis, found: Placements, at: int, count: int) -> None:
-    """In two steps, since a target's record says where its exons are."""
-    far, near = found.hit[min(at + 2 * LOOK_AHEAD, count - 1)], found.hit[min(at + LOOK_AHEAD, count - 1)]
-    prefetch(axis.targets, hits.transcript[far])
-    prefetch(library.packed.starts, hits.transcript[far])
-    target = axis.targets[hits.transcript[near]]
-    for exon in (target["first_exon"], target["last_exon"]):
-        prefetch(axis.edges, exon)
-    first = library.packed.starts[hits.transcript[near]] + hits.start[near]
-    for place in (first, first + hits.length[near]):
-        prefetch(library.packed.words, max(place, 0) >> 5)
+def _mismatches(row: Int64s, first_text: Bytes, second_text: Bytes, words: Bytes) -> int:
+    """Both sides become 16 bits: two for each base, the first base lowest."""
+    text = second_text if row[MATE] else first_text
+    letters = load_word(text, min(row[IN_TEXT], len(text) - ANCHOR))
+    codes = (letters >> 1 ^ letters >> 2) & 0x0303030303030303  # of A, C, G and T, in either case
+    read = turned = 0
+    for base in range(ANCHOR):
+        code = codes >> 8 * base & 3
+        read, turned = read | code << 2 * base, turned << 2 | code ^ 3
+    reference = load_word(words, row[IN_REFERENCE] >> 2) >> 2 * (row[IN_REFERENCE] & 3)
+    differences = reference ^ (turned if row[IS_ANTISENSE] else read)
+    return int(popcount((differences | differences >> 1) & 0x5555))
+
+
+@kernel
+def _add_crossings(library: Library, count: int, out: Additions, size: int) -> int:
+    """Apart from the rest, so that the bases can be prefetched. Returns the new size."""
+    first_text, second_text, words = library.first.text, library.second.text, library.packed
+    for at in range(count):
+        out.places[size], out.amounts[size], is_confirmed = out.crossings[at, PLACE], 1, True
+        if library.has_bases:
+            ahead = out.crossings[min(at + 2 * LOOK_AHEAD, count - 1)]
+            prefetch(words, ahead[IN_REFERENCE] >> 2)
+            prefetch(second_text if ahead[MATE] else first_text, ahead[IN_TEXT])
+            is_confirmed = _mismatches(out.crossings[at], first_text, second_text, words) <= MOST_MISMATCHES
+        size += is_confirmed
+    return size

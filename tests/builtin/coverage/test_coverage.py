@@ -176,12 +176,19 @@ def test_bases_are_compared_in_every_orientation(tmp_path, lib_type):
 
 def test_threads_change_nothing_and_the_tallies_no_estimate(example, tmp_path):
     flags = ["quant", "-t", example.fasta, "--gtf", example.gtf, *example.reads]
-    for name, more in {"one": ["-p", 1], "three": ["-p", 3], "none": ["--noCoverage"]}.items():
+    runs = {
+        "one": ["--keepCoverage", "-p", 1],
+        "three": ["--keepCoverage", "-p", 3],
+        "none": ["--noCoverage"],
+        "unasked": [],
+    }
+    for name, more in runs.items():
         succeed(*flags, *more, "-o", tmp_path / name)
     one, three = (quantplug.open(tmp_path / name).learned["coverage"].arrays for name in ("one", "three"))
     assert {name: array.tobytes() for name, array in one.items()} == {name: a.tobytes() for name, a in three.items()}
     assert (tmp_path / "one/quant.sf").read_bytes() == (tmp_path / "none/quant.sf").read_bytes()
     assert "--noCoverage" in refuse("export", tmp_path / "none", "--tracks", "-o", tmp_path / "tracks")
+    assert "with --keepCoverage" in refuse("export", tmp_path / "unasked", "--tracks", "-o", tmp_path / "tracks")
     assert "coverage" not in quantplug.open(example.result).learned
 
 
