@@ -134,9 +134,12 @@ def test_an_end_that_most_molecules_share_is_shown_and_fitted(tmp_path):
         "g.a": Transcript("chr1", "-", [(1000, 3500), (4000, 4600)]),
         "g.cut": Transcript("chr1", "-", [(2500, 3500), (4000, 4600)]),
     }
+    # These show that the library's coverage is even. In one gene alone, a step could be its unevenness.
+    transcripts |= {f"even{at}.a": Transcript("chr2", "+", [(5000 * at, 5000 * at + 3000)]) for at in range(4)}
     _, sequences = write_reference(tmp_path, transcripts)
-    reads = write_reads(tmp_path, *isf_reads(sequences, draw_fragments(sequences, {"g.a": 2000, "g.cut": 4000})))
-    gtf = write_gtf(tmp_path / "genes.gtf", {"g.a": transcripts["g.a"]})
+    fragments = draw_fragments(sequences, dict.fromkeys(sequences, 2000) | {"g.cut": 4000})
+    reads = write_reads(tmp_path, *isf_reads(sequences, fragments))
+    gtf = write_gtf(tmp_path / "genes.gtf", {name: one for name, one in transcripts.items() if name != "g.cut"})
     succeed("quant", "--genome", tmp_path / "genome.fa", "--gtf", gtf, *reads, "-o", tmp_path / "out")
     moved = Page(quantplug.explain("g", tmp_path / "out", tmp_path / "gene.html")).starting("g.a")[0][-1]
     assert number(moved.removeprefix("3′ −")) == pytest.approx(1500, abs=60)
