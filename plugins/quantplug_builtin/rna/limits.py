@@ -31,13 +31,14 @@ def limits_of(layout: Layout, exons: Chains, loci: Int64s, is_start: bool, is_st
     outward, (shared, rest) = room_outward(layout, is_start, is_stranded), np.zeros((2, len(inward)), np.int64)
     limits = Limits(inward, outward, shared, np.arange(len(inward)), rest, exon_size)
     _keep_isoforms_apart(exons, layout.member_offsets, layout.members, loci, limits)
-    # An isoform that grew far along the exon of another could stand in for it, and take its fragments.
-    np.minimum(outward, ALONG_ISOFORM, out=outward, where=shared > ALONG_ISOFORM)
     return limits
 
 
 def room_outward(layout: Layout, is_start: bool, is_stranded: bool) -> Int64s:
-    """How far each target's end is from the point that lies INTO_NEIGHBOUR bases into another gene's exon."""
+    """How far each target's end may grow: a little into another gene's exon, and a little along those of its own.
+
+    An isoform that grew far along the exon of another could stand in for it, and take its fragments.
+    """
     room = np.zeros(len(layout.row), np.int64)
     _find_room(layout, -layout.start if is_start else layout.end, is_stranded, room)
     return room[layout.row] * (layout.row >= 0)
@@ -57,7 +58,7 @@ def _find_room(layout: Layout, ends: Int64s, is_stranded: bool, room: Int64s) ->
         locus, end, way = layout.locus[transcript], abs(ends[transcript]), 1 if ends[transcript] > 0 else -1
         first, last = layout.first_segment[locus], layout.last_segment[locus]
         edge, behind = last_not_above(edges, first, last + 1, end), int(way < 0)  # segment edge − behind lies ahead
-        room[transcript] = TAIL
+        room[transcript], along = TAIL, 0
         while first <= edge - behind < last and abs(edges[edge] - end) < TAIL:
             if _is_anothers(layout, edge - behind, transcript, is_stranded):
                 while (  # the other gene may have begun before this one ends
@@ -68,6 +69,11 @@ def _find_room(layout: Layout, ends: Int64s, is_stranded: bool, room: Int64s) ->
                     edge -= way
                 room[transcript] = min(max((edges[edge] - end) * way + INTO_NEIGHBOUR, 0), TAIL)
                 break
+            if layout.segments.owners[edge - behind, layout.is_reverse[transcript]] == locus:
+                along += abs(edges[edge + way] - edges[edge])
+                if along > ALONG_ISOFORM:
+                    room[transcript] = min(abs(edges[edge + way] - end) - along + ALONG_ISOFORM, TAIL)
+                    break
             edge += way
 
 
