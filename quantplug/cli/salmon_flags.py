@@ -40,11 +40,6 @@ FOREIGN = {
         Foreign("deterministic", "every run gives the same tables, for any number of threads"),
         Foreign("ignoreTxVersion", "versions are ignored anyway, wherever the names show that a suffix is one"),
         Foreign("dumpBiasModels", "the bias models are always kept, in quant.h5 and the report"),
-        Foreign("allowDovetail", "dovetailed pairs are always clipped and kept"),
-        Foreign(
-            "dovetailTolerance=",
-            "quantplug has no such limit. It keeps and clips the dovetailed pairs that salmon would drop",
-        ),
         Foreign("fullLengthAlignment", "reads are always aligned over their full length"),
         Foreign(
             "consensusSlack= preMergeChainSubThresh= postMergeChainSubThresh= orphanChainSubThresh= "

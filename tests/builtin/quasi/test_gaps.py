@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from helpers import random_bases
 from helpers import reverse_complement as rc
-from mapping_helpers import GENE, OTHER, Quasi, changed, gapped_score, with_errors
+from mapping_helpers import ADAPTER, GENE, OTHER, Quasi, changed, gapped_score, with_errors
 from quantplug.api import Fate
 
 seeded = st.integers(0, 2**32).map(np.random.default_rng)
@@ -82,6 +82,24 @@ def test_above_a_threshold_of_one_a_transcript_must_beat_the_decoy():
     decoy, read = changed(GENE, 190), GENE[100:200]  # it scores 194
     assert 0 in Quasi([GENE], decoys=[decoy], decoy_threshold=1.03)(read)
     assert Quasi([GENE], decoys=[decoy], decoy_threshold=1.04)(read) == Fate.DECOY
+
+
+@pytest.mark.parametrize(
+    ("options", "orientations"),
+    [
+        ({"dovetail_tolerance": 3}, ["ISF"]),
+        ({"dovetail_tolerance": 2}, ["SF", "MATE2_R"]),
+        ({"dovetail_tolerance": 0, "allow_dovetail": True}, ["ISF"]),
+    ],
+)
+def test_mates_that_pass_each_other_too_far_are_no_pair(options, orientations):
+    assert [row[3] for row in Quasi([GENE], **options).rows(GENE[103:203], rc(GENE[100:200]))] == orientations
+
+
+def test_adapter_beyond_the_tolerance_loses_the_fragment():
+    mates = GENE[100:160] + ADAPTER[:40], rc(GENE[100:160]) + ADAPTER[:40]
+    assert 0 in Quasi([GENE], dovetail_tolerance=40)(*mates)
+    assert Quasi([GENE], dovetail_tolerance=32)(*mates) == Fate.LOW_SCORE
 
 
 def test_a_read_inherits_nothing_from_the_one_before():

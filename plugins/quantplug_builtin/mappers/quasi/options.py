@@ -44,6 +44,8 @@ class QuasiOptions(Options):
     softclip: bool = option(False, "let the ends of any read go unaligned", advanced=True)
     softclip_overhangs: bool = option(False, "the same, only past the ends of a transcript", advanced=True)
     decoy_threshold: float = option(1.0, "drop hits below this share of a decoy's score", advanced=True, ge=0)
+    dovetail_tolerance: int | None = option(None, "most bases by which mates may pass each other", advanced=True, ge=0)
+    allow_dovetail: bool = option(False, "no such limit, which is the default", advanced=True)
     discard_orphans_quasi: bool = option(False, "drop pairs of which only one mate maps", advanced=True)
     recover_orphans: bool = option(False, "search near a lone mate in however many places", advanced=True)
     max_occs_per_hit: int = option(1000, "skip commoner seeds, if a read has others", advanced=True, ge=1, le=100_000)
@@ -59,6 +61,8 @@ class QuasiOptions(Options):
             "discard_orphans_quasi",
             "recover_orphans",
             "max_occs_per_hit",
+            "dovetail_tolerance",
+            "allow_dovetail",
         }
         changed = sorted(key for key in scoring if getattr(self, key) != type(self).model_fields[key].default)
         if self.sketch and changed:
@@ -74,6 +78,7 @@ class QuasiOptions(Options):
         idle_if = {
             "recover_orphans": not paired,
             "discard_orphans_quasi": not paired,
+            "dovetail_tolerance": not paired or self.allow_dovetail,
             "decoy_threshold": not has_decoys,
             "bandwidth": self.mimic_strict_bt2,
             "min_aln_prob": self.hard_filter,

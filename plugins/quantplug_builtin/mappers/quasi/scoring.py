@@ -57,6 +57,7 @@ def scoring_of(options: QuasiOptions, setup: MapperSetup) -> Scoring:
     has_dear_gaps = min(options.go + 1, 3 * options.ge, 2 * inserted) >= mismatch and not options.softclip
     has_margin = options.min_aln_prob and options.score_exp
     margin = -math.log(options.min_aln_prob) / options.score_exp if has_margin else math.inf
+    dovetail = None if options.allow_dovetail else options.dovetail_tolerance
     return Scoring(
         match=match,
         mismatch=mismatch,
@@ -81,7 +82,7 @@ def scoring_of(options: QuasiOptions, setup: MapperSetup) -> Scoring:
         may_be_stranded=not setup.library_type.endswith("U"),
         mates_share_strand=setup.library_type.startswith("M"),
         max_fragment=setup.max_fragment_length,
-        max_dovetail=MAX_READ_LENGTH,
+        max_dovetail=MAX_READ_LENGTH if dovetail is None else min(dovetail, MAX_READ_LENGTH),
         max_occurrences=options.max_occs_per_hit,
         decoys_start=int(setup.reference.packed.starts[-1]),
     )
