@@ -4,12 +4,12 @@ import platform
 from typing import Any
 
 import h5py
-import numba
 import numpy as np
 
 from quantplug.choices.options import EstimateOptions
 from quantplug.choices.request import Choice, Request
 from quantplug.contracts.mapping import Orientation
+from quantplug.jit.versions import numba_version
 from quantplug.online.library import LAYOUTS, compatible
 from quantplug.online.phase import Mapped
 from quantplug.pipeline.plan import Plan
@@ -18,7 +18,7 @@ from quantplug.support.version import __version__
 
 def request_record(request: Request[Any], choices: list[Choice]) -> dict[str, Any]:
     options: EstimateOptions = request.options
-    libraries = {module.__name__: module.__version__ for module in (np, numba, h5py)}
+    libraries = {"numpy": np.__version__, "numba": numba_version(), "h5py": h5py.__version__}
     return {
         "sample": options.output.resolve().name,
         "versions": {"quantplug": __version__, "python": platform.python_version(), **libraries},
