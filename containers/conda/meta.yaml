@@ -27,7 +27,7 @@ requirements:
     - backports.zstd >=1.0
     - h5py >=3.11
     - python-isal >=1.7,<2
-    - numba >=0.61
+    - numba >=0.62
     - numpy >=2.0
     - pluggy >=1.5
     - pydantic >=2.10,<3
