@@ -17,8 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 from isal import igzip
+from scipy.signal import lfilter
 
-from make_reads import BATCH, MAX_INSERT, MIN_INSERT, draw_batch, molecule_shares, read_fasta, with_snps
+from make_reads import (
+    BATCH,
+    MAX_INSERT,
+    MIN_INSERT,
+    NO_SITES,
+    SITE_STEPS,
+    draw_batch,
+    molecule_shares,
+    read_fasta,
+    with_snps,
+)
 
 Exons = list[tuple[int, int]]
 KINDS = ("mature", "skipped exon", "retained intron", "nascent")
@@ -38,6 +49,7 @@ class Molecule(NamedTuple):
     parent: int
     ratio: float
     kind: str
+    pieces: Exons
 
 
 def read_genome(path: Path) -> dict[tuple[str, bool], np.ndarray]:
@@ -111,8 +123,19 @@ def molecules(
         for pieces, ratio, kind in forms:
             bases = np.concatenate([strand[low:high] for low, high in pieces] or [strand[:0]])
             if kind == "mature" or len(bases) > MIN_INSERT:
-                made.append(Molecule(bases, number, ratio, kind))
+                made.append(Molecule(bases, number, ratio, kind, pieces))
     return made
+
+
+def site_table(rng: np.random.Generator, size: int, strength: float) -> np.ndarray:
+    """Log-normal chances of starting and of ending at each base of one strand, as `draw_batch` takes them.
+
+    Real human pairs have a variance of about 1 from base to base, and of 0.15 that is correlated over 130 bases.
+    It belongs to the sequence, so isoforms and samples share it.
+    """
+    logs, memory = rng.standard_normal((2, size), np.float32), np.exp(-1 / 130)
+    logs[0] += lfilter([np.sqrt(0.15 * (1 - memory**2))], [1, -memory], rng.standard_normal(size, np.float32))
+    return np.rint(SITE_STEPS * strength * (2.5 - logs)).clip(0, 255).astype(np.uint8)
 
 
 def conditions(rng: np.random.Generator, genes: np.ndarray) -> tuple[np.ndarray, dict[str, str]]:
@@ -133,7 +156,12 @@ def conditions(rng: np.random.Generator, genes: np.ndarray) -> tuple[np.ndarray,
 
 
 def write_sample(
-    rng: np.random.Generator, args: argparse.Namespace, folder: Path, sources: list[np.ndarray], weights: np.ndarray
+    rng: np.random.Generator,
+    args: argparse.Namespace,
+    folder: Path,
+    sources: list[np.ndarray],
+    weights: np.ndarray,
+    sites: np.ndarray,
 ) -> np.ndarray:
     """Writes the reads, and returns each source's number of fragments."""
     sequence, offsets = with_snps(rng, np.concatenate(sources)), np.cumsum([0, *map(len, sources)])
@@ -147,7 +175,7 @@ def write_sample(
     folder.mkdir(parents=True, exist_ok=True)
     with igzip.open(folder / "reads_1.fq.gz", "wb") as left, igzip.open(folder / "reads_2.fq.gz", "wb") as right:
         for done in range(0, args.pairs, BATCH):
-            mates, drawn = draw_batch(rng, *model, args.length, done, min(BATCH, args.pairs - done))
+            mates, drawn = draw_batch(rng, *model, args.length, done, min(BATCH, args.pairs - done), sites)
             left.write(mates[0].tobytes())
             right.write(mates[1].tobytes())
             counts += np.bincount(drawn, minlength=len(counts))
@@ -163,11 +191,18 @@ def simulate(args: argparse.Namespace) -> None:
     gene_of = np.unique(genes, return_inverse=True)[1]
     means, changes = conditions(rng, genes)
     kinds = molecules(rng, args, transcripts, genome, means.any(axis=0))
-    sources, parent, ratio, kind = (list(column) for column in zip(*kinds, strict=True))
+    sources, parent, ratio, kind, pieces = (list(column) for column in zip(*kinds, strict=True))
     is_nascent, is_mature = np.equal(kind, "nascent"), np.equal(kind, "mature")
     # Windows that are mostly one letter are gaps in the assembly.
     windows = [strand[at : at + 100_000] for strand in genome.values() for at in range(0, len(strand), 100_000)]
     dna = [window for window in windows if np.bincount(window).max() < 0.4 * len(window)] if args.dna else []
+    sites = NO_SITES
+    if args.uneven:
+        own_rng = np.random.default_rng([args.seed, 1])  # the molecules stay those of the even study
+        tables = {key: site_table(own_rng, len(strand), args.uneven) for key, strand in genome.items()}
+        strands = [tables[transcripts[number].chromosome, transcripts[number].forward] for number in parent]
+        parts = [table[:, low:high] for table, exons in zip(strands, pieces, strict=True) for low, high in exons]
+        sites = np.hstack([*parts, site_table(own_rng, sum(map(len, dna)), args.uneven)])
 
     for sample in range(args.samples):
         shares = (
@@ -178,7 +213,7 @@ def simulate(args: argparse.Namespace) -> None:
         weights[is_nascent] *= args.nascent / max(weights[is_nascent].sum(), 1e-300)
         weights = np.append(weights, [args.dna * len(window) / sum(map(len, dna)) for window in dna])
         folder = args.folder / f"s{sample + 1}"
-        drawn = write_sample(rng, args, folder, sources + dna, weights)[: len(sources)]
+        drawn = write_sample(rng, args, folder, sources + dna, weights, sites)[: len(sources)]
         origins = {name: drawn[np.equal(kind, name)].sum() for name in KINDS} | {"DNA": args.pairs - drawn.sum()}
         (folder / "origins.tsv").write_text("".join(f"{name}\t{count}\n" for name, count in origins.items()))
         counts = np.bincount(parent, drawn * is_mature, len(names))
@@ -203,5 +238,6 @@ if __name__ == "__main__":
     parser.add_argument("--novel", type=float, default=0, help="share of transcripts with an unannotated variant")
     parser.add_argument("--nascent", type=float, default=0, help="share of fragments from unfinished RNA")
     parser.add_argument("--dna", type=float, default=0, help="share of fragments from genomic DNA")
+    parser.add_argument("--uneven", type=float, default=0, help="unevenness of coverage; 1 is that of real human pairs")
     parser.add_argument("--seed", type=int, default=1)
     simulate(parser.parse_args())

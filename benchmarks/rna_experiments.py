@@ -4,6 +4,7 @@
 accuracy   against salmon 2 with the genome as decoy, on samples that differ from their annotation
 harm       with and without the model, on samples that do not, and how many ends are called there
 libraries  the shares of nascent RNA and DNA, and the accuracy, in stranded, unstranded and single reads
+switches   false and true isoform switches in edgeR, for three samples against three with uneven coverage
 
 Samples, indexes and salmon's results are kept in the work folder and used again.
 """
@@ -30,7 +31,10 @@ STUDIES = {
     "polya": ["--ends", "--novel", "0.15", "--nascent", "0.08", "--dna", "0.005"],
     "biased": ["--ends", "--novel", "0.15", "--nascent", "0.08", "--dna", "0.005", "--bias", "gc", "pos"],
     "total": ["--ends", "--novel", "0.15", "--nascent", "0.35", "--dna", "0.03"],
+    "clean-uneven": ["--uneven", "1"],
 }
+STUDIES["uneven"] = [*STUDIES["polya"], "--uneven", "1"]
+STUDIES["six"] = [*STUDIES["uneven"], "--samples", "6", "--pairs", "300000"]
 OFF = ("--noNascent", "--noDNA", "--noEnds")
 
 
@@ -99,7 +103,7 @@ def compared(ours: list[Path], theirs: list[Path]) -> str:
 
 
 def accuracy(bench: Bench, seeds: list[int]) -> Iterator[str]:
-    for study, flags in (("ends", ()), ("polya", ()), ("total", ()), ("biased", ("--gcBias", "--posBias"))):
+    for study, flags in (("ends", ()), ("polya", ()), ("total", ()), ("uneven", ()), ("clean-uneven", ())):
         samples = [bench.sample(study, seed) for seed in seeds]
         theirs, ours = ([bench.quantify(tool, one, *flags) for one in samples] for tool in ("salmon-2", "quantplug"))
         yield f"{study}: {compared(ours, theirs)}"
@@ -126,6 +130,19 @@ def libraries(bench: Bench, seeds: list[int]) -> Iterator[str]:
         yield from (f"  seed {seed}: {composition(output)}" for seed, output in zip(seeds, ours, strict=True))
 
 
+def switches(bench: Bench, seeds: list[int]) -> Iterator[str]:
+    """A gene whose isoform shares differ between the conditions only by biological noise is a false switch."""
+    for seed in seeds:
+        folder = bench.sample("six", seed).parent
+        changes = dict(line.split("\t") for line in (folder / "changes.tsv").read_text().splitlines())
+        for tool in ("salmon-2", "quantplug"):
+            outputs = [bench.quantify(tool, folder / f"s{number}", "--numBootstraps", "20") for number in range(1, 7)]
+            script = ["Rscript", HERE / "switches.R", bench.reference / "annotation.gtf", *outputs]
+            called = subprocess.run(script, check=True, capture_output=True, text=True).stdout.split()
+            true = sum(changes.get(gene) == "isoform" for gene in called)
+            yield f"seed {seed}, {tool}: {len(called) - true} false and {true} true switches"
+
+
 def composition(output: Path) -> str:
     """The manual counts as nascent all RNA with an intron that no annotated isoform explains."""
     drawn = {kind: int(count) for kind, count in (line.split("\t") for line in (output.parent / "origins.tsv").open())}
@@ -139,7 +156,7 @@ def composition(output: Path) -> str:
 
 
 if __name__ == "__main__":
-    experiments = {experiment.__name__: experiment for experiment in (accuracy, harm, libraries)}
+    experiments = {experiment.__name__: experiment for experiment in (accuracy, harm, libraries, switches)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiment", choices=experiments, nargs="+")
     parser.add_argument("--work", type=Path, required=True)
