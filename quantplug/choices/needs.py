@@ -25,9 +25,6 @@ NEEDS = {
     "fragment lengths": Need("a model of fragment lengths"),
     "length weights": Need("hits that are weighed by their length"),
     "length correction": Need("effective lengths"),
-    "coverage": Need(
-        "read depth and junction counts", "Run `quant` on an index with --gtf, without --noCoverage or --skipQuant."
-    ),
     "estimates": Need("estimates"),
     "prior": Need("an optimizer or a sampler that has a prior", "Use the vbem optimizer, or --numGibbsSamples."),
 }

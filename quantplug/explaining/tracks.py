@@ -1,5 +1,6 @@
 """Depth as bedGraph, and junctions as the BED that TopHat brought in and IGV draws as arcs."""
 
+import logging
 from collections.abc import Iterator
 from functools import partial
 
@@ -21,7 +22,8 @@ from quantplug.explaining.tallies import (
     read_rows,
 )
 from quantplug.results.result import Result
-from quantplug.support.errors import QuantplugError
+
+log = logging.getLogger("quantplug")
 
 LINES = 1 << 16  # that are formatted at a time
 
@@ -31,10 +33,9 @@ class Tracks(Output):
         """It has no settings."""
 
     def publish(self, result: Result) -> Published:
-        if result.info["errors"]:
-            return Published()
         if not (exons := result.exons) or not has_tallies(result):
-            raise QuantplugError(f"{result.path}: it has no depth or junction counts for --tracks. {WHY_NONE}")
+            log.warning("No tracks are written, since the result has no depth or junction counts. %s", WHY_NONE)
+            return Published()
         transcripts, anchor = np.arange(len(result.lengths)), int(result._read(f"{ARRAYS}/anchor")[0])
         rows, junctions = (
             read_rows(result, "depth", exons, transcripts),

@@ -48,7 +48,7 @@ def quantplug_outputs() -> list[OutputPlugin]:
             name="tracks",
             summary="depth as bedGraph and junctions as BED",
             switches={"tracks": "write depth as bedGraph and junctions as BED, for IGV"},
-            needs=("exons", "coverage"),
+            needs=("exons",),
             create=_lazily("explaining.tracks", "Tracks"),
             stored=False,
         ),

@@ -18,7 +18,7 @@ class Idle(api.HitModel):
 
 
 def _counter(options: CoverageOptions, setup: api.RunSetup) -> api.HitModel:
-    """Mapping to transcripts alone is so fast that the counts would cost a run several percent, so it must ask."""
+    """Mapping to transcripts alone is so fast that the counts would add a tenth to a run, so it must ask."""
     is_plain = "unaligned reads" in setup.has and "target unspliced" not in setup.has
     if is_plain and not (options.keep_coverage or options.tracks or options.trust):
         return Idle()
@@ -35,7 +35,6 @@ def quantplug_hit_models() -> list[api.HitModelPlugin]:
             summary="counts read depth and junctions for `explain`, and changes nothing",
             options=CoverageOptions,
             needs=("exons", "estimates"),
-            gives=("coverage",),
             default=True,
             off_switches={"noCoverage": "keep no read depth or junction counts for `explain`"},
             create=_counter,

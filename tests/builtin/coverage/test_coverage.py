@@ -19,7 +19,7 @@ from coverage_helpers import (
     write_reference,
 )
 from genome_helpers import Transcript, aligned_pair, write_genome_sam
-from helpers import refuse, reverse_complement, succeed, write_reads
+from helpers import reverse_complement, succeed, write_reads
 from mapping_helpers import reads_of, reference_of
 from quantplug.api import Exons, Genes, Hits, Orientation, ReadBatch, RunSetup
 from quantplug_builtin.coverage.counter import Counter as Model
@@ -187,8 +187,9 @@ def test_threads_change_nothing_and_the_tallies_no_estimate(example, tmp_path):
     one, three = (quantplug.open(tmp_path / name).learned["coverage"].arrays for name in ("one", "three"))
     assert {name: array.tobytes() for name, array in one.items()} == {name: a.tobytes() for name, a in three.items()}
     assert (tmp_path / "one/quant.sf").read_bytes() == (tmp_path / "none/quant.sf").read_bytes()
-    assert "--noCoverage" in refuse("export", tmp_path / "none", "--tracks", "-o", tmp_path / "tracks")
-    assert "with --keepCoverage" in refuse("export", tmp_path / "unasked", "--tracks", "-o", tmp_path / "tracks")
+    for name in ("none", "unasked"):
+        assert "with --keepCoverage" in succeed("export", tmp_path / name, "--tracks", "-o", tmp_path / name).err
+        assert not list((tmp_path / name).glob("*.bed*"))
     assert "coverage" not in quantplug.open(example.result).learned
 
 
