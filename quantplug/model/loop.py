@@ -24,13 +24,14 @@ from quantplug.support.arrays import Float32s, Floats, Int32s
 
 log = logging.getLogger("quantplug")
 
-STEPS = 8  # of EM in a round
+STEPS = 20  # of EM in a round, which then cost about as much as the updates of the terms
 ROUGH_STEPS = 30  # in a run whose only term is bias, which takes no part in the rounds
-MOST_ROUNDS = 30  # of a stage; 5 to 10 are usual
+MOST_ROUNDS = 30  # of a stage; 3 to 6 are usual
 # A target moves if a round changes its count, or what its effective length stands for, by more than this share of its
 # counting noise. A stage is over when at most so many of the targets with fragments do.
 NOTABLE_CHANGE, OPENED, SETTLED = 0.5, 0.2, 0.03
 UNSETTLED = 0.1  # with more after the last round, the run warns
+LEAST_EXPECTED, DROPPED_BITS = 1e-5, 10
 BIAS = "bias"  # its key among the effects
 
 Factors = Callable[[Fragments], Floats]
@@ -97,7 +98,13 @@ class Loop:
     def expected(self, counts: Floats) -> Float32s:
         """For each entry of the evidence, its fragments under the final counts."""
         self._share(self._effects, 1, is_sparse=False, counts=counts)
-        return self._expected.astype(np.float32)
+        # Four digits are plenty, and the others would be most of what a result stores.
+        expected = self._expected.astype(np.float32)
+        expected[expected < LEAST_EXPECTED] = 0
+        bits = expected.view(np.uint32)
+        bits += 1 << DROPPED_BITS - 1
+        bits &= ~np.uint32((1 << DROPPED_BITS) - 1)
+        return expected
 
     def _settle(self, tolerance: float, is_opening: bool = False, is_sparse: bool = False) -> None:
         for _ in range(MOST_ROUNDS):

@@ -82,9 +82,12 @@ def write_result(path: Path, contents: Contents, journal: Journal) -> None:
         "replicates": None,
     }
     with create_file(path, FORMAT, FORMAT_VERSION) as file:
+        packed = evidence_arrays(contents.evidence, contents.held_bias, contents.expected, problem)
+        if contents.expected is not None:  # the result of a run with terms is large enough to be worth the time
+            packed, arrays = packed | arrays, {}
         _write_arrays(file, arrays)
-        for name, array in evidence_arrays(contents.evidence, contents.held_bias, contents.expected, problem).items():
-            write_packed(file, name, array, problem.threads)
+        for name, array in packed.items():
+            write_packed(file, name, _storable(array), problem.threads)
         if replicates := contents.replicates:
             with journal.timed("replicates"):
                 _write_replicates(file.create_group("replicates"), replicates, problem.targets)
@@ -145,8 +148,12 @@ def _estimate_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
 
 def _write_arrays(group: Any, arrays: Mapping[str, NDArray[Any]]) -> None:
     for name, array in arrays.items():
-        data = np.char.encode(array) if np.asarray(array).dtype.kind == "U" else array
-        group.create_dataset(name, data=data, fletcher32=np.size(array) > 1)
+        group.create_dataset(name, data=_storable(array), fletcher32=np.size(array) > 1)
+
+
+def _storable(array: NDArray[Any]) -> NDArray[Any]:
+    array = np.asarray(array)
+    return np.char.encode(array) if array.dtype.kind == "U" else array
 
 
 def _as_array(data: bytes) -> NDArray[np.uint8]:

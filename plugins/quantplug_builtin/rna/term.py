@@ -8,9 +8,9 @@ with the mature transcripts t, the genes g, and the symbols of the modules that 
 passes over the classes, which is why they are one term.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,9 @@ FIRST_LESSONS, FIRST_TEACHERS = 5, 1000
 LEAST_RATIO = 0.02  # of an effective length, whatever bias and both ends leave of it
 LEAST_PLACES = 20.0  # so that a segment of a few bases does not make one stray fragment a high density
 
+First = TypeVar("First")
+Second = TypeVar("Second")
+
 
 class Parts(NamedTuple):
     nascent: bool
@@ -65,7 +68,7 @@ class Ends(NamedTuple):
 class RnaTerm(Term):
     def __init__(self, reference: Reference, parts: Parts) -> None:
         self._reference, self._parts = reference, parts
-        self._counts, self._rounds_with_ends = np.zeros(0), 0
+        self._counts, self._rounds_with_ends, self._has_opened = np.zeros(0), 0, False
 
     def start(self, problem: Problem, tallies: Mapping[str, NDArray[Any]]) -> Effect | None:
         if problem.classes.zones is None:
@@ -85,25 +88,26 @@ class RnaTerm(Term):
         self._table = entries.table_of(problem.classes, layout, *self._sides, self._is_stranded)
         self._ends = Ends(annotated_survival(self._sides[0]), annotated_survival(self._sides[1]), np.ones(len(is_hit)))
 
-        # A single read is placed by its own bases, whatever its fragment's length.
-        spans = (
-            lengths_of(np.eye(1, self._read_length + 2, self._read_length)[0]) if self._read_length else self._lengths
+        census = entries.census_of(self._table, 2 * len(layout.segments.edges))
+        rates, self._length_factors = census.inside / self._plain_lengths, np.ones(len(layout.row))
+        self._unevenness, densities = _both(
+            partial(self._new_unevenness, census.inside),
+            partial(self._start_background, census, loci, rates),
+            self._threads,
         )
-        places = places_of_segments(layout, spans)
-        census = entries.census_of(self._table, 2 * len(places))
+        return Effect(weights=self._entry_factors(self._ends, densities, rates), background=layout.unspliced)
+
+    def _start_background(self, census: entries.Census, loci: Int64s, rates: Floats) -> Floats:
+        """Measures DNA, and takes a first look at the introns. Returns the density at each site."""
+        layout, read = self._layout, self._read_length
+        # A single read is placed by its own bases, whatever its fragment's length.
+        places = places_of_segments(layout, lengths_of(np.eye(1, read + 2, read)[0]) if read else self._lengths)
         self._stray = census.outside / np.repeat(places, 2).clip(LEAST_PLACES)
         self._dna = measure_dna(layout, census, places) if self._parts.dna else Dna(0.0, 0)
         self._dna_at_site = self._dna.density / (2 if self._is_stranded else 1)
         strands = self._strands[layout.unspliced[loci]]
         self._nascent = Nascent(layout, loci, strands, places, self._dna_at_site) if self._parts.nascent else None
-        self._unevenness = self._new_unevenness(census.inside)
-        self._length_factors = np.ones(len(layout.row))
-
-        rates = census.inside / self._plain_lengths
-        factors = self._entry_factors(
-            self._ends, self._background_densities(census.outside, rates, updates=False), rates
-        )
-        return Effect(weights=factors, background=layout.unspliced)
+        return self._background_densities(census.outside, rates, None)
 
     def update(self, fit: Fit) -> Effect:
         effect, self._ends = self._fit(fit, None)
@@ -134,31 +138,40 @@ class RnaTerm(Term):
         moves_ends, ends = self._parts.ends and not fit.is_opening, self._ends
         background, *moments = entries.tally(self._table, fit.expected, ends.levels, len(self._stray), moves_ends)
         rates = fit.counts / (self._plain_lengths * self._length_factors)
-        if rng is None:
-            self._background = background
-        background_densities = self._background_densities(background, rates, rng is None, rng)
         densities = self._by_transcript(rates * self._plain_lengths) / self._plain_places
-        if moves_ends:
-            ends = self._fitted_ends(fit, densities, moments, rng)
+        if not (fit.is_opening or self._has_opened):  # the ends need to know how uneven coverage is
+            self._update_unevenness(fit, ends, densities, self._densities, anew=True)
+            self._has_opened = True
+        own_rng = rng and rng.spawn(1)[0]  # since threads may draw in any order
+        ends, background_densities = _both(
+            lambda: self._fitted_ends(fit, densities, moments, rng) if moves_ends else self._ends,
+            partial(self._background_densities, background, rates, own_rng),
+            self._threads,
+        )
+        lengths = ends.ratios
+        if self._has_opened and self._unevenness.variance:
+            if rng is None:
+                self._update_unevenness(fit, ends, densities, background_densities, anew=False)
+            lengths = lengths * self._unevenness.length_factors(rng) if self._parts.unevenness else lengths
+        weights = self._entry_factors(ends, background_densities, rates)
+        return Effect(weights=weights, lengths=self._for_variants(lengths)), ends
 
+    def _update_unevenness(self, fit: Fit, ends: Ends, densities: Floats, background: Floats, anew: bool) -> None:
         def factors(fragments: Fragments) -> Floats:
             survivals = entries.survivals(fragments, self._layout.length, self._sides, ends.levels)
             return survivals * fit.other_factors(fragments) if fit.other_factors else survivals
 
-        if rng is None:
-            self._unevenness.update(densities, background_densities, factors, fit.is_opening)
-        is_uneven = self._parts.unevenness and not fit.is_opening
-        lengths = ends.ratios * self._unevenness.length_factors(rng) if is_uneven else ends.ratios
-        weights = self._entry_factors(ends, background_densities, rates)
-        return Effect(weights=weights, lengths=self._for_variants(lengths)), ends
+        self._unevenness.update(densities, background, factors, anew)
 
-    def _background_densities(
-        self, background: Floats, rates: Floats, updates: bool, rng: np.random.Generator | None = None
-    ) -> Floats:
+    def _background_densities(self, background: Floats, rates: Floats, rng: np.random.Generator | None) -> Floats:
+        """At each site, from the fragments that are `background` there."""
         nascent = self._nascent
-        if nascent and (updates or not len(nascent.levels)):
+        if nascent and rng is None:
             nascent.update(background, self._by_transcript(rates))
-        return self._dna_at_site + (nascent.densities(background, rng) if nascent else np.zeros(len(background)))
+        densities = self._dna_at_site + (nascent.densities(background, rng) if nascent else np.zeros(len(background)))
+        if rng is None:
+            self._background, self._densities = background, densities
+        return densities
 
     def _fitted_ends(
         self, fit: Fit, densities: Floats, moments: list[Moments], rng: np.random.Generator | None
@@ -225,3 +238,10 @@ class RnaTerm(Term):
 
     def _for_variants(self, values: Floats) -> Floats:
         return np.where(self._layout.row >= 0, values[self._layout.row], 1.0)
+
+
+def _both(first: Callable[[], First], second: Callable[[], Second], threads: int) -> tuple[First, Second]:
+    """Side by side, since much of their work is numpy's, on one thread."""
+    tasks: list[Callable[[], Any]] = [first, second]
+    one, other = parallel_map(lambda task: task(), tasks, threads)
+    return one, other
