@@ -12,7 +12,7 @@ from quantplug.testing import check_plugin
 
 BUILT_IN = [entry for entry in Registry().entries if entry.built_in]
 DOCUMENTED = re.findall(r"```python\n(# (\w+\.py)\n.*?)```", (ROOT / "docs/plugin-hooks.md").read_text(), re.DOTALL)
-OPTIONS = {"deduplicate": {"umi": "name"}, "prior": {"gene_prior": True}}
+OPTIONS = {"deduplicate": {"umi": "name"}, "prior": {"gene_prior": True}, "tips": {"pos_bias": True}}
 
 
 @pytest.mark.parametrize("entry", BUILT_IN, ids=str)
