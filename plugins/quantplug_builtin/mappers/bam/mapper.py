@@ -8,6 +8,7 @@ import numpy as np
 from quantplug.api import Floats, Hits, Learned, MapperSetup
 from quantplug_builtin.mappers.bam import bgzf, sample_out
 from quantplug_builtin.mappers.bam.base import AlignmentMapper
+from quantplug_builtin.mappers.bam.clipped_starts import include_misread_starts
 from quantplug_builtin.mappers.bam.error_model import ErrorModel
 from quantplug_builtin.mappers.bam.files import AlignmentFiles
 from quantplug_builtin.mappers.bam.header import HeaderMatcher, bam_header
@@ -64,6 +65,8 @@ class BamMapper(AlignmentMapper):
             weigh_by_scores(batch.entries, paired.mates, paired.hits)
         if self._options.ont:
             forgive_overhangs(batch.entries, paired.mates, self._rules.lengths, paired.hits)
+        else:
+            include_misread_starts(batch, paired, self._setup.reference.packed)
         return paired
 
     def _write_sample(self, posterior: Callable[[Hits], Floats]) -> None:

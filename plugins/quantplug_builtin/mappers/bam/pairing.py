@@ -33,7 +33,6 @@ LONE, PAIR, PROPER_PAIR = range(3)
 ABSENT = -1
 LEAST_ALIGNED_SHARE = 0.5  # of a long read
 ADAPTER_BASES = 150  # of its adapters, barcodes and poly-A tail, which are not expected to align
-LONGEST_MISREAD_START = 12  # bases; a longer clip is other sequence, and not a mismatch or two
 LOOK_AHEAD = 32  # entries
 
 
@@ -101,27 +100,10 @@ def _pair(entries: Int32s, members: Int64s, offsets: Int64s, rules: Rules, hits:
                 start, end, orientation = _lone_shape(entries[max(first, second) :])
             else:
                 start, end, orientation = _pair_shape(entries[first:], entries[second:])
-            if not rules.long_reads and not rules.on_genome:
-                start, end = _with_clipped_starts(entries, mates[hit], start, end)
             hits.start[hit], hits.orientation[hit] = start, orientation
             hits.length[hit] = max(min(end, rules.lengths[transcript]) - start, 1)
         total = hits.offsets[fragment + 1] = total + count
     return Findings(aligned, mixed_names, with_several, missing_mates, missing_places, ambiguous)
-
-
-@inline
-def _with_clipped_starts(entries: Int32s, mates: Int64s, start: int, end: int) -> tuple[int, int]:
-    """A local aligner clips a misread base near a read's start. The fragment still ends there, as its copies do."""
-    before = after = 0
-    for member in mates:
-        if member != ABSENT:
-            entry = entries[member:]
-            left, right = clipped_bases(entry)
-            if is_reverse(entry) and position_of(entry) + entry[SPAN] == end and right <= LONGEST_MISREAD_START:
-                after = right
-            elif not is_reverse(entry) and position_of(entry) == start and left <= LONGEST_MISREAD_START:
-                before = left
-    return max(start - before, 0), end + after
 
 
 @inline
