@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from quantplug.api import Cohort, Curve, Floats, Output, Published, QuantplugError, Section, examples, text_cell
 from quantplug_builtin.qc import NAME
 from quantplug_builtin.qc.coverage import coverage_curve
-from quantplug_builtin.qc.figures import BIOTYPE, FIGURES, Figures, stored_figures
-from quantplug_builtin.qc.flags import DEGRADATION, Flags, flags_of
+from quantplug_builtin.qc.figures import BIOTYPE, FIGURES, IS_PAIRED, Figures, stored_figures
+from quantplug_builtin.qc.flags import DEGRADATION, WRONG_STRAND, Flags, flags_of
 from quantplug_builtin.qc.identity import abundant_counts, distances_of, repeats, swaps
 
 log = logging.getLogger("quantplug")
@@ -25,7 +25,7 @@ class CohortOutput(Output):
         samples, conditions = cohort.samples, _conditions(cohort)
         figures = list(map(stored_figures, _stored(cohort, "names"), _stored(cohort, "figures")))
         flags = flags_of(figures, conditions)
-        _flag_identities(cohort, conditions, flags)
+        _flag_identities(cohort, conditions, [bool(own.get(IS_PAIRED, 1)) for own in figures], flags)
         if flagged := [sample for sample, own in zip(samples, flags, strict=True) if own]:
             log.info("Quality control flags %s of the samples: %s.", f"{len(flagged):,}", examples(flagged))
         unmapped = [b"".join(sequences.tolist()).decode() for sequences in _stored(cohort, "unmapped")]
@@ -49,7 +49,9 @@ def _conditions(cohort: Cohort) -> list[str]:
     return ["" if value == "NA" else value for value in values]
 
 
-def _flag_identities(cohort: Cohort, conditions: Sequence[str], flags: Sequence[Flags]) -> None:
+def _flag_identities(
+    cohort: Cohort, conditions: Sequence[str], is_paired: Sequence[bool], flags: Sequence[Flags]
+) -> None:
     counts, samples = abundant_counts(cohort, _stored(cohort, "rows")), cohort.samples
     distances, has_fault, is_repeat = distances_of(counts), [bool(own) for own in flags], set[int]()
     for earlier, later in sorted(
@@ -61,9 +63,12 @@ def _flag_identities(cohort: Cohort, conditions: Sequence[str], flags: Sequence[
             is_repeat.add(repeat)
             flags[repeat][f"repeat of {samples[kept]}"] = "Their counts are closer than separate reads can be"
     is_sound = np.array([not own for own in flags])
-    for sample, other in swaps(counts, distances, conditions, is_sound).items():
-        evidence = f"Its expression is nearer to {other} than to its own condition, {conditions[sample]}"
-        flags[sample][f"likely swap of conditions (looks like {other})"] = evidence
+    has_right_strand = np.array([WRONG_STRAND not in own for own in flags])
+    for layout in set(is_paired):  # single reads differ from pairs of the same library, as if by a condition
+        labels = np.where((np.array(is_paired) == layout) & has_right_strand, conditions, "").tolist()
+        for sample, other in swaps(counts, distances, labels, is_sound).items():
+            evidence = f"Its expression is nearer to {other} than to its own condition, {conditions[sample]}"
+            flags[sample][f"likely swap of conditions (looks like {other})"] = evidence
 
 
 def _table(samples: Sequence[str], flags: Sequence[Flags], figures: Sequence[Figures], unmapped: list[str]) -> bytes:

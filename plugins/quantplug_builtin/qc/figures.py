@@ -41,6 +41,8 @@ FIGURES = {
 }
 # Stored beside them: the transcripts behind the 3′ bias, or 0 if the protocol is not meant to cover them evenly.
 EVEN_TRANSCRIPTS = "even_transcripts"
+# And these: all fragments, those assigned, the share on the strand that the library type rules out, and 1 for pairs.
+FRAGMENTS, ASSIGNED, OTHER_STRAND, IS_PAIRED = "fragments", "assigned", "other_strand", "is_paired"
 
 
 def stored_figures(names: NDArray[Any], values: NDArray[Any]) -> Figures:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quantplug.api import Floats
-from quantplug_builtin.qc.figures import EVEN_TRANSCRIPTS, FIGURES, Figures
+from quantplug_builtin.qc.figures import ASSIGNED, EVEN_TRANSCRIPTS, FIGURES, FRAGMENTS, OTHER_STRAND, Figures
 
 LEAST_TO_COMPARE = 3  # samples; of two, neither is the usual one
 DEVIATIONS, MAD_TO_SD = 3.0, 1.4826
@@ -15,6 +15,9 @@ STRANDED, UNSTRANDED = 0.1, 0.4  # shares of antisense fragments: at most, and a
 LEAST_TRANSCRIPTS = 10  # behind a 3′ bias that is judged
 OWN_TILT = 0.5  # the deviation of the log of the 3′ bias between the transcripts of one sample
 DEGRADATION, RRNA, DNA, FOREIGN = "degradation", "rRNA", "DNA", "foreign reads"
+WRONG_STRAND, FEW = "wrong library type", "few fragments"
+LEAST_FRAGMENTS = 100  # with fewer, a share is mostly noise
+LEAST_DEPTH = 0.1  # of the cohort's median
 
 
 class Rule(NamedTuple):
@@ -50,7 +53,21 @@ def flags_of(samples: Sequence[Figures], conditions: Sequence[str]) -> list[Flag
     for own, figures in zip(flags, samples, strict=True):
         if DNA in own and np.isnan(figures.get("dna", np.nan)):  # without a genome, most DNA is unmapped
             own.pop(FOREIGN, None)
+    _flag_losses(samples, flags)
     return flags
+
+
+def _flag_losses(samples: Sequence[Figures], flags: Sequence[Flags]) -> None:
+    """Samples whose counts lack much, however good their reads are."""
+    assigned = np.array([figures.get(ASSIGNED, np.nan) for figures in samples])
+    usual = _usual(assigned)
+    for own, figures, count in zip(flags, samples, assigned, strict=True):
+        if figures.get(OTHER_STRAND, 0) >= UNSTRANDED and figures[FRAGMENTS] >= LEAST_FRAGMENTS:
+            own[WRONG_STRAND] = f"Mapped fragments on the strand that it rules out: {figures[OTHER_STRAND]:.1%}"
+        elif count < LEAST_DEPTH * usual:
+            own[FEW] = f"Assigned fragments: {count:,.0f} (usual {usual:,.0f})"
+        elif count < LEAST_FRAGMENTS:
+            own[FEW] = f"Assigned fragments: {count:,.0f} (limit {LEAST_FRAGMENTS})"
 
 
 def _judged(rule: Rule, samples: Sequence[Figures], earlier: Sequence[Flags]) -> tuple[Floats, Floats]:
@@ -60,6 +77,7 @@ def _judged(rule: Rule, samples: Sequence[Figures], earlier: Sequence[Flags]) ->
         return np.array([figures.get(name, np.nan) for figures in samples])
 
     values, margins = column(rule.figure), np.full(len(samples), rule.margin)
+    values[column(FRAGMENTS) < LEAST_FRAGMENTS] = np.nan
     if rule.flag == DEGRADATION:  # the margin is of logs, and widens by two standard errors
         transcripts = np.nan_to_num(column(EVEN_TRANSCRIPTS))
         values[transcripts < LEAST_TRANSCRIPTS] = np.nan

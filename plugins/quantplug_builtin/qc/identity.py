@@ -10,7 +10,7 @@ from quantplug_builtin.qc.likeness import differences
 
 COMPARED_ROWS = 1000  # those with the most fragments
 BLOCK_ROWS = 1 << 14  # as the file's chunks are wide
-LEAST_MEAN_COUNT, LEAST_ROWS = 10, 20
+LEAST_COUNT, LEAST_ROWS = 10, 20  # a sample needs so many rows with this count to look like any condition
 BIOLOGICAL_COUNT = 100  # at which the noise of counting is that of biology, or 10%
 CANDIDATES = 3  # of each sample, the nearest, that are tried as its repeat
 LEAST_DISTANCE = 0.01  # of replicates: even those of a cell line differ by 10%
@@ -62,8 +62,8 @@ def repeats(counts: Floats, distances: Floats) -> list[tuple[int, int]]:
 
 def swaps(counts: Floats, distances: Floats, conditions: Sequence[str], is_sound: NDArray[np.bool_]) -> dict[int, str]:
     """The condition that a sample looks like, where that is not its own. It is compared with sound ones."""
-    if np.count_nonzero(counts.mean(axis=0) >= LEAST_MEAN_COUNT) < LEAST_ROWS:
-        return {}
+    is_deep = np.count_nonzero(counts >= LEAST_COUNT, axis=1) >= LEAST_ROWS
+    conditions = np.where(is_deep, np.array(conditions), "").tolist()
     labels = np.where(is_sound, np.array(conditions), "")
     if len(names := sorted(set(labels.tolist()) - {""})) < 2:
         return {}

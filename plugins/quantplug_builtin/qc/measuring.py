@@ -8,7 +8,15 @@ from quantplug_builtin.qc.composition import composition_of
 from quantplug_builtin.qc.coverage import coverage_of
 from quantplug_builtin.qc.detection import Detection
 from quantplug_builtin.qc.duplication import all_duplicates, pcr_duplicates
-from quantplug_builtin.qc.figures import BIOTYPE, EVEN_TRANSCRIPTS, FIGURES
+from quantplug_builtin.qc.figures import (
+    ASSIGNED,
+    BIOTYPE,
+    EVEN_TRANSCRIPTS,
+    FIGURES,
+    FRAGMENTS,
+    IS_PAIRED,
+    OTHER_STRAND,
+)
 from quantplug_builtin.qc.inspection import inspection_of
 
 GENOME_OUTPUT = "rna-tables"
@@ -30,6 +38,8 @@ class Measured:
         # Long reads and 3′ tags start at the same few places, and do not cover a transcript evenly.
         is_even = "length correction" in info.get("has", ())
         strands = info["library"]["forward"], info["library"]["reverse"]
+        library_type = info["library"]["type"]
+        ruled_out = {"SF": strands[1], "SR": strands[0]}.get(library_type[-2:], 0)
 
         self.figures = dict.fromkeys(FIGURES, np.nan) | {
             "transcripts_detected": transcripts.detected,
@@ -42,6 +52,10 @@ class Measured:
             "mismatches": self._inspection.mismatches,
             "adapters": self._inspection.adapters,
             EVEN_TRANSCRIPTS: self.coverage.transcripts * is_even,
+            FRAGMENTS: sum(self._fates.values()),
+            ASSIGNED: float(counts.sum()),
+            OTHER_STRAND: ruled_out / (sum(strands) or np.nan),
+            IS_PAIRED: float(library_type[0] in "IOM"),
         }
         if "duplicates" in self.seen:
             self.figures["duplicates"] = all_duplicates(self.seen["duplicates"])

@@ -7,7 +7,7 @@ import numpy as np
 from quantplug.api import Output, Published, Result, Section
 from quantplug_builtin.qc.coverage import coverage_curve
 from quantplug_builtin.qc.duplication import duplication_curves
-from quantplug_builtin.qc.figures import BIOTYPE, FIGURES, Figures
+from quantplug_builtin.qc.figures import BIOTYPE, FIGURES, IS_PAIRED, Figures
 from quantplug_builtin.qc.flags import Flags, flags_of
 from quantplug_builtin.qc.lanes import warn_of_different_lanes
 from quantplug_builtin.qc.measuring import Measured
@@ -46,7 +46,7 @@ def _quality(result: Result, measured: Measured, flags: Flags) -> Section:
         curves.insert(0, coverage_curve({"": measured.coverage.profile}))
         text += f" Coverage is the mean of {count:,} long transcript{'s' * (count > 1)}."
     if not np.isnan(measured.figures["pcr_duplicates"]):
-        is_paired = result.info["library"]["type"][0] in "IOM"
+        is_paired = bool(measured.figures[IS_PAIRED])
         curves += duplication_curves(measured.seen["duplicates"], result.fragment_lengths, is_paired)
     rows = [(figure.title, figure.shown(measured.figures[name]), figure.meaning) for name, figure in FIGURES.items()]
     title = f"Quality: flagged for {', '.join(flags)}" if flags else "Quality"

@@ -142,3 +142,33 @@ def test_real_samples_of_cytosol_and_nucleus_get_no_flags(data, tmp_path):
         succeed("quant", "-t", folder / "transcripts.fa.gz", *reads, "-o", tmp_path / name)
     succeed("quantmerge", "--quants", *(tmp_path / name for name in names), "-o", tmp_path / "c.h5")
     assert [row["flags"] for row in qc_table(tmp_path / "c.qc.tsv").values()] == [""] * 4
+
+
+def flags_in_cohort(folder, runs):
+    """Each run has a library and its options. The first letter of its name is its condition."""
+    for name, (library, options) in runs.items():
+        quantified(folder / name, library, threads=1, min_assigned_frags=0, **options).close()
+    (folder / "sheet.csv").write_text("sample,condition\n" + "".join(f"{name},{name[0]}\n" for name in runs))
+    quants = "--quants", *(folder / name / "out" for name in runs), "--names", *runs
+    succeed("quantmerge", *quants, "--samples", folder / "sheet.csv", "-o", folder / "c.h5")
+    return {name: row["flags"] for name, row in qc_table(folder / "c.qc.tsv").items() if row["flags"]}
+
+
+def test_samples_that_lost_their_counts_are_flagged_and_put_no_blame_on_others(tmp_path):
+    rng = np.random.default_rng(4)
+    runs = {name: (fragments(rng, 2000), {}) for name in ("a", "b1", "b2", "b3", "b4")}
+    runs |= {
+        "a-empty": ([], {}),
+        "a-tiny": ([*fragments(rng, 3), random_bases(rng, FRAGMENT)], {}),
+        "a-shallow": (fragments(rng, 150), {}),
+        "a-turned": (fragments(rng, 2000), {"lib_type": "ISF"}),
+    }
+    few = dict.fromkeys(["a-empty", "a-tiny", "a-shallow"], "few fragments")
+    assert flags_in_cohort(tmp_path, runs) == few | {"a-turned": "wrong library type"}
+
+
+def test_single_reads_among_pairs_make_no_swap(tmp_path):
+    rng = np.random.default_rng(5)
+    runs = {name: (fragments(rng, 2000), {}) for name in ("a1", "b1", "b2")}
+    runs["a2"] = fragments(rng, 2000, rng.lognormal(0, 0.3, len(TRANSCRIPTS))), {"mates": 1}
+    assert flags_in_cohort(tmp_path, runs) == {}
