@@ -1,5 +1,6 @@
 """A sample's quality: sections of its report, and arrays for MultiQC and for its cohort."""
 
+import logging
 import re
 
 import numpy as np
@@ -8,11 +9,14 @@ from quantplug.api import Output, Published, Result, Section
 from quantplug_builtin.qc.coverage import coverage_curve
 from quantplug_builtin.qc.duplication import duplication_curves
 from quantplug_builtin.qc.figures import BIOTYPE, FIGURES, IS_PAIRED, Figures
-from quantplug_builtin.qc.flags import Flags, flags_of
+from quantplug_builtin.qc.flags import DEGRADATION, Flags, flags_of
 from quantplug_builtin.qc.lanes import warn_of_different_lanes
 from quantplug_builtin.qc.measuring import Measured
 from quantplug_builtin.qc.probes import ADAPTERS
 
+log = logging.getLogger("quantplug")
+
+BIAS_OF_TAGS = 10  # a 3′ bias that degradation seldom reaches
 LEAST_LISTED = 0.0005  # of the assigned fragments, for a biotype to have a row
 ONE_BASE = re.compile(r"(.)\1{19}")
 
@@ -25,6 +29,11 @@ class SampleOutput(Output):
             files = [result.info["inputs"][lane] for lane in seen["lanes"]]
             warn_of_different_lanes(files, seen["lane_rows"], seen["lane_lengths"], bool(result.gene_map))
         (flags,) = flags_of([figures], [""])
+        if DEGRADATION in flags and figures["three_prime_bias"] > BIAS_OF_TAGS:
+            log.warning(
+                "Nearly all reads lie near 3′ ends. If they are 3′ tags, as of QuantSeq, give --noLengthCorrection, "
+                "or long transcripts get far too low a TPM. If not, the RNA is badly degraded."
+            )
         arrays = {
             "names": np.array(list(figures)),
             "figures": np.array(list(figures.values()), float),

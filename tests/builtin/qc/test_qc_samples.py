@@ -218,3 +218,12 @@ def test_fragments_past_an_annotated_end_are_not_coverage(tmp_path):
     fasta = write_fasta(tmp_path / "genome.fa", {"c": genome})
     result = quantplug.quantify(genome=fasta, gtf=gtf, mates1=first, mates2=second, output=tmp_path / "out")
     assert result.outputs["library-qc"].arrays["coverage"][-3:] == pytest.approx(1.05, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("decay", "as_tags", "is_warned"), [(150, False, True), (150, True, False), (1000, False, False)]
+)
+def test_tags_that_are_corrected_for_length_get_a_warning(tmp_path, decay, as_tags, is_warned):
+    library = fragments(np.random.default_rng(8), 3000, decay=decay)
+    with quantified(tmp_path, library, mates=1, no_length_correction=as_tags) as result:
+        assert any("give --noLengthCorrection" in warning for warning in result.info["warnings"]) == is_warned
