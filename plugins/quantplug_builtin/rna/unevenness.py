@@ -73,9 +73,10 @@ def pieces_of(layout: Layout, transcripts: Int64s, room: Int64s, reads: Reads) -
     low, high, read = exons.places[exon] + first, exons.places[exon] + last, reads.single_length
     places, unspliced = between(low, high), between(first, last)
     if read:
-        forward = between(*(layout.length[transcript] + read - edge.clip(read) for edge in (high, low)))
+        before = read - 1  # bases, that a read needs before its last
+        forward = between(*(layout.length[transcript] + before - edge.clip(before) for edge in (high, low)))
         places += reads.forward_share * (forward - places) * ~is_outside
-        unspliced = (last.clip(read) - first.clip(read)).astype(float)
+        unspliced = (last.clip(before) - first.clip(before)).astype(float)
     end = (low + high + 1) // 2
     length = np.minimum(end, round(reads.lengths.mean))
     fragments = Fragments(*np.array([transcript, end - length, length], np.int32))

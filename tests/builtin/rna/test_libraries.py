@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quantplug
-from helpers import column, run
+from helpers import column, run, succeed, write_fasta
 from molecules import MEAN, READ, Sample, transcript
 
 MAIN, RETAINED, SPAN = [(0, 300), (1100, 1300), (2100, 3000)], [(0, 1300), (2100, 3000)], (0, 3000)
@@ -93,3 +93,26 @@ def test_fragments_of_the_background_do_not_count_towards_min_assigned_frags(tmp
     outcome = run("quant", *sample.indexed(), *wrong_strand, "-o", tmp_path / "out")
     assert outcome.status == 1
     assert "--minAssignedFrags" in outcome.err
+
+
+def test_a_library_of_introns_alone_is_refused_once_it_is_fitted(tmp_path):
+    sample = Sample(tmp_path, {f"g{at}.1": gene(at, *MAIN) for at in range(4)})
+    for at in range(4):
+        sample.shear("intron", gene(at, (300, 1100)), 0.2)
+    outcome = run("quant", *sample.indexed(), *sample.reads(), "-o", tmp_path / "out")
+    assert outcome.status == 1
+    assert f"only 0 of {len(sample.fragments)} fragments were assigned" in outcome.err
+
+
+@pytest.mark.parametrize("exons", [RETAINED, [(350, 1050)], [(3050, 3900)]], ids=["retained", "intronic", "downstream"])
+def test_transcripts_that_the_annotation_lacks_keep_their_fragments(tmp_path, exons):
+    annotated = {f"g{at}.1": transcript(*MAIN, at=3000 + 8000 * at) for at in range(8)}
+    lacking = {f"x{at}.1": transcript(*exons, at=3000 + 8000 * at) for at in range(8)}
+    sample = Sample(tmp_path, annotated)
+    for name, molecule in (annotated | lacking).items():
+        sample.shear(name, molecule, 0.4 if name in annotated else 0.1)
+    sequences = {name: sample.bases(one.positions) for name, one in (annotated | lacking).items()}
+    fasta = write_fasta(tmp_path / "transcripts.fa", sequences)
+    succeed("index", "-t", fasta, "--genome", sample.fasta, "--gtf", sample.gtf, "-i", sample.index)
+    counts = sample.counts()
+    assert sum(counts[name] for name in lacking) == pytest.approx(sum(sample.truth[name] for name in lacking), rel=0.05)

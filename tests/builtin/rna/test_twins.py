@@ -174,8 +174,8 @@ def test_the_pieces_of_a_transcript_against_every_fragment(world, name, read, fo
     room = np.full(len(layout.row), 250)
     pieces = pieces_of(layout, np.array([target]), room, Reads(LENGTHS, read, forward_share))
     inside = ~pieces.is_outside
-    assert np.bincount(pieces.cell, pieces.places * inside, len(places)) == pytest.approx(places, abs=1.01)
-    assert np.bincount(pieces.cell, pieces.unspliced_places, len(places)) == pytest.approx(unspliced, abs=1.01)
+    assert np.bincount(pieces.cell, pieces.places * inside, len(places)) == pytest.approx(places, abs=0.01)
+    assert np.bincount(pieces.cell, pieces.unspliced_places, len(places)) == pytest.approx(unspliced, abs=0.01)
     assert pieces.places[~inside].sum() == pytest.approx(250)
 
 
