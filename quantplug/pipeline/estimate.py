@@ -54,11 +54,15 @@ def estimate(collected: Collected, plan: Plan, journal: Journal) -> Contents:
 def estimate_again(
     stored: Contents,
     terms: Sequence[CheckedTerm],
+    are_as_stored: bool,
     models: Sequence[CheckedTargetModel],
     estimator: Estimator,
     journal: Journal,
 ) -> Contents:
     """With `terms`, from the stored evidence. Without, from the problem as it was fitted.
+
+    Held bias would lead the loop along another path than the run's. So if the terms `are_as_stored`, such a problem
+    stays too, and the loop serves only to draw replicates.
 
     The priors of `models` take the place of those of earlier target models. Other changes cannot be taken back.
     """
@@ -72,6 +76,10 @@ def estimate_again(
             )
     if not terms:
         return _solved(_adjusted(stored, models, {}, 1.0, estimator, journal), estimator, journal)
+    if are_as_stored and stored.held_bias:
+        needs_loop = estimator.draws_replicates or stored.expected is None
+        held = _fitted(stored, terms, stored.held_bias, estimator, journal)[1] if needs_loop else None
+        return _solved(_adjusted(stored, models, {}, 1.0, estimator, journal), estimator, journal, held, stored.problem)
     contents, loop, fitted = _fitted(stored, terms, stored.held_bias, estimator, journal)
     contents = replace(contents, learned={**contents.learned, **{term.name: term.learned() for term in terms}})
     return _solved(_adjusted(contents, models, {}, 1.0, estimator, journal), estimator, journal, loop, fitted.problem)

@@ -1,5 +1,6 @@
 """A run, top to bottom. `quant` is collect, estimate and publish; `infer` is the last two, on a stored result."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,12 +18,14 @@ from quantplug.pipeline.publish import choose_outputs, publish
 from quantplug.pipeline.record import request_record
 from quantplug.pipeline.shared import SharedReference
 from quantplug.pipeline.stored import stored_contents, stored_optimizer, stored_provisions, warn_of_unused_priors
-from quantplug.pipeline.stored_terms import created_terms, stored_terms
+from quantplug.pipeline.stored_terms import created_terms, stored_terms, term_options
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
 from quantplug.support.errors import QuantplugError
 from quantplug.support.journal import Journal
 from quantplug.support.staging import Stage, staging
+
+log = logging.getLogger("quantplug")
 
 
 def run_quant(request: Request[QuantOptions], shared: SharedReference | None = None) -> Path:
@@ -62,9 +65,13 @@ def run_infer(request: Request[InferOptions]) -> Path:
             warn_of_unused_priors(request, result, has)
             record = request_record(request, [*term_choices, *choices, *estimator.choices])
             contents = stored_contents(request, record, estimator, result)
+            are_as_stored = term_options(record) == term_options(result.info)
             terms = created_terms(term_choices, contents, has)
         spared = fragment_files(options.output) if result.path.parent.samefile(options.output) else []
-        publish(estimate_again(contents, terms, models, estimator, journal), outputs, request, stage, journal, spared)
+        contents = estimate_again(contents, terms, are_as_stored, models, estimator, journal)
+        if not contents.info["fates"]["assigned"]:
+            log.warning("%s: no fragment is credited to a transcript, so all counts are 0.", result.path)
+        publish(contents, outputs, request, stage, journal, spared)
     return options.output
 
 

@@ -9,6 +9,7 @@ from quantplug.choices.options import InferOptions
 from quantplug.choices.request import Request
 from quantplug.offline.estimation import Estimator
 from quantplug.pipeline.genes import genes_from_map
+from quantplug.pipeline.stored_terms import term_options
 from quantplug.results.reader import read_contents
 from quantplug.results.result import Result
 from quantplug.results.writer import Contents
@@ -50,7 +51,7 @@ def stored_contents(
     earlier, options = result.info, request.options
     if earlier["errors"]:
         raise QuantplugError(f"{result.path}: its run failed ({earlier['errors'][0]}). Run `quantplug quant` again.")
-    refits = any(plugin["kind"] == "term" for plugin in record["plugins"])
+    refits = bool(term_options(record))
     chosen_anew = (*CHOSEN_ANEW, "term") if refits else CHOSEN_ANEW
     kept_plugins = [plugin for plugin in earlier["plugins"] if plugin["kind"] not in chosen_anew]
     factorizations = [plugin["name"] for plugin in kept_plugins if plugin["kind"] == "factorization"]
@@ -79,9 +80,8 @@ def stored_contents(
     learned = dict(contents.learned)
     if not factorizations:  # a mapper with its own classes reports values such as RPKM, which follow the old estimates
         learned.pop(next(plugin["name"] for plugin in kept_plugins if plugin["kind"] == "mapper"), None)
-    for plugin in earlier["plugins"] if refits else ():
-        if plugin["kind"] == "term":
-            learned.pop(plugin["name"], None)
+    for name in term_options(earlier).keys() - term_options(record).keys() if refits else ():
+        learned.pop(name, None)
     info = {
         **earlier,
         **record,

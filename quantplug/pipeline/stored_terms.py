@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -21,13 +22,18 @@ from quantplug.support.errors import QuantplugError
 log = logging.getLogger("quantplug")
 
 
+def term_options(record: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Those of each term in the record of a run."""
+    return {plugin["name"]: plugin["options"] for plugin in record["plugins"] if plugin["kind"] == "term"}
+
+
 def stored_terms(request: Request[InferOptions], result: Result, has: Provisions) -> list[Choice]:
     """Those that are asked for, and those of the run, which keep their options unless they are named again.
 
     The list is empty if the result cannot be fitted again. Its problem is then solved as it was fitted.
     """
     asked = request.asked_for("term", request.options.term)
-    earlier = {plugin["name"]: plugin["options"] for plugin in result.info["plugins"] if plugin["kind"] == "term"}
+    earlier = term_options(result.info)
     known = {entry.plugin.name: entry for entry in request.registry.of_kind("term")}
     if obstacle := _obstacle(result, earlier, known):
         if asked or any(flag.key in request.given for entry in known.values() for flag in entry.flags()):

@@ -252,6 +252,9 @@ def test_threads_replicates_bias_and_infer(total_rna, tmp_path):
     for flags in (["--gcBias", "--posBias"], ["--useEM", "--numGibbsSamples", 5]):
         counts = column(total_rna.quantify(tmp_path / "flags", *flags))
         assert total(counts, "main", EXPRESSED) == pytest.approx(mature, rel=0.06)
+        succeed("infer", tmp_path / "flags/out", "--numBootstraps", 2, "-o", tmp_path / "flags/again")
+        assert column(tmp_path / "flags/again") == pytest.approx(counts, abs=0.01)
+        assert column(tmp_path / "flags/again", "Nascent", "nascent.tsv")["g0"] > 100
 
 
 @pytest.mark.parametrize(
