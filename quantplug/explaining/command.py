@@ -12,9 +12,9 @@ from quantplug.explaining.findings import Findings, findings_of, locus_of
 from quantplug.explaining.gene_page import Gene, gene_page
 from quantplug.explaining.groups import Group
 from quantplug.explaining.samples import Sample, find_gene, find_samples, genes_of
+from quantplug.report.page import GENERATOR
 from quantplug.results.result import Result, open_result
 from quantplug.support.errors import QuantplugError
-from quantplug.support.hdf5 import SIGNATURE
 from quantplug.support.journal import Journal
 from quantplug.support.staging import staged_file
 
@@ -58,7 +58,7 @@ def _best_annotated(samples: list[Sample]) -> Result:
 
 
 def _check_output(path: Path) -> None:
-    if path.is_file():
+    if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
         with path.open("rb") as file:
-            if file.read(len(SIGNATURE)) == SIGNATURE:
+            if (start := file.read(200)) and GENERATOR.encode() not in start:
                 raise QuantplugError(f"{path}: the page would take the place of this result. Give -o a name in .html.")

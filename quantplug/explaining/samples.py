@@ -80,6 +80,9 @@ def find_gene(word: str, result: Result, genes: Genes) -> int:
                 stem = _stem(wanted)
                 places = [at for at, name in enumerate(names) if stem in (low := name.lower()) and _is(low, wanted)]
             found = list(dict.fromkeys(genes.of_transcript[places].tolist() if is_transcript else places))
+            if len(found) > 1:  # transcripts that the annotation lacks are genes of their own, with their gene's symbol
+                transcripts = set(result.names)
+                found = [gene for gene in found if genes.names[gene] not in transcripts] or found
             if len(found) > 1:
                 listed = examples([genes.names[gene] for gene in found], 10)
                 raise QuantplugError(f"{result.path}: {quoted(word)} names {len(found)} genes. Give one of {listed}.")

@@ -235,6 +235,12 @@ def test_names_are_matched_without_case_or_version():
             find_gene(word, result, genes)
 
 
+def test_a_symbol_means_the_annotated_gene_before_transcripts_that_the_annotation_lacks():
+    genes = quantplug.api.Genes(["t0", "ENSG01.5", "t2"], np.array([0, 1, 2]), ["GPI"] * 3)
+    result = SimpleNamespace(names=["t0", "t1", "t2"], path="r", info={"reference": {}}, gene_map=genes)
+    assert [find_gene(word, result, genes) for word in ("GPI", "gpi", "t2")] == [1, 1, 2]
+
+
 def test_bad_input(made, example, tmp_path):
     out, stored = tmp_path / "gene.html", made.result / "quant.h5"
     for words, message in {
@@ -247,7 +253,8 @@ def test_bad_input(made, example, tmp_path):
     }.items():
         assert message in refuse("explain", *words, "-o", out)
     assert not out.exists()
-    assert "take the place of this result" in refuse("explain", "plain", stored, "-o", stored)
+    for kept in (stored, made.result / "quant.sf"):
+        assert "take the place of this result" in refuse("explain", "plain", stored, "-o", kept)
 
 
 def test_it_does_not_load_numba(made, tmp_path):
