@@ -31,6 +31,7 @@ from quantplug.testing.simulation import make_reference
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 INTERPRETERS = {"sh": ["bash", "-eo", "pipefail", "-c"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
 INSTALLING = re.compile(r"^(make|source|pip) .*", re.MULTILINE)  # .ci/run and tests/install.sh run these
+CODE = re.compile(r"^```.*?^```|^    [^\n]*", re.MULTILINE | re.DOTALL)  # where `U[g](x)` is no link
 EXAMPLE_PLUGIN = ROOT / "plugins/example/quantplug_homopolymer.py"
 
 
@@ -133,7 +134,7 @@ def anchors(page):
 def test_links():
     broken = []
     for page in PAGES:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", CODE.sub("", page.read_text())):
             target = page.parent / path if path else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append((page.name, path, anchor))
