@@ -53,7 +53,8 @@ BUILT_IN_RUNS = {
         f"quant {GENOME_ALIGNMENTS} --ont",
     ],
 }
-NEEDED_OPTIONS = {"umi": "--umi 6", "deduplicate": "--umi 6", "prior": "--genePrior"}  # of built-in plugins
+# Of built-in plugins.
+NEEDED_OPTIONS = {"umi": "--umi 6", "deduplicate": "--umi 6", "prior": "--genePrior", "tips": "--posBias"}
 FLAG_OF_KIND = {
     "target": "--extraTargets",
     "read filter": "--readFilter",

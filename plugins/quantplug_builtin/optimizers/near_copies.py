@@ -30,8 +30,6 @@ def share_among_near_copies(matrix: ClassMatrix, counts: Floats, lengths: Floats
     hitting, largest_rows, leaders = matrix.unique.copy(), np.full(size, -1), np.arange(size)
     _find_leaders(matrix, counts, lengths, hitting, largest_rows, leaders)
     copies = np.flatnonzero((leaders != np.arange(size)) & (leaders[leaders] == leaders))
-    if not len(copies):
-        return
     totals, own, common = np.empty(len(matrix.counts)), matrix.unique / counts.clip(1e-100), np.zeros(size)
     class_totals(matrix, counts, totals)
     _sum_weights(matrix, totals, leaders, np.zeros(size), own, common)
