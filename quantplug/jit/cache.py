@@ -112,7 +112,9 @@ def _kind_of(value: Any) -> object:
     """It differs wherever numba's type for the value does."""
     kind = type(value)
     if kind is np.ndarray or kind is np.memmap:
-        return value.dtype, value.ndim, value.flags.num & TYPED_FLAGS
+        flags = value.flags.num & TYPED_FLAGS
+        # numba takes an array that is in both orders, as one with a single row is, for one in C's order.
+        return value.dtype, value.ndim, flags | FORTRAN_ORDER if flags & C_ORDER else flags
     if kind is int and value.bit_length() < 64:
         return int
     if kind in PLAIN_KINDS:

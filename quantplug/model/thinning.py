@@ -45,7 +45,9 @@ def without_background(
         kept = kept[: new_offsets[rows]]
         columns = np.array([values[kept] for values in zones.values()], np.int32).reshape(len(zones), len(kept))
         targets, no_centres = classes.transcripts[kept], np.zeros(0, np.int32)
-        table.add(Merged(new_offsets[: rows + 1], targets, weights[: len(kept)], no_centres, counts[:rows], columns.T))
+        # The table cuts numbers to fixed point, and a whole one must not lose a step because its last bit was off.
+        weights, counts = (values.astype(np.float32).astype(float) for values in (weights[: len(kept)], counts[:rows]))
+        table.add(Merged(new_offsets[: rows + 1], targets, weights, no_centres, counts, columns.T))
 
     parallel_each(add, range(0, len(classes), TASK_CLASSES), threads)
     thinned, columns = table.finish(classes.transcript_count, threads)
