@@ -79,7 +79,9 @@ def estimate_again(
     if are_as_stored and stored.held_bias:
         needs_loop = estimator.draws_replicates or stored.expected is None
         held = _fitted(stored, terms, stored.held_bias, estimator, journal)[1] if needs_loop else None
-        return _solved(_adjusted(stored, models, {}, 1.0, estimator, journal), estimator, journal, held, stored.problem)
+        contents = _adjusted(stored, models, {}, 1.0, estimator, journal)
+        contents = _solved(contents, estimator, journal, held, stored.problem)
+        return contents if stored.expected is None else replace(contents, expected=stored.expected)
     contents, loop, fitted = _fitted(stored, terms, stored.held_bias, estimator, journal)
     contents = replace(contents, learned={**contents.learned, **{term.name: term.learned() for term in terms}})
     return _solved(_adjusted(contents, models, {}, 1.0, estimator, journal), estimator, journal, loop, fitted.problem)
