@@ -144,7 +144,7 @@ def switches(bench: Bench, seeds: list[int]) -> Iterator[str]:
 
 
 def composition(output: Path) -> str:
-    """The manual counts as nascent all RNA with an intron that no annotated isoform explains."""
+    """The truth here includes the spliced fragments of nascent molecules, which the model counts as mature."""
     drawn = {kind: int(count) for kind, count in (line.split("\t") for line in (output.parent / "origins.tsv").open())}
     nascent, retained, dna = (drawn[kind] / sum(drawn.values()) for kind in ("nascent", "retained intron", "DNA"))
     with quantplug.open(output) as result:
